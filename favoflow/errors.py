@@ -1,0 +1,31 @@
+"""The two ways in which favoflow speaks to its user."""
+
+import difflib
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+
+
+class FavoflowError(ValueError):
+    """Input that favoflow cannot use. The message is one line with the cause and the mend."""
+
+
+class FavoflowNote(UserWarning):
+    """An assumption that favoflow made, or a reason to distrust a result."""
+
+
+def note(message: str) -> None:
+    """Issue a `FavoflowNote` that points at the user's own line of code."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, FavoflowNote, stacklevel=level)
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """The mend for a mistyped name: its nearest match, or else the whole list."""
+    names = list(choices)
+    close = difflib.get_close_matches(str(word).lower(), names, n=1)
+    return f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(names)}"

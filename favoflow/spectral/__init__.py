@@ -1,0 +1,1 @@
+"""Time-frequency kernels, on plain arrays whose last axis is time."""

@@ -1,0 +1,59 @@
+"""The polarity of events, which magnitudes lose and the AVO equation needs."""
+
+import numba
+import numpy as np
+import scipy.fft
+
+# Two envelope peaks are separate events when the energy between them falls below this share of both.
+VALLEY = 0.5
+# The envelope is taken from frequencies up to at least this (Hz); noise above it would only split events.
+ENVELOPE_BAND = 120.0
+
+
+def envelope_step(interval: float, highest_frequency: float) -> int:
+    """Trace samples to each sample of the envelope."""
+    band = max(ENVELOPE_BAND, 2 * highest_frequency)
+    return next((step for step in (16, 8, 4) if step * interval * band <= 1), 2)
+
+
+@numba.njit(nogil=True, cache=True, fastmath=True)
+def _signs(traces: np.ndarray, analytic: np.ndarray, step: int, samples: int) -> np.ndarray:
+    count = -(-samples // step)
+    signs = np.empty((traces.shape[0], count * step), np.float32)
+    energy = np.empty(count, np.float32)
+    valley = np.float32(VALLEY)
+    for row in range(traces.shape[0]):
+        trace, sign = traces[row], signs[row]
+        for point in range(count):
+            energy[point] = analytic[row, point].real ** 2 + analytic[row, point].imag ** 2
+        start = point = 0
+        while start < count:
+            peak = np.float32(0)
+            while point < count and energy[point] >= valley * peak:
+                peak = max(peak, energy[point])
+                point += 1
+            floor, stop = peak, point
+            while point < count and valley * energy[point] <= floor:
+                stop = point if energy[point] < floor else stop
+                floor = min(floor, energy[point])
+                point += 1
+            if point == count:
+                stop = count
+            first, last = np.uint64(start * step), np.uint64(stop * step)
+            highest = lowest = np.float32(0)
+            for sample in range(first, last):
+                highest, lowest = max(highest, trace[sample]), min(lowest, trace[sample])
+            value = np.float32(1 if highest >= -lowest else -1)
+            for sample in range(first, last):
+                sign[sample] = value
+            start = stop
+    return signs
+
+
+def event_polarity(tile: np.ndarray, spectrum: np.ndarray, step: int, samples: int) -> np.ndarray:
+    """+1 or -1 at each sample: the sign of the largest lobe of the event that holds it.
+
+    An event runs from one deep valley of the envelope to the next, so its side lobes share its sign.
+    `spectrum` is the one-sided spectrum of `tile`, whose length is a multiple of `step`.
+    """
+    return _signs(tile, scipy.fft.ifft(spectrum[:, : tile.shape[1] // step]), step, samples)

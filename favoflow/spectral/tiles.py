@@ -1,0 +1,58 @@
+"""Feed traces to the FFT a few at a time, so that the work stays in the processor's cache."""
+
+from collections.abc import Iterator
+
+import numba
+import numpy as np
+import scipy.fft
+
+TILE_SAMPLES = 64 * 1024
+
+
+@numba.njit(nogil=True, cache=True)
+def _copy_finite(traces: np.ndarray, padded: np.ndarray, lead: int, gaps: np.ndarray) -> None:
+    for row in range(traces.shape[0]):
+        source, target = traces[row], padded[row, lead:]
+        count = 0
+        for sample in range(source.size):
+            value = source[sample]
+            finite = abs(value) < np.inf
+            target[sample] = value if finite else np.float32(0)
+            count += not finite
+        gaps[row] = count > 0
+
+
+def padded_length(samples: int, multiple: int) -> int:
+    """The first multiple of `multiple` from `samples` on that the FFT is quick at."""
+    return multiple * scipy.fft.next_fast_len(-(-samples // multiple), real=True)
+
+
+def padded_tiles(
+    traces: np.ndarray, length: int, lead: int = 0, group: int = 1
+) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
+    """Yield (rows, tile, gaps) for float32 traces (trace, time), in whole groups of rows.
+
+    A tile holds the traces after `lead` zeros, padded to `length`, with 0 for each sample that is not finite.
+    `gaps` marks the rows that had such samples. Both are reused by the next tile.
+    """
+    # The FFT works on rows in vectors of 4 or 8; a remainder would take a slower path.
+    unit = int(np.lcm(group, 8)) if group < 16 else group
+    height = max(1, TILE_SAMPLES // (length * unit)) * unit
+    padded = np.zeros((min(height, len(traces)), length), np.float32)
+    gaps = np.empty(len(padded), np.bool_)
+    for start in range(0, len(traces), height):
+        count = min(height, len(traces) - start)
+        rows = slice(start, start + count)
+        _copy_finite(traces[rows], padded, lead, gaps)
+        yield rows, padded[:count], gaps[:count]
+
+
+def as_rows(traces: np.ndarray) -> np.ndarray:
+    """View (..., time) as contiguous float32 (trace, time)."""
+    return np.ascontiguousarray(traces, dtype=np.float32).reshape(-1, traces.shape[-1])
+
+
+def restore_gaps(spectra: np.ndarray, traces: np.ndarray, gaps: np.ndarray) -> None:
+    """Put NaN into spectra (trace, frequency, time) wherever the traces had no value."""
+    for row in np.flatnonzero(gaps):
+        spectra[row][:, ~np.isfinite(traces[row])] = np.nan
