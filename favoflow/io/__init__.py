@@ -1,0 +1,1 @@
+"""Files and stores in, labelled arrays out, and back."""

@@ -1,0 +1,46 @@
+"""The attributes that say how a volume was made."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from favoflow._version import __version__
+
+FORMAT = 1
+LARGEST_RECORDED_ARRAY = 50_000  # values; a larger option is recorded by its shape alone
+
+Steps = list[dict[str, dict[str, Any]]]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, xr.DataArray):
+        if value.size > LARGEST_RECORDED_ARRAY or value.chunks is not None:
+            return {"unrecorded_array": dict(value.sizes)}
+        value = value.drop_vars([name for name, coordinate in value.coords.items() if coordinate.chunks is not None])
+        attributes = {name: item for name, item in value.attrs.items() if not name.startswith("favoflow_")}
+        return value.drop_attrs(deep=True).assign_attrs(attributes).to_dict()
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(value, default=_plain)
+
+
+def recorded_steps(data: xr.DataArray | xr.Dataset) -> Steps:
+    """The stages that made `data`, each with all its options, in the form of a recipe."""
+    return json.loads(data.attrs.get("favoflow_recipe", '{"stages": []}'))["stages"]
+
+
+def provenance(source: xr.DataArray | xr.Dataset | None, stage: str | None = None, **options: Any) -> dict[str, Any]:
+    """The attributes of what `stage` makes from `source`."""
+    steps = [] if source is None else recorded_steps(source)
+    attributes = {
+        "favoflow_format": FORMAT,
+        "favoflow_version": __version__,
+        "favoflow_recipe": to_json({"stages": steps + ([{stage: options}] if stage else [])}),
+    }
+    if source is not None and "favoflow_source" in source.attrs:
+        attributes["favoflow_source"] = source.attrs["favoflow_source"]
+    return attributes

@@ -1,0 +1,182 @@
+"""Where the traces of a SEG-Y or SU file lie, and how they are encoded."""
+
+import struct
+from dataclasses import dataclass
+
+import numpy as np
+
+from favoflow.errors import FavoflowError, note
+from favoflow.io.location import Location
+from favoflow.io.segy.options import SegyOptions
+from favoflow.io.segy.samples import FORMATS, describe_format, header_values
+
+TEXT, FILE_HEADER, TRACE_HEADER = 3200, 3600, 240
+MOST_TEXT_HEADERS = 1000
+
+
+@dataclass(frozen=True)
+class Layout:
+    location: Location
+    kind: str  # "SEG-Y" or "SU"
+    order: str  # ">" or "<"
+    code: int
+    samples: int
+    interval: float  # s
+    start: int  # the byte at which the first trace begins
+    header_size: int
+    traces: int
+    length_unit: str | None  # "m" or "ft"
+
+    @property
+    def trace_size(self) -> int:
+        return _trace_size(self.header_size, self.samples, self.code)
+
+    def read(self, spans: list[tuple[int, int]]) -> list[np.ndarray]:
+        """The bytes (trace, byte) of each span of trace numbers."""
+        starts, stops = ([self.start + int(span[end]) * self.trace_size for span in spans] for end in (0, 1))
+        parts = self.location.read_ranges(starts, stops)
+        return [np.frombuffer(part, np.uint8).reshape(-1, self.trace_size) for part in parts]
+
+    def field(self, traces: np.ndarray, byte: int, size: int = 4) -> np.ndarray:
+        return header_values(traces, byte, size, self.order)
+
+    def describe(self) -> str:
+        order = "big" if self.order == ">" else "little"
+        return (
+            f"{self.kind}, {order}-endian, {describe_format(self.code)}, {self.traces:,} traces of {self.samples} "
+            f"samples at {self.interval * 1e3:g} ms"
+        )
+
+
+def _trace_size(header_size: int, samples: int, code: int) -> int:
+    return header_size + samples * np.dtype(FORMATS[code]).itemsize
+
+
+def _value(header: bytes, order: str, byte: int, code: str = "h") -> int:
+    return struct.unpack_from(order + code, header, byte - 1)[0]
+
+
+def _interval(name: str, options: SegyOptions, **microseconds: float) -> float:
+    if options.sample_interval is not None:
+        if options.sample_interval > 0.1:
+            raise FavoflowError(f"a sample interval of {options.sample_interval:g} s is too long; write 4ms or 0.004")
+        return options.sample_interval
+    usable = {value for value in microseconds.values() if value > 0}
+    found = ", ".join(f"{value:g} us in the {place} header" for place, value in microseconds.items())
+    if len(usable) != 1:
+        fault = "two different sample intervals" if usable else "no usable sample interval"
+        raise FavoflowError(f"{name} has {fault} ({found}); give it, as in --sample-interval 4ms")
+    interval = usable.pop() / 1e6
+    if min(microseconds.values()) < 0:
+        note(f"{name}: the sample interval is {found}; used {interval * 1e3:g} ms")
+    return interval
+
+
+def _first_trace(location: Location, size: int, count: int) -> int:
+    """The byte after the extended text headers. A count of -1 means up to an EndText stanza."""
+    if count >= 0:
+        return FILE_HEADER + count * TEXT
+    for start in range(FILE_HEADER, min(size - TEXT + 1, MOST_TEXT_HEADERS * TEXT), TEXT):
+        (text,) = location.read_ranges([start], [start + TEXT])
+        if any("((seg:endtext))" in text.decode(name).lower().replace(" ", "") for name in ("latin-1", "cp037")):
+            return start + TEXT
+    return FILE_HEADER
+
+
+def _segy_layout(location: Location, size: int, header: bytes, order: str, options: SegyOptions) -> Layout:
+    name = location.name
+    code = options.sample_format or _value(header, order, 3225)
+    if code not in FORMATS:
+        known = ", ".join(map(str, FORMATS))
+        raise FavoflowError(f"{name} has sample format {code}, which is not read; convert it to one of {known}")
+    samples, interval = _value(header, order, 3221, "H"), float(_value(header, order, 3217))
+    start, stop, header_size = _first_trace(location, size, _value(header, order, 3505)), size, TRACE_HEADER
+    # Writers put the major revision in either byte. Before revision 2 the fields below are free, and hold anything.
+    if 2 in header[3500:3502]:
+        samples = _value(header, order, 3269, "I") or samples
+        interval = _value(header, order, 3273, "d") or interval
+        header_size *= 1 + (_value(header, order, 3507, "H") or _value(header, order, 3507, "I"))
+        start = _value(header, order, 3521, "Q") or start
+        stop -= TEXT * max(0, _value(header, order, 3529, "i"))
+    if start == stop:
+        raise FavoflowError(f"{name} has headers but no traces; export it again")
+
+    def fits(first: int, count: int) -> bool:
+        return count > 0 and first < stop and (stop - first) % _trace_size(header_size, count, code) == 0
+
+    if not fits(start, samples) and fits(FILE_HEADER, samples) and not _is_text(location, size):
+        note(f"{name}: the binary header counts extended text headers that are not there; ignored the count")
+        start = FILE_HEADER
+    if start + TRACE_HEADER > stop:
+        raise FavoflowError(f"{name} is truncated: it ends before its first trace; copy or export it again")
+    (first,) = location.read_ranges([start], [start + TRACE_HEADER])
+    own = _value(first, order, 115, "H")
+    if not fits(start, samples) and fits(start, own):
+        note(f"{name}: the binary header's {samples} samples do not fit the file; used the trace header's {own}")
+        samples = own
+    if samples == 0 and own == 0:
+        raise FavoflowError(f"{name} gives no number of samples in its binary or trace header; export it again")
+    traces = _count_traces(name, stop - start, _trace_size(header_size, samples or own, code))
+    seconds = _interval(name, options, binary=interval, trace=_value(first, order, 117))
+    unit = {1: "m", 2: "ft"}.get(_value(header, order, 3255))
+    return Layout(location, "SEG-Y", order, code, samples, seconds, start, header_size, traces, unit)
+
+
+def _is_text(location: Location, size: int) -> bool:
+    """Whether text follows the binary header. A trace header always has zeros."""
+    return location.read_ranges([FILE_HEADER], [min(size, FILE_HEADER + TRACE_HEADER)])[0].count(0) < 20
+
+
+def _count_traces(name: str, size: int, trace_size: int) -> int:
+    traces, rest = divmod(size, trace_size)
+    if rest:
+        raise FavoflowError(
+            f"{name} is truncated, or its traces differ in length: {rest:,} bytes are left after {traces:,} whole "
+            f"traces of {trace_size:,} bytes; copy or export it again"
+        )
+    return traces
+
+
+def _su_order(location: Location, size: int, header: bytes) -> str | None:
+    """The byte order in which the first and second trace agree on their length and the samples look sane."""
+    scores = {}
+    for order in "><":
+        samples = _value(header, order, 115, "H")
+        trace_size = _trace_size(TRACE_HEADER, samples, 5)
+        if samples == 0 or trace_size > size:
+            continue
+        (content,) = location.read_ranges([0], [min(size, trace_size + TRACE_HEADER)])
+        if size > trace_size and content[trace_size + 114 : trace_size + 116] != header[114:116]:
+            continue
+        exponents = np.frombuffer(content, order + "u4", samples, TRACE_HEADER) >> 23 & 0xFF
+        scores[order] = (
+            size % trace_size == 0,
+            np.mean((exponents > 64) & (exponents < 190)),
+            _value(header, order, 117) > 0,
+        )
+    return max(scores, key=scores.__getitem__) if scores else None
+
+
+def read_layout(location: Location, options: SegyOptions) -> Layout:
+    size, name = location.file_size(), location.name
+    if size is None:
+        raise FavoflowError(f"there is no file at {location}; check the path")
+    (header,) = location.read_ranges([0], [min(size, FILE_HEADER)]) if size else (b"",)
+    named_su = name.lower().endswith(".su")
+    orders = [order for order in "><" if size >= FILE_HEADER and 1 <= _value(header, order, 3225) <= 16]
+    if orders and not named_su:
+        return _segy_layout(location, size, header, orders[0], options)
+    order = _su_order(location, size, header) if size > TRACE_HEADER else None
+    if order is not None and (named_su or header[:TRACE_HEADER].count(0) > 60 and header.count(0) < len(header)):
+        samples = _value(header, order, 115, "H")
+        traces = _count_traces(name, size, _trace_size(TRACE_HEADER, samples, 5))
+        interval = _interval(name, options, trace=_value(header, order, 117))
+        return Layout(location, "SU", order, 5, samples, interval, 0, TRACE_HEADER, traces, None)
+    if size < FILE_HEADER:
+        raise FavoflowError(f"{name} is truncated or not SEG-Y: its {size} bytes hold no whole header; check the file")
+    if orders or options.sample_format:
+        order = orders[0] if orders else min("><", key=lambda order: _value(header, order, 3221, "H"))
+        return _segy_layout(location, size, header, order, options)
+    raise FavoflowError(
+        f"{name} is not SEG-Y or SU: bytes 3225-3226 hold no sample format; check the file, or give --sample-format"
+    )

@@ -1,0 +1,163 @@
+"""An opened file or store: labels in memory, and readers that can be cut into Dask chunks of any size."""
+
+import uuid
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import scipy.sparse
+import xarray as xr
+
+from favoflow.errors import FavoflowError
+from favoflow.io.axes import LINES
+from favoflow.io.blocks import LAZY_CHUNK, Shape, block_shape
+from favoflow.io.location import Location
+
+Region = tuple[slice, ...]
+Occupancy = tuple[Shape, np.ndarray]  # a block shape, and for each such block whether it may hold data
+LARGEST_LOADED_GRID = 2**20  # gathers; up to this, their coordinates are held in memory
+
+
+# What each opened volume reads, by the token in the names of its Dask layers.
+_sources: dict[str, tuple[Location, ...]] = {}
+
+
+def reads_from(dataset: xr.Dataset, location: Location) -> bool:
+    """Whether computing `dataset` would read anything at, inside or around `location`."""
+    graph = dataset.__dask_graph__()
+    layers = graph.layers if graph is not None else {}
+    sources = [source for name in layers for source in _sources.get(str(name).rpartition("-")[2], ())]
+    for variable in dataset.variables.values():  # as xarray's own readers leave it
+        sources += [Location.of(variable.encoding["source"])] if "source" in variable.encoding else []
+    sources += [Location.of(dataset.encoding["source"])] if "source" in dataset.encoding else []
+    return any(location.contains(source) or source.contains(location) for source in sources)
+
+
+@dataclass(frozen=True, repr=False)
+class Field:
+    """One variable whose first axes are `inline` and `crossline`. `read` takes plain slices, one for each axis."""
+
+    read: Callable[[Region], np.ndarray]
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    attrs: Mapping[str, Any]
+    starts: Mapping[str, int] = field(default_factory=dict)
+    in_memory: bool = False
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    def __getitem__(self, key: tuple[slice | int | None, ...]) -> np.ndarray:
+        region, after = [], []
+        axes = iter(zip(self.dims, self.shape, strict=True))
+        for part in (*key, *[slice(None)] * (self.ndim - sum(part is not None for part in key))):
+            if part is None:
+                after.append(None)
+                continue
+            dim, size = next(axes)
+            picked = range(size)[part]
+            span = picked if isinstance(picked, range) else range(picked, picked + 1)
+            ends, start = sorted([span[0], span[-1]]) if span else [0, -1], self.starts.get(dim, 0)
+            region.append(slice(start + ends[0], start + ends[1] + 1))
+            after.append(slice(None, None, span.step) if isinstance(picked, range) else 0)  # type: ignore[arg-type]
+        sizes = [part.stop - part.start for part in region]
+        return (self.read(tuple(region)) if all(sizes) else np.empty(sizes, self.dtype))[tuple(after)]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Volume:
+    """`labels` has the axes, the attributes and all small variables; `positions` names the fields that are coordinates."""
+
+    labels: xr.Dataset
+    fields: Mapping[str, Field]
+    positions: tuple[str, ...]
+    occupancy: Callable[[], Occupancy | None]
+    sources: tuple[Location, ...]
+    grain: Shape = (1, 1)
+    whole: "Volume | None" = None  # what this was selected from
+
+    def __deepcopy__(self, memo: dict) -> "Volume":
+        return self
+
+    def __dask_tokenize__(self) -> str:
+        return self._token
+
+    @cached_property
+    def _token(self) -> str:
+        token = uuid.uuid4().hex
+        _sources[token] = self.sources
+        return token
+
+    @cached_property
+    def _occupancy(self) -> Occupancy | None:
+        return self.occupancy()
+
+    @property
+    def grid(self) -> Shape:
+        return self.labels.sizes["inline"], self.labels.sizes["crossline"]
+
+    @property
+    def gather_bytes(self) -> int:
+        return sum(int(np.prod(each.shape[2:])) * each.dtype.itemsize for each in self.fields.values())
+
+    def select(self, ranges: Mapping[str, tuple[float, float]]) -> "Volume":
+        """The part within inclusive ranges of labels."""
+        slices = {}
+        for dim, (low, high) in ranges.items():
+            values = self.labels[dim].values
+            inside = np.flatnonzero((values >= low - 1e-7) & (values <= high + 1e-7))
+            if inside.size == 0:
+                raise FavoflowError(
+                    f"{dim} {low:g} to {high:g} selects nothing; the data run from {values.min():g} to {values.max():g}"
+                )
+            if inside[-1] - inside[0] >= inside.size:
+                raise FavoflowError(f"{dim} is not in order, so a range of it cannot be selected; sort the store")
+            slices[dim] = slice(int(inside[0]), int(inside[-1]) + 1)
+        labels = self.labels.isel(slices)
+        fields = {}
+        for name, each in self.fields.items():
+            shape = tuple(labels.sizes.get(dim, size) for dim, size in zip(each.dims, each.shape, strict=True))
+            starts = {dim: each.starts.get(dim, 0) + slices.get(dim, slice(0, 0)).start for dim in each.dims}
+            fields[name] = replace(each, shape=shape, starts=starts)
+        return replace(self, labels=labels, fields=fields, whole=self.whole or self)
+
+    def lazy(self, block: Shape | None = None) -> xr.Dataset:
+        """A Dataset with one Dask chunk for each `block` of whole gathers."""
+        if not self.fields:
+            return self.labels
+        load_positions = block is None and np.prod(self.grid) <= LARGEST_LOADED_GRID
+        block = block or block_shape(self.grid, self.gather_bytes, LAZY_CHUNK, self.grain)
+        variables = {}
+        for name, each in self.fields.items():
+            if each.in_memory or (name in self.positions and load_positions):
+                data: Any = each[()]
+            else:
+                chunks, meta = (*block, *each.shape[2:]), np.empty((0,) * each.ndim, each.dtype)
+                token = f"read-{name}-{block[0]}x{block[1]}-{self._token}"
+                data = da.from_array(each, chunks, token, asarray=True, fancy=False, meta=meta, inline_array=True)
+            variables[name] = xr.Variable(each.dims, data, dict(each.attrs))
+        positions = {name: variables.pop(name) for name in self.positions}
+        return self.labels.assign(variables).assign_coords(positions)
+
+    def occupied(self, inlines: np.ndarray, crosslines: np.ndarray, edges: list[np.ndarray]) -> np.ndarray:
+        """For the blocks between `edges` along these labels, whether each may hold data."""
+        whole = self.whole or self
+        everything = np.ones([len(edge) - 1 for edge in edges], bool)
+        if whole._occupancy is None:
+            return everything
+        block, table = whole._occupancy
+        overlaps = []
+        for dim, labels, edge, step, count in zip(LINES, (inlines, crosslines), edges, block, table.shape, strict=True):
+            own = whole.labels.indexes[dim].get_indexer(labels)
+            if (own < 0).any():
+                return everything
+            asked = np.repeat(np.arange(len(edge) - 1), np.diff(edge))
+            overlaps.append(
+                scipy.sparse.csr_array((np.ones(own.size, "f4"), (asked, own // step)), (len(edge) - 1, count))
+            )
+        return (overlaps[1] @ (overlaps[0] @ table.astype("f4")).T).T > 0
