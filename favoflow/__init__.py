@@ -1,0 +1,45 @@
+"""Frequency-dependent AVO: the mark of pore fluid in prestack seismic data."""
+
+from favoflow import physics
+from favoflow._version import __version__
+from favoflow.errors import FavoflowError, FavoflowNote
+from favoflow.flow.runner import ingest, run
+from favoflow.flow.synth import synthesize
+from favoflow.flow.write import write
+from favoflow.io.gathers import open_gathers, open_result
+from favoflow.stages.balance import balance, balancing_weights
+from favoflow.stages.decompose import decompose
+from favoflow.stages.dispersion import dispersion
+from favoflow.stages.layers import layer_model
+from favoflow.stages.linear import invert_linear
+from favoflow.stages.modelling import layer_velocities, layered_response, synthetic_gathers
+from favoflow.stages.survey import synthetic_survey
+from favoflow.stages.wavelets import estimate_wavelet, key_frequencies, ricker
+from favoflow.views.summary import info
+
+__all__ = [
+    "FavoflowError",
+    "FavoflowNote",
+    "__version__",
+    "balance",
+    "balancing_weights",
+    "decompose",
+    "dispersion",
+    "estimate_wavelet",
+    "info",
+    "ingest",
+    "invert_linear",
+    "key_frequencies",
+    "layer_model",
+    "layer_velocities",
+    "layered_response",
+    "open_gathers",
+    "open_result",
+    "physics",
+    "ricker",
+    "run",
+    "synthesize",
+    "synthetic_gathers",
+    "synthetic_survey",
+    "write",
+]

@@ -1,0 +1,311 @@
+"""The command line: arguments in, one library call, messages out."""
+
+import inspect
+import os
+import shlex
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import rich.console
+import rich.progress
+import typer
+
+from favoflow._version import __version__
+from favoflow.errors import FavoflowError, FavoflowNote
+from favoflow.flow import demo as demonstration
+from favoflow.flow.cluster import cluster
+from favoflow.flow.dry_run import dry_run as describe_job
+from favoflow.flow.recipes import load_recipe, parse_settings
+from favoflow.flow.runner import Job
+from favoflow.flow.synth import synthesize
+from favoflow.flow.write import Progress
+from favoflow.io.location import parse_storage_options, redact
+from favoflow.io.provenance import Steps
+from favoflow.io.retry import is_storage_error
+from favoflow.views.summary import describe, describe_recipe
+
+app = typer.Typer(
+    add_completion=False, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
+)
+
+# Flags that several commands share: name, metavar (None for a switch) and help. The library validates their values.
+Flags = tuple[str, list[tuple[str, str | None, str]]]
+READING: Flags = (
+    "Reading SEG-Y",
+    [
+        ("angles", "A,B,C", "The angle in degrees of each stack, or of each trace of a gather."),
+        ("reverse_polarity", None, "The data show an impedance increase as a trough."),
+        ("inline_byte", "BYTE", "Default 189. Write 189:2 for a 2-byte value."),
+        ("crossline_byte", "BYTE", "Default 193, or the CDP number in 21 for a 2-D line."),
+        ("angle_byte", "BYTE", "Default 37, if it stays within 90."),
+        ("angle_scale", "FACTOR", "Degrees for each unit in the header, such as 0.01."),
+        ("offset_byte", "BYTE", "Default 37, if it goes past 90."),
+        ("offset_unit", "m|ft", "Default: the binary header's, or else m."),
+        ("offset_bin", "WIDTH", "Round offsets to multiples of this, in the file's unit."),
+        ("x_byte", "BYTE", "Default 181."),
+        ("y_byte", "BYTE", "Default 185."),
+        ("sample_interval", "TIME", "Overrides the headers, as in 4ms."),
+        ("sample_format", "CODE", "Overrides the binary header: 1 is IBM, 5 is IEEE."),
+        ("duplicates", "first|mean", "What to do with traces at the same place."),
+        ("allow_sparse", None, "Accept a grid that is under 5% full."),
+        ("union", None, "Accept stacks that cover different lines or times."),
+    ],
+)
+SELECTION: Flags = (
+    "Selection",
+    [
+        ("inline", "FIRST:LAST", "Only these inlines."),
+        ("crossline", "FIRST:LAST", "Only these crosslines."),
+        ("time", "FIRST:LAST", "Only these times, as in 2.8s:3400ms."),
+    ],
+)
+CLUSTER: Flags = (
+    "Cluster",
+    [
+        ("workers", "N", "Start a local cluster of N one-thread processes."),
+        ("scheduler", "ADDRESS", "Join a Dask cluster."),
+        ("memory_limit", "SIZE", "For each worker that --workers starts, as in 2GB."),
+    ],
+)
+BLOCKS: Flags = ("Cluster", [("block_memory", "SIZE", "The memory for one task; default up to 256MiB.")])
+
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what favoflow wrote there before.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Print sizes, tasks, memory and time, and write nothing.")]
+Storage = Annotated[
+    list[str] | None, typer.Option("--storage-option", metavar="KEY=VALUE", help="For fsspec; may be repeated.")
+]
+OutputStorage = Annotated[
+    list[str] | None,
+    typer.Option("--output-storage-option", metavar="KEY=VALUE", help="The same, if the output's differ."),
+]
+
+
+def command(*groups: Flags) -> Callable[[Callable], Callable]:
+    """Register a command whose **options are the flags of `groups`."""
+
+    def register(function: Callable) -> Callable:
+        parameters = [each for each in inspect.signature(function).parameters.values() if each.kind != each.VAR_KEYWORD]
+        for panel, flags in groups:
+            for name, metavar, text in flags:
+                option = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text, rich_help_panel=panel)
+                kind = bool if metavar is None else int | None if name == "workers" else str | None
+                annotation = Annotated[kind, option]  # type: ignore[valid-type]
+                default = False if metavar is None else None
+                parameters.append(
+                    inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+                )
+        function.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        function.__annotations__ = {each.name: each.annotation for each in parameters}
+        return app.command()(function)
+
+    return register
+
+
+def _given(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None and value is not False}
+
+
+def _say(lines: Iterable[str]) -> None:
+    for line in lines:
+        print(redact(line), flush=True)
+
+
+@contextmanager
+def _progress_bar(label: str) -> Iterator[Progress]:
+    console = rich.console.Console(stderr=True)
+    columns = (
+        rich.progress.BarColumn(),
+        rich.progress.TaskProgressColumn(),
+        rich.progress.TimeRemainingColumn(elapsed_when_finished=True),
+    )
+    bar = rich.progress.Progress(label, *columns, console=console)
+    task, reported = bar.add_task(label), 0
+
+    def update(done: int, total: int) -> None:
+        nonlocal reported
+        if console.is_terminal:
+            bar.start()
+            bar.update(task, completed=done, total=total)
+        elif total and 10 * done // total > reported:  # a log file gets a line for each tenth
+            reported = 10 * done // total
+            print(
+                f"{label} {'#' * reported:.<10} {done / total:4.0%} ({done:,} of {total:,})",
+                file=sys.stderr,
+                flush=True,
+            )
+
+    try:
+        yield update
+    finally:
+        if console.is_terminal:
+            bar.stop()
+
+
+def _own_command() -> str:
+    """This command, as one would type it to go on: with no credentials, and without starting afresh."""
+    words, hide = ["favoflow"], False
+    for word in sys.argv[1:]:
+        flag, equals, value = word.partition("=")
+        if hide:
+            word = f"{flag}=..."
+        elif flag.endswith("storage-option") and equals:
+            word = f"{flag}={value.partition('=')[0]}=..."
+        hide = flag.endswith("storage-option") and not equals
+        words += [redact(word)] if word != "--overwrite" else []
+    return shlex.join(words)
+
+
+def _run_job(label: str, steps: Steps, sources: list[str], output: str, dry_run: bool, options: dict[str, Any]) -> None:
+    where = {name: options.pop(name) for name, _, _ in CLUSTER[1]}
+    for name in ("storage_options", "output_storage_options"):
+        options[name] = parse_storage_options(options[name])
+    job = Job(steps, sources, output, **_given(options))
+    if job.finished and not dry_run:
+        _say([f"{job.output} already exists and holds this result; there is nothing to do"])
+        return
+    with cluster(**where):
+        if dry_run:
+            _say(describe_job(job))
+            return
+        with _progress_bar(label) as progress:
+            outcome = job.run(progress, _own_command())
+    resumed = f" ({outcome.blocks - outcome.written:,} of its {outcome.blocks:,} blocks were there already)"
+    _say(describe_recipe(outcome.recipe))
+    _say([f"Wrote {job.output}{resumed if outcome.written < outcome.blocks else ''}"])
+
+
+@app.callback(invoke_without_command=True)
+def favoflow(
+    context: typer.Context, version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False
+) -> None:
+    """Find the mark of pore fluid in prestack seismic data, by frequency-dependent AVO."""
+    if version or context.invoked_subcommand is None:
+        print(f"favoflow {__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+@command()
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("favoflow-demo"), overwrite: Overwrite = False
+) -> None:
+    """Model a gas sand and an equally bright elastic one, find the gas, and draw it."""
+    _say(demonstration.demo(folder, overwrite))
+
+
+@command(READING)
+def info(
+    sources: Annotated[list[str], typer.Argument(metavar="SOURCE...")], storage_options: Storage = None, **options: Any
+) -> None:
+    """Show the geometry, the spectrum, and which header bytes look like line numbers."""
+    _say(describe(sources, parse_storage_options(storage_options), **_given(options)))
+
+
+@command(READING, SELECTION, CLUSTER, BLOCKS)
+def ingest(
+    paths: Annotated[list[str], typer.Argument(metavar="SOURCE... OUTPUT")],
+    overwrite: Overwrite = False,
+    dry_run: DryRun = False,
+    storage_options: Storage = None,
+    output_storage_options: OutputStorage = None,
+    **options: Any,
+) -> None:
+    """Copy one file of gathers, or one file for each stack, into a Zarr store."""
+    if len(paths) < 2 or paths[-1].lower().endswith((".sgy", ".segy", ".su")):
+        raise FavoflowError("no output is given; end the command with the store to write, such as survey.zarr")
+    if not options["reverse_polarity"] and not dry_run:
+        warnings.warn(
+            "a peak is taken for an impedance increase; if it is a trough, pass --reverse-polarity",
+            FavoflowNote,
+            stacklevel=1,
+        )
+    options |= {
+        "overwrite": overwrite,
+        "storage_options": storage_options,
+        "output_storage_options": output_storage_options,
+    }
+    _run_job("Ingesting", [], paths[:-1], paths[-1], dry_run, options)
+
+
+@command(SELECTION, CLUSTER, BLOCKS, READING)
+def run(
+    recipe: Annotated[str, typer.Argument(metavar="RECIPE", help="A YAML file, or dispersion, wilson or liu.")],
+    sources: Annotated[
+        list[str], typer.Option("--input", metavar="SOURCE", help="A store, a SEG-Y file or CATALOG.yaml#ENTRY.")
+    ],
+    output: Annotated[str, typer.Option("--output", metavar="STORE", help="The store to write, or to finish.")],
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="STAGE.OPTION=VALUE", help="Change the recipe.")
+    ] = None,
+    overwrite: Overwrite = False,
+    dry_run: DryRun = False,
+    storage_options: Storage = None,
+    output_storage_options: OutputStorage = None,
+    **options: Any,
+) -> None:
+    """Run a recipe from store to store. The same command again does only what is missing."""
+    options |= {
+        "overwrite": overwrite,
+        "storage_options": storage_options,
+        "output_storage_options": output_storage_options,
+    }
+    _run_job("Running", load_recipe(recipe, parse_settings(settings or [])), sources, output, dry_run, options)
+
+
+@command(CLUSTER)
+def synth(
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="A YAML file of layers, wedges and fluid bodies.")],
+    output: Annotated[str, typer.Argument(metavar="OUTPUT", help="A store, or a file that ends in .sgy.")],
+    overwrite: Overwrite = False,
+    storage_options: Storage = None,
+    **options: Any,
+) -> None:
+    """Make a synthetic survey with its truth."""
+    with cluster(**options), _progress_bar("Modelling") as progress:
+        written = synthesize(
+            model,
+            output,
+            overwrite=overwrite,
+            storage_options=parse_storage_options(storage_options),
+            progress=progress,
+        )
+    _say([f"Wrote {' and '.join(written)}"])
+
+
+def _fail(message: str, status: int = 1) -> int:
+    print(f"error: {redact(' '.join(message.split()))}", file=sys.stderr)
+    return status
+
+
+def main() -> int:
+    """Run a command, and turn what goes wrong with its input or its storage into one line."""
+    shown: set[str] = set()
+
+    def show(message: Warning | str, category: type[Warning], *_: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"{'note' if category is FavoflowNote else 'warning'}: {redact(str(message))}", file=sys.stderr)
+
+    with warnings.catch_warnings(action="always", category=FavoflowNote):
+        warnings.showwarning = show  # type: ignore[assignment]
+        try:
+            status = app(standalone_mode=False, prog_name="favoflow") or 0
+        except FavoflowError as error:
+            return _fail(str(error))
+        except (KeyboardInterrupt, typer.Abort):
+            status = 130
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
+        except MemoryError:
+            return _fail("out of memory; select a smaller part, or lower --block-memory")
+        except Exception as error:
+            if hasattr(error, "format_message"):  # Typer has no public name for its usage errors
+                return _fail(f"{error.format_message().rstrip('.')}; see favoflow --help", 2)
+            if is_storage_error(error):
+                return _fail(f"{error}; mend that and run the same command again")
+            raise
+    return _fail("interrupted; the same command again takes up what is missing", 130) if status == 130 else status

@@ -1,0 +1,1 @@
+"""Recipes, and the runner that takes them from store to store."""

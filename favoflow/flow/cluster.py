@@ -1,0 +1,101 @@
+"""Start a local Dask cluster, or join one."""
+
+import logging
+import multiprocessing.resource_tracker
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import dask
+from dask.system import CPU_COUNT
+from dask.utils import parse_bytes
+
+from favoflow._version import __version__
+from favoflow.errors import FavoflowError
+from favoflow.io.location import redact
+
+CONNECT_TIMEOUT = 10  # s
+WORKERS_PER_CORE = 4  # the limit; more only take memory
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Processes started meanwhile never see Ctrl-C, so that this one alone answers it, and shuts them down."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    multiprocessing.resource_tracker.ensure_running()  # starting it later would unblock the signal
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _installed_version() -> str:
+    return __version__
+
+
+def _check_workers(client: "distributed.Client") -> None:  # type: ignore[name-defined]  # noqa: F821
+    try:
+        versions = set(client.run(_installed_version).values())
+    except ImportError:
+        versions = {"none"}
+    for version in versions - {__version__}:
+        raise FavoflowError(
+            f"this is favoflow {__version__}, but the cluster has {version}; install the same on its scheduler and workers"
+        )
+
+
+@contextmanager
+def cluster(
+    scheduler: str | None = None, workers: int | None = None, memory_limit: str | None = None
+) -> Iterator[None]:
+    """Make a cluster the active one. With neither `scheduler` nor `workers`, work stays on this process's threads."""
+    if scheduler is not None and workers is not None:
+        raise FavoflowError("both --scheduler and --workers are given; join a cluster or start one")
+    if memory_limit is not None and workers is None:
+        raise FavoflowError("--memory-limit is for the workers that --workers starts; give that too")
+    if workers is not None and not 1 <= workers <= max(8, WORKERS_PER_CORE * CPU_COUNT):
+        raise FavoflowError(
+            f"--workers {workers} does not suit {CPU_COUNT} core(s); give from 1 to {max(8, WORKERS_PER_CORE * CPU_COUNT)}"
+        )
+    if scheduler is None and workers is None:
+        yield
+        return
+    try:
+        limit = "auto" if memory_limit is None else parse_bytes(memory_limit)
+    except ValueError:
+        limit = 0
+    if limit != "auto" and limit < 5e8:
+        raise FavoflowError(f"--memory-limit {memory_limit} is no size that a worker can run in; give 500MB or more")
+    import distributed  # slow to import
+
+    # Faults reach the user as one line; Dask would log each with its traceback as well.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    client = None
+    with dask.config.set({"distributed.worker.multiprocessing-method": "spawn"}):
+        try:
+            if scheduler is None:
+                with _interrupts_held():
+                    client = distributed.Client(
+                        n_workers=workers,
+                        threads_per_worker=1,
+                        memory_limit=limit,
+                        host="127.0.0.1",
+                        dashboard_address=None,
+                        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+                        silence_logs=logging.CRITICAL,
+                    )
+            else:
+                try:
+                    client = distributed.Client(scheduler, timeout=CONNECT_TIMEOUT)
+                except (OSError, ValueError, TypeError):
+                    raise FavoflowError(
+                        redact(f"no Dask scheduler answers at {scheduler}; check the address, as in tcp://host:8786")
+                    ) from None
+                _check_workers(client)
+            yield
+        finally:
+            if client is not None:
+                client.close()

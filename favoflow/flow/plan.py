@@ -1,0 +1,88 @@
+"""Decide what a job will do: the choices left to the data, the size of a block, and which blocks hold anything."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from favoflow.errors import FavoflowError, FavoflowNote
+from favoflow.flow.batches import active_client
+from favoflow.flow.recipes import apply_recipe, choices_made, with_choices
+from favoflow.flow.write import as_dataset
+from favoflow.io.axes import LINES, sample_interval
+from favoflow.io.blocks import SHARD, Shape, block_edges, block_shape
+from favoflow.io.gathers import lazy_gathers
+from favoflow.io.provenance import Steps
+from favoflow.io.volume import Volume
+from favoflow.stages.sampling import sample_gathers
+from favoflow.stages.wavelets import FEWEST_SAMPLES, check_band, estimate_wavelet
+
+BLOCK_MEMORY = 256 * 2**20  # bytes for one task, unless a worker has less to spare
+WORKER_BASE = 400 * 2**20  # bytes that a worker needs for itself
+SMALLEST_BLOCK = 8 * 2**20  # bytes of input; a small survey is still cut into several blocks, for the cores to share
+FEWEST_BLOCKS = 32
+
+
+@dataclass(frozen=True)
+class Plan:
+    volume: Volume
+    result: xr.Dataset  # lazy, with one chunk for each block
+    block: Shape
+    wanted: np.ndarray  # (block, block): whether the input has anything there
+    choices: Steps
+    task_memory: int  # bytes
+
+
+def _check_data(gathers: xr.DataArray, steps: Steps) -> None:
+    """What a lazy stage cannot see: that there is signal, and at the frequencies asked for."""
+    asked = [frequency for step in steps for options in step.values() for frequency in options.get("frequencies") or ()]
+    if asked and "frequency" not in gathers.dims and gathers.sizes["time"] >= FEWEST_SAMPLES:
+        with warnings.catch_warnings(action="ignore", category=FavoflowNote):
+            check_band(asked, estimate_wavelet(gathers).values, sample_interval(gathers), "data's")
+    else:
+        sample_gathers(gathers, [str(dim) for dim in gathers.dims if dim not in LINES])
+
+
+def _memory_per_task() -> float:
+    client = active_client()
+    workers = client.scheduler_info(n_workers=-1)["workers"].values() if client else ()
+    # Dask pauses a worker at 80% of its limit.
+    spare = [(0.7 * each["memory_limit"] - WORKER_BASE) / each["nthreads"] for each in workers if each["memory_limit"]]
+    return max(min([BLOCK_MEMORY, *spare]), 16 * 2**20)
+
+
+def make_plan(
+    volume: Volume,
+    steps: Steps,
+    block_memory: int | None = None,
+    choices: Steps | None = None,
+    block: Shape | None = None,
+) -> Plan:
+    """`choices` and `block` are those of the run that is being resumed."""
+    # Small chunks for the small pass, which would otherwise read a whole block for each gather of its sample.
+    small = block_shape(volume.grid, volume.gather_bytes, 0, volume.grain)
+    small = small if small != (1, 1) else block_shape(volume.grid, volume.gather_bytes, 2**20)
+    gathers = lazy_gathers(volume, small)
+    if choices is None:
+        outputs = apply_recipe(steps, gathers)
+        _check_data(gathers, steps)
+        choices = choices_made(steps, outputs[-1]) if steps else []
+    with warnings.catch_warnings(action="ignore", category=FavoflowNote):  # they have been given once
+        steps = with_choices(steps, choices)
+        sizes = [each.nbytes / np.prod(volume.grid) for each in (gathers, *apply_recipe(steps, gathers))]
+        # Reading holds the input twice, and writing the output three times: as it is, encoded, and as a shard.
+        needed = sum(sizes) + sizes[0] + 2 * sizes[-1]
+        memory = block_memory or _memory_per_task()
+        if block is None:
+            if needed > 8 * max(memory, BLOCK_MEMORY):
+                raise FavoflowError(
+                    f"one gather needs {needed / 1e9:.1f} GB in this recipe; use fewer frequencies or a --time range, or raise --block-memory"
+                )
+            largest = np.clip(gathers.nbytes / FEWEST_BLOCKS, SMALLEST_BLOCK, SHARD)
+            target = min(memory, largest * needed / sizes[0])
+            block = block_shape(volume.grid, needed, target, volume.grain, limit=memory)
+        gathers = lazy_gathers(volume, block)
+        result = as_dataset([gathers, *apply_recipe(steps, gathers)][-1])
+    wanted = volume.occupied(gathers["inline"].values, gathers["crossline"].values, block_edges(volume.grid, block))
+    return Plan(volume, result, block, wanted, choices, int(needed * np.minimum(block, volume.grid).prod()))

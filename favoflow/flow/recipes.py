@@ -1,0 +1,129 @@
+"""Recipes: lists of the public stages with their Python arguments."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from favoflow.errors import FavoflowError, suggest
+from favoflow.io.location import Location, PathLike
+from favoflow.io.provenance import Steps, recorded_steps
+from favoflow.io.text import parse_yaml, read_yaml
+from favoflow.io.validation import options_of, validate
+from favoflow.stages.balance import balance
+from favoflow.stages.decompose import decompose
+from favoflow.stages.dispersion import dispersion
+from favoflow.stages.linear import invert_linear
+
+# Each stage, with what it takes and what it gives.
+STAGES: dict[str, tuple[Callable, str, str]] = {
+    "dispersion": (dispersion, "gathers", "a result"),
+    "decompose": (decompose, "gathers", "spectra"),
+    "balance": (balance, "spectra", "spectra"),
+    "invert_linear": (invert_linear, "spectra", "a result"),
+}
+Recipe = PathLike | Mapping[str, Any]
+
+
+def shipped_folder(name: str) -> Path:
+    """A data folder, which lies inside the package in a wheel and beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    return package / name if (package / name).is_dir() else package.parent / name
+
+
+def _document(recipe: Recipe) -> tuple[Any, str]:
+    if isinstance(recipe, Mapping):
+        return recipe, "the recipe"
+    named = {path.stem: path for path in sorted(shipped_folder("pipelines").glob("*.yaml"))}
+    location, text = Location.of(recipe), os.fspath(recipe)
+    if location.file_size() is None:
+        if "/" not in text and text.lower().removesuffix(".yaml") in named:
+            location = Location.of(named[text.lower().removesuffix(".yaml")])
+        elif "/" not in text and "." not in text:
+            raise FavoflowError(f"there is no recipe named '{text}' and no such file; {suggest(text, named)}")
+    return read_yaml(location, "recipe"), location.name
+
+
+def _steps(document: Any, source: str) -> Steps:
+    if isinstance(document, Mapping):
+        for key in document.keys() - {"stages", "description"}:
+            raise FavoflowError(f"{source}: there is no key '{key}'; {suggest(key, ['stages', 'description'])}")
+    entries = document.get("stages") if isinstance(document, Mapping) else None
+    if not isinstance(entries, list) or not entries:
+        raise FavoflowError(f"{source} lists no stages; write 'stages:' and under it lines like '- dispersion: {{}}'")
+    steps: Steps = []
+    for number, entry in enumerate(entries, 1):
+        entry = {entry.lower(): {}} if isinstance(entry, str) else entry
+        if not isinstance(entry, Mapping) or len(entry) != 1:
+            raise FavoflowError(
+                f"{source}: stage {number} is not one name with its options; indent the options under the name"
+            )
+        ((name, options),) = entry.items()
+        if name not in STAGES:
+            raise FavoflowError(f"{source}: there is no stage '{name}'; {suggest(name, STAGES)}")
+        if not isinstance(options or {}, Mapping):
+            raise FavoflowError(f"{source}: the options of {name} are not 'name: value' pairs; write them so")
+        steps.append({name: dict(options or {})})
+    return steps
+
+
+def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
+    """Read 'stage.option=value' flags, whose values are YAML."""
+    for setting in settings:
+        if "=" not in setting:
+            raise FavoflowError(f"--set {setting} has no value; write it as stage.option=value")
+    pairs = [setting.split("=", 1) for setting in settings]
+    return {key.strip().lower(): parse_yaml(value, f"--set {key}") for key, value in pairs}
+
+
+def load_recipe(recipe: Recipe, settings: Mapping[str, Any] | None = None) -> Steps:
+    """The validated stages of a recipe, with `settings` such as {"balance.window": ...} and all defaults filled in."""
+    document, source = _document(recipe)
+    steps = _steps(document, source)
+    names = [next(iter(step)) for step in steps]
+    for key, value in (settings or {}).items():
+        name, _, option = key.partition(".")
+        if name not in names or not option:
+            mend = suggest(name, names) if option else f"write it as {names[0]}.{key}"
+            raise FavoflowError(f"cannot set '{key}': it names no stage of {source}; {mend}")
+        steps[names.index(name)][name][option] = value
+    for before, name in zip(names, names[1:], strict=False):
+        if STAGES[name][1] != STAGES[before][2]:
+            raise FavoflowError(
+                f"{source}: {name} takes {STAGES[name][1]}, but {before} gives {STAGES[before][2]}; mend the order"
+            )
+    return [
+        {name: dict(validate(options_of(STAGES[name][0]), step[name], f"{source}, stage {name}"))}
+        for name, step in zip(names, steps, strict=True)
+    ]
+
+
+def apply_recipe(steps: Steps, data: xr.DataArray) -> list[Any]:
+    """The lazy output of each stage in turn."""
+    outputs = []
+    for step in steps:
+        ((name, options),) = step.items()
+        data = STAGES[name][0](data, **options)
+        outputs.append(data)
+    return outputs
+
+
+def choices_made(steps: Steps, result: xr.DataArray | xr.Dataset) -> Steps:
+    """What the stages chose for the options that `steps` left open."""
+    recorded = recorded_steps(result)[-len(steps) :]
+    return [
+        {name: {key: value for key, value in record[name].items() if options[key] is None and value is not None}}
+        for step, record in zip(steps, recorded, strict=True)
+        for name, options in step.items()
+    ]
+
+
+def with_choices(steps: Steps, choices: Steps) -> Steps:
+    """Stages that leave nothing to the data, and so read none of it."""
+    return [
+        {name: options | chosen[name]}
+        for step, chosen in zip(steps, choices, strict=True)
+        for name, options in step.items()
+    ]

@@ -1,0 +1,63 @@
+"""Store a synthetic survey."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from favoflow._version import __version__
+from favoflow.errors import FavoflowError
+from favoflow.flow.write import Progress, write
+from favoflow.io.blocks import LAZY_CHUNK, SHARD, block_shape
+from favoflow.io.location import Location, PathLike
+from favoflow.io.segy.writer import write_segy
+from favoflow.io.store_writer import existing_manifest
+from favoflow.stages.survey import survey_volume
+
+SEGY_ENDINGS = (".sgy", ".segy")
+MAKER = "Synthetic angle gathers made by favoflow"
+
+
+def _is_synthetic(location: Location) -> bool:
+    return (location.file_size() or 0) >= 80 and MAKER in location.read_ranges([0], [80])[0].decode("cp037")
+
+
+def synthesize(
+    model: PathLike | Mapping[str, Any],
+    output: PathLike,
+    *,
+    overwrite: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+) -> list[str]:
+    """Write a `synthetic_survey`, as `favoflow synth` does, and return what was written.
+
+    A store holds the truth beside the gathers. For NAME.sgy or NAME.segy the truth goes to NAME.truth.zarr.
+    """
+    volume, location = survey_volume(model), Location.of(output, storage_options)
+    as_segy = location.name.lower().endswith(SEGY_ENDINGS)
+    store = Location(location.url.rpartition(".")[0] + ".truth.zarr", location.options) if as_segy else location
+    if as_segy and location.info() is not None and not _is_synthetic(location):
+        raise FavoflowError(
+            f"{location} exists and is not favoflow's synthetic, so it is never overwritten; choose another output"
+        )
+    for place, exists in (
+        (location, as_segy and location.info() is not None),
+        (store, existing_manifest(store) is not None),
+    ):
+        if exists and not overwrite:
+            raise FavoflowError(f"{place} already exists; choose another output, or pass --overwrite to replace it")
+    if not as_segy:
+        target = np.clip(volume.gather_bytes * np.prod(volume.grid) / 16, LAZY_CHUNK, SHARD)
+        survey = volume.lazy(block_shape(volume.grid, volume.gather_bytes, target))
+        write(survey, store, overwrite=overwrite, progress=progress)
+        return [str(store)]
+    # SEG-Y is written an inline at a time.
+    survey = volume.lazy((1, max(1, LAZY_CHUNK // volume.gather_bytes)))
+    write_segy(survey["amplitude"], location, [f"{MAKER} {__version__}"], progress)
+    write(
+        volume.lazy(block_shape(volume.grid, volume.gather_bytes, 16 * SHARD)).drop_dims(["angle", "time"]),
+        store,
+        overwrite=overwrite,
+    )
+    return [str(location), str(store)]

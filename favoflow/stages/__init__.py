@@ -1,0 +1,1 @@
+"""The public steps: labelled, lazy and validated."""

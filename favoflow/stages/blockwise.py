@@ -1,0 +1,54 @@
+"""Where a kernel on plain arrays meets xarray and Dask."""
+
+import operator
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+LARGEST_CHUNK = 256 * 2**20  # bytes, after a rechunk
+
+
+def _whole_core(array: da.Array, leading: int) -> da.Array:
+    if all(count == 1 for count in array.numblocks[leading:]):
+        return array
+    size = np.prod(array.chunksize[:leading]) * np.prod(array.shape[leading:]) * array.itemsize
+    outer = ("auto",) * leading if size > LARGEST_CHUNK else array.chunks[:leading]
+    return array.rechunk((*outer, *(-1,) * (array.ndim - leading)))
+
+
+def map_gathers(
+    kernel: Callable[[np.ndarray], Any],
+    data: xr.DataArray,
+    core: Sequence[str],
+    output: Mapping[str, int],
+    name: str,
+    count: int = 1,
+    dtype: Any = np.float32,
+) -> list[xr.DataArray]:
+    """Apply a kernel from (..., *core) to (..., *output), one task to a chunk; it returns a tuple if `count` > 1.
+
+    `xarray.apply_ufunc` would list every chunk up front, which takes minutes on a large survey.
+    """
+    leading: list[Hashable] = sorted(
+        (dim for dim in data.dims if dim not in core), key=lambda dim: {"inline": 0, "crossline": 1}.get(str(dim), 2)
+    )
+    array, dims = data.variable.transpose(*leading, *core).data, (*leading, *output)
+    if isinstance(array, da.Array):
+        meta = np.empty((0,) * len(dims), dtype)
+        added = {dim: size for dim, size in output.items() if dim not in core}
+        arguments = (_whole_core(array, len(leading)), (*leading, *core))
+        blocks = da.blockwise(kernel, dims, *arguments, new_axes=added, concatenate=True, meta=meta, token=name)
+        results = [
+            da.blockwise(operator.getitem, dims, blocks, dims, index, None, concatenate=True, meta=meta)
+            if count > 1
+            else blocks
+            for index in range(count)
+        ]
+    else:
+        values = kernel(np.asarray(array))
+        results = list(values) if count > 1 else [values]
+    coords = {key: value.variable for key, value in data.coords.items() if set(value.dims) <= set(dims)}
+    return [xr.DataArray(result, coords, dims) for result in results]

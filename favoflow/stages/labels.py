@@ -1,0 +1,109 @@
+"""Checks on the axes that a stage is given."""
+
+import numpy as np
+import xarray as xr
+
+from favoflow.errors import FavoflowError
+from favoflow.io.axes import describe_dims, sample_interval
+
+FEWEST_WINDOW_SAMPLES = 3
+
+
+def check_traces(data: xr.DataArray, stage: str) -> float:
+    """The sample interval of real traces that have not been decomposed."""
+    if "frequency" in data.dims or data.dtype.kind not in "fiu":
+        raise FavoflowError(f"{stage} takes real-valued traces, not spectra; pass the gathers themselves")
+    if data.size == 0:
+        raise FavoflowError(f"{stage} was given no traces ({dict(data.sizes)}); check the selection")
+    return sample_interval(data)
+
+
+def fit_angles(data: xr.DataArray, stage: str) -> np.ndarray:
+    """The angles in degrees, if they can part two gradients."""
+    if "offset" in data.dims:
+        raise FavoflowError(
+            f"{stage} needs angle gathers, but these have offsets; convert them to angles, "
+            "or if the header holds angles read it with --angle-byte and --angle-scale"
+        )
+    if "angle" not in data.coords:
+        raise FavoflowError(
+            f"{stage} needs an 'angle' axis labelled in degrees, but the data have {describe_dims(data)}"
+        )
+    angles = np.atleast_1d(data["angle"].values).astype(float)
+    if np.unique(np.abs(angles)).size < 2:
+        raise FavoflowError(
+            f"{stage} needs at least two angles, but the data have only one angle; give gathers or several stacks"
+        )
+    if not (np.abs(angles) < 90).all():
+        raise FavoflowError(f"an angle of {np.abs(angles).max():g} degrees is not under 90; leave it out or relabel it")
+    if str(data["angle"].attrs.get("units", "")).startswith("rad") or np.abs(angles).max() < np.pi / 2:
+        raise FavoflowError(f"the angles reach only {np.abs(angles).max():g}, which looks like radians; give degrees")
+    return angles
+
+
+def check_nyquist(frequencies: list[float], interval: float) -> None:
+    if max(frequencies) >= 0.5 / interval:
+        raise FavoflowError(
+            f"{max(frequencies):g} Hz is at or past the Nyquist frequency, {0.5 / interval:g} Hz at "
+            f"{interval * 1e3:g} ms; choose lower frequencies"
+        )
+
+
+def select_window(data: xr.DataArray, window: tuple[float, float] | None) -> slice:
+    """The samples of a window that lies within the traces; all of them for None."""
+    if window is None:
+        return slice(None)
+    times, interval = data["time"].values, sample_interval(data)
+    if window[0] < times[0] - 1.001 * interval or window[1] > times[-1] + 1.001 * interval:
+        hint = " (plain numbers are seconds; write 50ms for milliseconds)" if window[1] > 10 * times[-1] else ""
+        raise FavoflowError(
+            f"the window {window[0]:g} to {window[1]:g} s reaches outside the traces, which run from {times[0]:g} to "
+            f"{times[-1]:g} s; choose one within them{hint}"
+        )
+    first, last = np.searchsorted(times, [window[0] - 1e-3 * interval, window[1] + 1e-3 * interval])
+    if last - first < FEWEST_WINDOW_SAMPLES:
+        raise FavoflowError(f"the window {window[0]:g} to {window[1]:g} s holds {last - first} sample(s); widen it")
+    return slice(int(first), int(last))
+
+
+def frequency_axis(spectra: xr.DataArray, stage: str) -> np.ndarray:
+    if "frequency" not in spectra.dims or "frequency" not in spectra.coords:
+        raise FavoflowError(f"{stage} takes spectra, but the data have {describe_dims(spectra)}; decompose them first")
+    if spectra.attrs.get("output") == "energy":
+        raise FavoflowError(f"{stage} takes amplitudes, not energy; decompose with output='signed'")
+    return spectra["frequency"].values.astype(float)
+
+
+def reference_index(frequencies: np.ndarray, reference: float) -> int:
+    matches = np.flatnonzero(np.isclose(frequencies, reference, rtol=1e-6))
+    if matches.size == 0:
+        raise FavoflowError(
+            f"the reference frequency {reference:g} Hz is not among the decomposed ones ({listing(frequencies)} Hz); "
+            "choose one of them, or decompose at it too"
+        )
+    return int(matches[0])
+
+
+def match_labels(option: xr.DataArray, data: xr.DataArray, name: str) -> xr.DataArray:
+    """`option` on the labels of `data`. Left to xarray, labels that differ would be dropped in silence."""
+    for dim in option.dims:
+        if dim not in data.coords or dim not in option.coords:
+            raise FavoflowError(f"{name} has an axis '{dim}' that cannot be matched by label to {describe_dims(data)}")
+        if not option.indexes[dim].is_unique:
+            raise FavoflowError(f"{name} has a '{dim}' label twice; give each once")
+        if dim in data.dims and option.indexes[dim].equals(data.indexes[dim]):
+            continue
+        try:
+            option = option.sortby(dim).sel({dim: data[dim].values}, method="nearest", tolerance=1e-4)
+        except KeyError:
+            raise FavoflowError(
+                f"{name} has {dim} {listing(option[dim].values)}, but the data have {listing(data[dim].values)}; "
+                f"give {name} for each of them"
+            ) from None
+        option = option.assign_coords({dim: data[dim].variable})
+    return option.reset_coords(drop=True)
+
+
+def listing(values: np.ndarray | list[float]) -> str:
+    words = [f"{value:g}" for value in np.atleast_1d(values)]
+    return ", ".join(words if len(words) <= 8 else [*words[:3], "...", words[-1]])

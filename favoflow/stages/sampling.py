@@ -1,0 +1,85 @@
+"""The small pass: a fixed sample of live gathers, chosen by label, so that it is the same for any chunks or order."""
+
+import itertools
+from collections.abc import Sequence
+
+import dask
+import numpy as np
+import xarray as xr
+
+from favoflow.errors import FavoflowError
+
+SAMPLE = 36  # gathers
+ENOUGH = 9  # live ones among them; with fewer, the sample is spread over the live gathers instead
+LARGEST_SEARCH = 4 * 2**30  # bytes read, at most, in looking for those
+
+
+def _spread(size: int, count: int) -> np.ndarray:
+    count = min(size, count)
+    return ((np.arange(count) + 0.5) * size / count).astype(int)
+
+
+def _grid(sizes: Sequence[int], total: int) -> list[tuple[int, ...]]:
+    """About `total` evenly spread positions."""
+    counts = {}
+    for done, axis in enumerate(np.argsort(sizes, kind="stable")):
+        counts[axis] = min(sizes[axis], max(1, round(total ** (1 / (len(sizes) - done)))))
+        total = -(-total // counts[axis])
+    return list(itertools.product(*(_spread(size, counts[axis]).tolist() for axis, size in enumerate(sizes))))
+
+
+def _is_live(values: np.ndarray, core: int) -> np.ndarray:
+    return (np.isfinite(values) & (values != 0)).any(axis=tuple(range(-core, 0)))
+
+
+def _live_positions(data: xr.DataArray, orders: list[np.ndarray], core: int) -> np.ndarray:
+    """The ranks by label (gather, axis) of the live gathers, in order, from the chunks that may hold any."""
+    if data.chunks is None:
+        found = np.argwhere(_is_live(data.values, core))
+    else:
+        edges = [np.cumsum((0, *chunks)) for chunks in data.chunks[: len(orders)]]
+        source = data.encoding.get("favoflow_volume")
+        if source is not None and data.dims[: len(orders)] == ("inline", "crossline"):
+            blocks = np.argwhere(source.occupied(data["inline"].values, data["crossline"].values, edges))
+        else:
+            blocks = np.argwhere(np.ones([len(edge) - 1 for edge in edges], bool))
+        size = np.prod(data.data.chunksize[: len(orders)]) * np.prod(data.shape[len(orders) :]) * data.dtype.itemsize
+        blocks = blocks[_spread(len(blocks), max(1, int(LARGEST_SEARCH // size)))]
+        regions = [
+            tuple(slice(edge[at], edge[at + 1]) for edge, at in zip(edges, block, strict=True)) for block in blocks
+        ]
+        masks = dask.compute(*(_is_live(data.data[region], core) for region in regions))
+        parts = [
+            np.argwhere(mask) + [part.start for part in region] for mask, region in zip(masks, regions, strict=True)
+        ]
+        found = np.concatenate([np.empty((0, len(orders)), int), *parts])
+    ranks = np.stack([np.argsort(order)[found[:, axis]] for axis, order in enumerate(orders)], axis=-1)
+    return ranks[np.lexsort(ranks.T[::-1])]
+
+
+def sample_gathers(data: xr.DataArray, core: Sequence[str]) -> np.ndarray:
+    """Up to SAMPLE live gathers, as (gather, *core). Axes of `core` that the data lack get length 1."""
+    data = data.copy(deep=False)
+    encoding = data.encoding
+    data = data.expand_dims([dim for dim in core if dim not in data.dims])
+    leading = sorted((str(dim) for dim in data.dims if dim not in core), key=lambda dim: (dim != "inline", dim))
+    data = data.transpose(*leading, *core)
+    data.encoding = encoding
+    orders = [np.argsort(data[dim].values, kind="stable") for dim in leading]
+
+    def fetch(ranks: Sequence[Sequence[int]]) -> list[np.ndarray]:
+        places = [tuple(int(order[at]) for order, at in zip(orders, rank, strict=True)) for rank in ranks]
+        gathers = [data.data[place] for place in places]
+        gathers = dask.compute(*gathers) if data.chunks is not None and gathers else gathers
+        return [gather for gather in gathers if _is_live(gather, len(core))]
+
+    ranks = _grid(data.shape[: len(leading)], SAMPLE)
+    sample = fetch(ranks)
+    if len(sample) < ENOUGH and len(ranks) < np.prod(data.shape[: len(leading)]):
+        live = _live_positions(data, orders, len(core))
+        sample = fetch(live[_spread(len(live), SAMPLE)].tolist())
+    if not sample:
+        raise FavoflowError(
+            "the data are all zero or dead, so they have no spectrum; check the input and any selection"
+        )
+    return np.stack(sample)

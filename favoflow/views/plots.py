@@ -1,0 +1,59 @@
+"""Pictures. They are made without pyplot, so they need no screen and leave the user's settings alone."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def new_figure(rows: int, columns: int, size: tuple[float, float], **options: Any) -> tuple["Figure", Any]:
+    from matplotlib.figure import Figure  # slow to import, and most commands draw nothing
+
+    figure = Figure(size, layout="constrained")
+    return figure, figure.subplots(rows, columns, **options)
+
+
+def label_of(data: xr.DataArray) -> str:
+    units = data.attrs.get("units", "1")
+    return f"{data.attrs.get('long_name', data.name)}" + ("" if units == "1" else f" ({units})")
+
+
+def signed_image(
+    axes: "Axes", data: xr.DataArray, x: str, y: str, colours: str, limit: float | None = None, label: str | None = None
+) -> None:
+    """An image whose colours are centred on 0, with time running down. A `label` adds a colour bar."""
+    limit = limit or float(np.nanmax(np.abs(data)))
+    image = axes.pcolormesh(
+        data[x], data[y], data.transpose(y, x), cmap=colours, vmin=-limit, vmax=limit, rasterized=True
+    )
+    axes.set(xlabel=label_of(data[x]), ylabel=label_of(data[y]))
+    axes.yaxis.set_inverted(y == "time")
+    if label is not None:
+        axes.figure.colorbar(image, ax=axes, label=label).formatter.set_powerlimits((-2, 3))  # type: ignore[attr-defined]
+
+
+def plot_demo(
+    stack: xr.DataArray, dispersion: xr.DataArray, top: xr.DataArray, centres: Mapping[str, Mapping[str, int]]
+) -> "Figure":
+    """Amplitude beside dispersion: a section through the bodies at `centres`, and a map along the times `top`."""
+    figure, axes = new_figure(2, 2, (11, 6.4), height_ratios=(2.4, 1), sharex=True)
+    inline = next(iter(centres.values()))["inline"]
+    panels = (
+        (stack, "gray", "stacked amplitude", "Amplitude: both sands are bright"),
+        (dispersion, "RdBu_r", "p_dispersion (1/Hz)", "Dispersion: only the gas sand shows"),
+    )
+    for (section, plan), (volume, colours, label, title) in zip(axes.T, panels, strict=True):
+        limit = float(np.abs(volume).quantile(0.999))
+        signed_image(section, volume.sel(inline=inline), "crossline", "time", colours, limit, label)
+        signed_image(plan, volume.sel(time=top, method="nearest"), "crossline", "inline", colours, limit, label)
+        section.set(title=f"{title} (inline {inline})", xlabel="")
+        plan.set_title("Along the top of the sand")
+        for name, centre in centres.items():
+            box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8}
+            section.text(centre["crossline"], float(top.sel(centre)) + 0.15, name, ha="center", bbox=box)
+    return figure

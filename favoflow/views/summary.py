@@ -1,0 +1,150 @@
+"""What `favoflow info` prints."""
+
+import json
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from favoflow.errors import FavoflowError, FavoflowNote
+from favoflow.io.axes import LINES, sample_interval
+from favoflow.io.gathers import Sources, lazy_gathers, locate, open_volume
+from favoflow.io.provenance import Steps, recorded_steps
+from favoflow.io.segy.headers import line_number_candidates, sample_headers
+from favoflow.io.segy.layout import read_layout
+from favoflow.io.segy.options import SegyOptions
+from favoflow.io.store import is_store, open_store
+from favoflow.io.validation import validate
+from favoflow.spectral import estimation
+from favoflow.stages.labels import listing
+from favoflow.stages.wavelets import estimate_wavelet, key_frequencies
+
+BAR = 40  # characters
+ROWS = 16
+
+
+def labelled_line(label: str, text: str) -> str:
+    return f"{label:<18} {text}"
+
+
+def format_size(size: float) -> str:
+    power = min(5, max(1, (len(str(int(size))) - 1) // 3))
+    return f"{size / 1000**power:.3g} {' kMGTP'[power]}B"
+
+
+def _geometry(data: xr.DataArray | xr.Dataset) -> Iterator[str]:
+    for dim in (*LINES, "angle", "offset", "time", "frequency", "lag"):
+        if dim in data.sizes:
+            values, units = data[dim].values, data[dim].attrs.get("units", "1")
+            steps = np.unique(np.round(np.diff(values.astype(float)), 6))
+            regular = steps.size == 1 and (values.size > 8 or dim in LINES)
+            text = f"{values[0]:.10g} to {values[-1]:.10g} by {steps[0]:g}" if regular else listing(values)
+            yield labelled_line(dim, f"{text}{'' if units == '1' else ' ' + units} ({values.size:,})")
+    for name in ("cdp_x", "cdp_y"):
+        values = np.asarray(data[name]) if name in data.coords and data[name].chunks is None else np.zeros(0)
+        if np.nan_to_num(values).any():
+            yield labelled_line(
+                name, f"{np.nanmin(values):,.1f} to {np.nanmax(values):,.1f} {data[name].attrs.get('units', '')}"
+            )
+            if name == "cdp_y" and np.isnan(values).any():
+                yield labelled_line("holes", f"{np.isnan(values).sum():,} of {values.size:,} gathers are missing")
+    yield labelled_line("size", format_size(data.nbytes))
+
+
+def _spectrum(gathers: xr.DataArray) -> Iterator[str]:
+    try:
+        with warnings.catch_warnings(action="ignore", category=FavoflowNote):
+            wavelet = estimate_wavelet(gathers)
+    except FavoflowError as error:
+        if "chunk of" in str(error):
+            raise
+        yield labelled_line("spectrum", f"none: {error}")
+        return
+    frequencies, amplitudes = estimation.relative_spectrum(wavelet.values, sample_interval(wavelet, "lag"))
+    mean = amplitudes.mean(axis=0) / amplitudes.mean(axis=0).max()
+    low, high = estimation.band_edges(frequencies, mean, estimation.FLANK)
+    yield labelled_line(
+        "spectrum",
+        f"peak {frequencies[mean.argmax()]:.0f} Hz, band {low:.0f} to {high:.0f} Hz at -12 dB (whole traces)",
+    )
+    top = estimation.band_edges(frequencies, mean, estimation.BAND_FLOOR)[1]
+    step = next((step for step in (1, 2, 5, 10, 20, 50, 100) if step * ROWS * 1.3 >= top), top / ROWS)
+    for frequency in np.arange(step, min(top + step, frequencies[-1]), step):
+        yield f"{frequency:>15.0f} Hz {'#' * round(BAR * np.interp(frequency, frequencies, mean))}".rstrip()
+    yield labelled_line("key frequencies", f"{listing(key_frequencies(wavelet).values)} Hz")
+
+
+def describe_recipe(steps: Steps) -> Iterator[str]:
+    """A line for each stage of a recorded recipe."""
+
+    def short(value: Any) -> str:
+        if isinstance(value, dict) and "dims" in value:
+            return value["attrs"].get("long_name", "array")
+        return (
+            f"[{listing(value)}]"
+            if isinstance(value, list)
+            else f"{value:g}"
+            if isinstance(value, float)
+            else str(value)
+        )
+
+    for step in steps:
+        for name, options in step.items():
+            flat = {key: value for key, value in options.items() if value is not None}
+            yield labelled_line(name, ", ".join(f"{key}={short(value)}" for key, value in flat.items()))
+
+
+def describe(source: Sources, storage_options: Mapping[str, Any] | None = None, **options: Any) -> Iterator[str]:
+    """The lines of `info`, each as soon as it is known, so that a fault still leaves the clues before it."""
+    locations, reading = locate(source, storage_options), validate(SegyOptions, options, "info")
+    if len(locations) == 1 and is_store(locations[0]):
+        dataset = open_store(locations[0]) if (locations[0] / "amplitude").info() is None else None
+        yield labelled_line("store", str(locations[0]))
+        if dataset is not None and "data" not in dataset:
+            yield from _geometry(dataset)
+            for name, variable in dataset.items():
+                yield labelled_line(
+                    str(name), f"{variable.attrs.get('long_name', '')} [{variable.attrs.get('units', 'no units')}]"
+                )
+            yield from describe_recipe(recorded_steps(dataset))
+            return
+    for location in locations:
+        if not is_store(location):
+            layout = read_layout(location, reading)
+            yield labelled_line("file", f"{location.name}: {layout.describe()}")
+            found = line_number_candidates(layout, sample_headers(layout))
+            yield labelled_line(
+                "line numbers?", f"byte {', '.join(found)}" if found else "no header bytes vary like them"
+            )
+    gathers = lazy_gathers(open_volume(locations, reading))
+    read_with = json.loads(gathers.attrs.get("favoflow_source", "{}"))
+    if "files" in read_with:
+        used = [f"{key[:-5]} {value[0]}" for key, value in read_with.items() if key.endswith("_byte") and value]
+        yield labelled_line("bytes used", ", ".join(used))
+        yield labelled_line(
+            "polarity",
+            "reversed on reading"
+            if read_with["reverse_polarity"]
+            else "as in the file; a peak is taken for an impedance increase",
+        )
+    yield from _geometry(gathers)
+    yield from describe_recipe(recorded_steps(gathers))
+    if "frequency" not in gathers.dims:
+        yield from _spectrum(gathers)
+
+
+class Summary(str):
+    """Text that a notebook shows as it is."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def info(source: Sources, *, storage_options: Mapping[str, Any] | None = None, **options: Any) -> Summary:
+    """The geometry and spectrum of a source, and which header bytes look like line numbers; or what a result holds.
+
+    `options` are those of `open_gathers`.
+    """
+    return Summary("\n".join(describe(source, storage_options, **options)))
