@@ -11,13 +11,15 @@ from favoflow.spectral.tiles import as_rows
 MUTE_MARGIN = 2.0  # standard deviations of the envelope, beside a mute, in which a trace is left out
 
 
-def slope_weights(frequencies: np.ndarray, reference: float) -> np.ndarray:
+def slope_weights(frequencies: np.ndarray, logarithms: np.ndarray, reference: int) -> np.ndarray:
     """The least-squares weights c for which sum c_j (D_j - D_0) is dD/df at the reference frequency.
 
-    With three frequencies or more they are exact both for a straight line and for the logarithm of constant Q,
-    so the answer does not drift with the choice of frequencies.
+    With three bands or more they are exact both for a straight line and for the logarithm of constant Q, so the answer
+    does not drift with the choice of frequencies. `logarithms` is the mean of ln f over each band.
     """
-    curves = np.stack([frequencies - reference, reference * np.log(frequencies / reference)])
+    curves = np.stack(
+        [frequencies - frequencies[reference], frequencies[reference] * (logarithms - logarithms[reference])]
+    )
     curves = curves[: frequencies.size - 1]
     return np.linalg.lstsq(curves, np.ones(len(curves)))[0]
 
@@ -125,7 +127,7 @@ class Dispersion:
         self.bands, self.reference, self.columns = bands, reference, columns
         coarse_interval = bands.step * interval
         self.cycles = frequencies * coarse_interval
-        self.shares = slope_weights(frequencies, frequencies[reference])
+        self.shares = slope_weights(frequencies, bands.mean_logarithms, reference)
         times = np.arange(bands.length // bands.step) * coarse_interval
         self.drift = np.exp(2j * np.pi * np.outer(bands.carriers - frequencies, times)).astype(np.complex64)
         u = np.arange(bands.step) / bands.step

@@ -21,7 +21,9 @@ def kolsky_futterman(
     ratio = np.where(np.abs(frequency) < LOWEST_FREQUENCY, LOWEST_FREQUENCY, frequency) / checks.positive(
         "reference_frequency", reference_frequency
     )
-    return velocity + velocity / q * (np.log(ratio) / np.pi + 0.5j)
+    result = velocity / q * (np.log(ratio) / np.pi + 0.5j)
+    result += velocity
+    return result
 
 
 def standard_linear_solid(

@@ -10,13 +10,16 @@ import numba
 import numpy as np
 
 LANES = 64  # frequencies worked on together
-SINE = tuple((-1) ** term / math.factorial(2 * term + 1) for term in range(10, -1, -1))
-COSINE = tuple((-1) ** term / math.factorial(2 * term) for term in range(10, -1, -1))
-EXPONENTIAL = tuple(1 / math.factorial(term) for term in range(14, -1, -1))
-# Rows of the work array: the reflection matrix, and what is known of the layers above and below the interface.
-PP, PS, SP, SS, HORIZONTAL, P_ABOVE, S_ABOVE, P_BELOW, S_BELOW, RIGIDITY_STEP, P_PHASE, S_PHASE = range(12)
+SINE = np.array([(-1) ** term / math.factorial(2 * term + 1) for term in range(10, -1, -1)])
+COSINE = np.array([(-1) ** term / math.factorial(2 * term) for term in range(10, -1, -1)])
+EXPONENTIAL = np.array([1 / math.factorial(term) for term in range(10, -1, -1)])
+# Rows of LANES complex values. For each angle: the reflection matrix, and the vertical slownesses below the interface.
+PP, PS, SP, SS, P_VERTICAL, S_VERTICAL = range(6)
+# For all angles: P and S slowness and rigidity above and below, what stays for the whole stack, and phase factors.
+P_ABOVE, S_ABOVE, RIGIDITY_ABOVE, P_BELOW, S_BELOW, RIGIDITY_BELOW, P_TOP, FREQUENCY = range(8)
+PP_PHASE, PS_PHASE, SS_PHASE = range(8, 11)
 
-_inline = numba.njit(inline="always", fastmath=True, error_model="numpy")
+_inline = numba.njit(forceinline=True, fastmath=True, error_model="numpy")
 _compiled = numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
 
 
@@ -51,82 +54,117 @@ def _vertical(slowness: complex, horizontal: complex) -> complex:
 
 
 @_inline
+def _series(terms: np.ndarray, x: float) -> float:
+    """Horner's rule for 11 terms, written out: a loop here would keep the caller's from being vectorised."""
+    value = (((terms[0] * x + terms[1]) * x + terms[2]) * x + terms[3]) * x + terms[4]
+    return (((((value * x + terms[5]) * x + terms[6]) * x + terms[7]) * x + terms[8]) * x + terms[9]) * x + terms[10]
+
+
+@_inline
 def _delay(cycles: complex) -> complex:
     """exp(-2 pi i cycles), from series for a half of the angle and a 64th of the exponent."""
     angle = math.pi * (np.rint(cycles.real) - cycles.real)
-    exponent = max(2 * math.pi * cycles.imag, -50.0) / 64
-    sine = cosine = size = 0.0
-    for term in range(len(SINE)):
-        sine, cosine = sine * angle * angle + SINE[term], cosine * angle * angle + COSINE[term]
-    for term in range(len(EXPONENTIAL)):
-        size = size * exponent + EXPONENTIAL[term]
-    for _ in range(6):
-        size *= size
-    sine *= angle
+    sine, cosine = angle * _series(SINE, angle * angle), _series(COSINE, angle * angle)
+    size = _series(EXPONENTIAL, max(2 * math.pi * cycles.imag, -50.0) / 64)
+    size = size * size * (size * size)
+    size = size * size * (size * size)
+    size = size * size * (size * size)
     return complex(size * (cosine * cosine - sine * sine), size * 2 * sine * cosine)
 
 
-@_compiled
-def _cross_interface(work: np.ndarray, density_above: float, density_below: float) -> None:
+@_inline
+def _cross_interface(
+    state: np.ndarray,
+    shared: np.ndarray,
+    lane: int,
+    densities: tuple,
+    p: complex,
+    above: tuple,
+    below: tuple,
+    phases: tuple,
+) -> None:
     """Carry the reflection matrix from just below an interface to the top of the layer above it.
 
     Displacement and stress are continuous. The sums of down- and upgoing waves fix the horizontal displacement and the
-    normal stress; their differences fix the other two. Amplitudes are displacements times their layer's velocity.
+    normal stress; their gaps fix the other two. Amplitudes are displacements times their layer's velocity. `above` and
+    `below` are vertical P and S slownesses, and `phases` the two-way factors of the layer above.
     """
+    (qp, qs), (pp_phase, ps_phase, ss_phase) = below, phases
+    over_qp, over_qs = _reciprocal(above[0]), _reciprocal(above[1])
+    dp = _scaled(_get(shared, RIGIDITY_BELOW, lane) - _get(shared, RIGIDITY_ABOVE, lane), 2.0) * p
+    b, c = densities[1] - dp * p, densities[0] + dp * p
+    ap = (b - densities[0]) * p
+    sum_ps, sum_sp, sum_ss = dp * qs, ap * over_qs, c * qs * over_qs
+    gap_pp, gap_ps, gap_sp = c * qp * over_qp, ap * over_qp, dp * qp
+    pp, ps, sp, ss = _get(state, PP, lane), _get(state, PS, lane), _get(state, SP, lane), _get(state, SS, lane)
+    # The waves above that go with a downgoing P wave below (1), and with a downgoing S wave (2).
+    p_sum_1, s_sum_1 = b * (1 + pp) - sum_ps * sp, sum_ss * sp - sum_sp * (1 + pp)
+    p_gap_1, s_gap_1 = gap_pp * (1 - pp) - gap_ps * sp, gap_sp * (1 - pp) - b * sp
+    p_sum_2, s_sum_2 = b * ps - sum_ps * (1 + ss), sum_ss * (1 + ss) - sum_sp * ps
+    p_gap_2, s_gap_2 = gap_ps * (1 - ss) - gap_pp * ps, b * (1 - ss) - gap_sp * ps
+    p_down_1, s_down_1, p_down_2, s_down_2 = p_sum_1 + p_gap_1, s_sum_1 + s_gap_1, p_sum_2 + p_gap_2, s_sum_2 + s_gap_2
+    # Up = 2 sum - down, so up / down = 2 sum / down - 1.
+    inverse = _reciprocal(_scaled(p_down_1 * s_down_2 - p_down_2 * s_down_1, 0.5))
+    mixed = inverse * ps_phase
+    _put(state, PP, lane, ((p_sum_1 * s_down_2 - p_sum_2 * s_down_1) * inverse - 1) * pp_phase)
+    _put(state, PS, lane, (p_sum_2 * p_down_1 - p_sum_1 * p_down_2) * mixed)
+    _put(state, SP, lane, (s_sum_1 * s_down_2 - s_sum_2 * s_down_1) * mixed)
+    _put(state, SS, lane, ((s_sum_2 * p_down_1 - s_sum_1 * p_down_2) * inverse - 1) * ss_phase)
+
+
+@_inline
+def _two_way(p_cycles: complex, s_cycles: complex) -> tuple[complex, complex, complex]:
+    p_phase, s_phase = _delay(p_cycles), _delay(s_cycles)
+    return p_phase * p_phase, p_phase * s_phase, s_phase * s_phase
+
+
+@_compiled
+def _angle_step(state: np.ndarray, shared: np.ndarray, densities: tuple, sine: float) -> None:
+    cosine = math.sqrt(1 - sine * sine)
     for lane in range(LANES):
-        p, d = _get(work, HORIZONTAL, lane), _get(work, RIGIDITY_STEP, lane)
-        qp, qs = _get(work, P_BELOW, lane), _get(work, S_BELOW, lane)
-        over_qp, over_qs = _reciprocal(_get(work, P_ABOVE, lane)), _reciprocal(_get(work, S_ABOVE, lane))
-        dp = d * p
-        b, c = density_below - dp * p, density_above + dp * p
-        ap = (b - density_above) * p
-        sum_ps, sum_sp, sum_ss = dp * qs, ap * over_qs, c * qs * over_qs
-        gap_pp, gap_ps, gap_sp = c * qp * over_qp, ap * over_qp, dp * qp
-        pp, ps, sp, ss = _get(work, PP, lane), _get(work, PS, lane), _get(work, SP, lane), _get(work, SS, lane)
-        # The waves above that go with a downgoing P wave below (1), and with a downgoing S wave (2).
-        p_sum_1, s_sum_1 = b * (1 + pp) - sum_ps * sp, sum_ss * sp - sum_sp * (1 + pp)
-        p_gap_1, s_gap_1 = gap_pp * (1 - pp) - gap_ps * sp, gap_sp * (1 - pp) - b * sp
-        p_sum_2, s_sum_2 = b * ps - sum_ps * (1 + ss), sum_ss * (1 + ss) - sum_sp * ps
-        p_gap_2, s_gap_2 = gap_ps * (1 - ss) - gap_pp * ps, b * (1 - ss) - gap_sp * ps
-        p_down_1, s_down_1, p_down_2, s_down_2 = (
-            p_sum_1 + p_gap_1,
-            s_sum_1 + s_gap_1,
-            p_sum_2 + p_gap_2,
-            s_sum_2 + s_gap_2,
-        )
-        p_up_1, s_up_1, p_up_2, s_up_2 = p_sum_1 - p_gap_1, s_sum_1 - s_gap_1, p_sum_2 - p_gap_2, s_sum_2 - s_gap_2
-        inverse = _reciprocal(p_down_1 * s_down_2 - p_down_2 * s_down_1)
-        p_phase, s_phase = _get(work, P_PHASE, lane), _get(work, S_PHASE, lane)
-        p_scale, s_scale = p_phase * inverse, s_phase * inverse
-        mixed = p_scale * s_phase
-        _put(work, PP, lane, (p_up_1 * s_down_2 - p_up_2 * s_down_1) * p_scale * p_phase)
-        _put(work, PS, lane, (p_up_2 * p_down_1 - p_up_1 * p_down_2) * mixed)
-        _put(work, SP, lane, (s_up_1 * s_down_2 - s_up_2 * s_down_1) * mixed)
-        _put(work, SS, lane, (s_up_2 * p_down_1 - s_up_1 * p_down_2) * s_scale * s_phase)
+        slowness = _get(shared, P_ABOVE, lane)
+        p = _scaled(slowness, sine)
+        above = _scaled(slowness, cosine), _vertical(_get(shared, S_ABOVE, lane), p)
+        below = _vertical(_get(shared, P_BELOW, lane), p), _vertical(_get(shared, S_BELOW, lane), p)
+        phases = _get(shared, PP_PHASE, lane), _get(shared, PS_PHASE, lane), _get(shared, SS_PHASE, lane)
+        _cross_interface(state, shared, lane, densities, p, above, below, phases)
 
 
 @_compiled
-def _set_vertical(work: np.ndarray, row: int, slownesses: np.ndarray, wave: int) -> None:
-    target, horizontal = work[2 * row * LANES :], work[2 * HORIZONTAL * LANES :]
-    source = slownesses[2 * wave * LANES :]
+def _plane_wave_step(state: np.ndarray, shared: np.ndarray, densities: tuple, sine: float, thickness: float) -> None:
     for lane in range(LANES):
-        _put(target, 0, lane, _vertical(_get(source, 0, lane), _get(horizontal, 0, lane)))
+        p, path = _scaled(_get(shared, P_TOP, lane), sine), _scaled(_get(shared, FREQUENCY, lane), thickness)
+        qp, qs = _vertical(_get(shared, P_ABOVE, lane), p), _vertical(_get(shared, S_ABOVE, lane), p)
+        below = _get(state, P_VERTICAL, lane), _get(state, S_VERTICAL, lane)
+        _put(state, P_VERTICAL, lane, qp)
+        _put(state, S_VERTICAL, lane, qs)
+        _cross_interface(state, shared, lane, densities, p, (qp, qs), below, _two_way(path * qp, path * qs))
 
 
 @_compiled
-def _set_phases(target: np.ndarray, slownesses: np.ndarray, frequencies: np.ndarray, thickness: float) -> None:
-    """One-way phase factors for the P and S slownesses in the first two rows."""
-    for wave in range(2):
-        source, phases = slownesses[2 * wave * LANES :], target[2 * wave * LANES :]
-        for lane in range(LANES):
-            _put(phases, 0, lane, _delay(_scaled(_get(frequencies, 0, lane) * _get(source, 0, lane), thickness)))
+def _vertical_phases(shared: np.ndarray, thickness: float) -> None:
+    for lane in range(LANES):
+        path = _scaled(_get(shared, FREQUENCY, lane), thickness)
+        pp, ps, ss = _two_way(path * _get(shared, P_ABOVE, lane), path * _get(shared, S_ABOVE, lane))
+        _put(shared, PP_PHASE, lane, pp)
+        _put(shared, PS_PHASE, lane, ps)
+        _put(shared, SS_PHASE, lane, ss)
 
 
 @_compiled
-def _copy_rows(target: np.ndarray, row: int, source: np.ndarray, first: int, count: int, factor: float) -> None:
-    to, origin = target[2 * row * LANES :], source[2 * first * LANES :]
-    for index in range(2 * count * LANES):
-        to[index] = factor * origin[index]
+def _move_up(shared: np.ndarray, vp: np.ndarray, vs: np.ndarray, density: float) -> None:
+    """The layer above becomes the one below, and this one takes its place."""
+    for index in range(2 * P_BELOW * LANES):
+        shared[2 * P_BELOW * LANES + index] = shared[index]
+    for lane in range(LANES):
+        at = np.uint64(min(lane, vp.size - 1))
+        _put(shared, P_ABOVE, lane, vp[at])
+        _put(shared, S_ABOVE, lane, vs[at])
+    for lane in range(LANES):
+        p_wave, s_wave = _get(shared, P_ABOVE, lane), _get(shared, S_ABOVE, lane)
+        _put(shared, P_ABOVE, lane, _reciprocal(p_wave))
+        _put(shared, S_ABOVE, lane, _reciprocal(s_wave))
+        _put(shared, RIGIDITY_ABOVE, lane, _scaled(s_wave * s_wave, density))
 
 
 @_compiled
@@ -141,53 +179,32 @@ def _response(
 ) -> np.ndarray:
     layers, count = vp.shape
     response = np.empty((sines.size, count), np.complex128)
-    works = np.empty((sines.size, 2 * 12 * LANES))
-    # For one layer: P and S slowness, and rigidity.
-    above, below, top = np.empty(6 * LANES), np.empty(6 * LANES), np.empty(6 * LANES)
-    hertz, phases, step = np.empty(2 * LANES), np.empty(4 * LANES), np.empty(2 * LANES)
+    states, shared = np.empty((sines.size, 2 * (S_VERTICAL + 1) * LANES)), np.zeros(2 * (SS_PHASE + 1) * LANES)
     for first in range(0, count, LANES):
+        states[:] = 0
+        _move_up(shared, vp[-1, first:], vs[-1, first:], density[-1])
         for lane in range(LANES):
-            _put(hertz, 0, lane, frequencies[min(first + lane, count - 1)])
-        _load_layer(top, vp[0], vs[0], density[0], first)
-        _load_layer(below, vp[-1], vs[-1], density[-1], first)
-        works[:] = 0
+            at = min(first + lane, count - 1)
+            _put(shared, FREQUENCY, lane, frequencies[at])
+            _put(shared, P_TOP, lane, 1 / vp[0, at])
+            for angle in range(sines.size if plane_wave else 0):
+                p = sines[angle] / vp[0, at]
+                _put(states[angle], P_VERTICAL, lane, _vertical(_get(shared, P_ABOVE, lane), p))
+                _put(states[angle], S_VERTICAL, lane, _vertical(_get(shared, S_ABOVE, lane), p))
         for layer in range(layers - 2, -1, -1):
-            _load_layer(above, vp[layer], vs[layer], density[layer], first)
-            for index in range(2 * LANES):
-                step[index] = 2 * (below[4 * LANES + index] - above[4 * LANES + index])
-            if not plane_wave:
-                _set_phases(phases, above, hertz, thickness[layer])
-            for angle in range(sines.size):
-                work = works[angle]
-                _copy_rows(work, HORIZONTAL, top if plane_wave else above, 0, 1, sines[angle])
-                _copy_rows(work, RIGIDITY_STEP, step, 0, 1, 1.0)
-                if plane_wave and layer < layers - 2:
-                    _copy_rows(work, P_BELOW, work, P_ABOVE, 2, 1.0)
-                else:
-                    _set_vertical(work, P_BELOW, below, 0)
-                    _set_vertical(work, S_BELOW, below, 1)
-                _set_vertical(work, S_ABOVE, above, 1)
-                if plane_wave:
-                    _set_vertical(work, P_ABOVE, above, 0)
-                    _set_phases(phases, work[2 * P_ABOVE * LANES :], hertz, thickness[layer])
-                else:
-                    _copy_rows(work, P_ABOVE, above, 0, 1, math.sqrt(1 - sines[angle] ** 2))
-                _copy_rows(work, P_PHASE, phases, 0, 2, 1.0)
-                _cross_interface(work, density[layer], density[layer + 1])
-            above, below = below, above
+            _move_up(shared, vp[layer, first:], vs[layer, first:], density[layer])
+            densities = density[layer], density[layer + 1]
+            if plane_wave:
+                for angle in range(sines.size):
+                    _plane_wave_step(states[angle], shared, densities, sines[angle], thickness[layer])
+            else:
+                _vertical_phases(shared, thickness[layer])
+                for angle in range(sines.size):
+                    _angle_step(states[angle], shared, densities, sines[angle])
         for angle in range(sines.size):
             for lane in range(min(LANES, count - first)):
-                response[angle, first + lane] = _get(works[angle], PP, lane)
+                response[angle, first + lane] = _get(states[angle], PP, lane)
     return response
-
-
-@_compiled
-def _load_layer(target: np.ndarray, vp: np.ndarray, vs: np.ndarray, density: float, first: int) -> None:
-    for lane in range(LANES):
-        index = np.uint64(min(first + lane, vp.size - 1))
-        _put(target, 0, lane, _reciprocal(vp[index]))
-        _put(target, 1, lane, _reciprocal(vs[index]))
-        _put(target, 2, lane, _scaled(vs[index] * vs[index], density))
 
 
 def layered_response(
@@ -203,8 +220,7 @@ def layered_response(
 
     The last layer is a half-space. Angles are in degrees, frequencies in Hz, and the rest in SI units.
     """
-    shape = (len(density), len(frequencies))
-    velocities = (np.array(np.broadcast_to(values, shape), np.complex128, order="C") for values in (vp, vs))
+    velocities = (np.require(values, np.complex128, "CW") for values in (vp, vs))
     sines, hertz = np.sin(np.radians(np.asarray(angles, float))), np.array(frequencies, np.complex128)
     return _response(
         *velocities, np.array(density, float), np.array(thickness, float), sines, hertz, geometry == "plane-wave"

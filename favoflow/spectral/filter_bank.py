@@ -23,10 +23,9 @@ TAPS = (8, 12, 16)  # coarse samples that they may be made from
 
 @dataclass(frozen=True)
 class Band:
-    """One kernel's response on the `bins` of a one-sided spectrum, and the way back to every sample."""
+    """One kernel's response on its coarse grid's frequencies, where they lie in a spectrum, and the way back to every sample."""
 
-    bins: np.ndarray
-    mirror: np.ndarray  # -1 for a negative frequency, whose value is the conjugate of its bin's
+    stretches: np.ndarray  # (stretch, 4): first column, first bin, count, and -1 if the frequencies are negative
     response: np.ndarray
     weights: np.ndarray | None  # (taps, WIDTH), flat; None at full rate
 
@@ -58,22 +57,27 @@ def _plan_band(kernel: np.ndarray, length: int, coarse: bool) -> Band:
             if weights is not None:
                 bins = kept
                 break
-    negative = bins > length // 2
-    return Band(
-        np.where(negative, length - bins, bins).astype(np.uint32),
-        np.where(negative, -1, 1).astype(np.float32),
-        (response[bins] * bins.size / length).astype(np.complex64),
-        weights,
-    )
+    directions = np.where(bins > length // 2, -1, 1)
+    folded = np.where(directions < 0, length - bins, bins)
+    firsts = np.flatnonzero(np.append(True, (np.diff(folded) != directions[1:]) | (np.diff(directions) != 0)))
+    stretches = np.stack([firsts, folded[firsts], np.diff(firsts, append=bins.size), directions[firsts]], axis=-1)
+    return Band(stretches, (response[bins] * bins.size / length).astype(np.complex64), weights)
 
 
 @numba.njit(nogil=True, cache=True, fastmath=True)
-def _select_band(spectrum: np.ndarray, bins: np.ndarray, mirror: np.ndarray, response: np.ndarray) -> np.ndarray:
-    band = np.empty((spectrum.shape[0], bins.size), np.complex64)
-    for row in range(spectrum.shape[0]):
-        for column in range(bins.size):
-            value = spectrum[row, bins[column]]
-            band[row, column] = complex(value.real, value.imag * mirror[column]) * response[column]
+def _select_band(spectrum: np.ndarray, stretches: np.ndarray, response: np.ndarray) -> np.ndarray:
+    band = np.empty((spectrum.shape[0], response.size), np.complex64)
+    for stretch in range(len(stretches)):
+        column, first, count, direction = stretches[stretch]
+        gains = response[column:]
+        for row in range(spectrum.shape[0]):
+            target, source = band[row, column:], spectrum[row, first:]
+            if direction > 0:
+                for index in range(count):
+                    target[index] = source[index] * gains[index]
+            else:
+                for index in range(count):
+                    target[index] = spectrum[row, np.uint64(first - index)].conjugate() * gains[index]
     return band
 
 
@@ -177,13 +181,13 @@ class FilterBank:
                 if self.output != "complex" and band.weights is None and kernel.size <= SHORT:
                     _summed_magnitude(tile, kernel, signs, target, index)
                     continue
-                values = scipy.fft.ifft(_select_band(spectrum, band.bins, band.mirror, band.response), overwrite_x=True)
+                values = scipy.fft.ifft(_select_band(spectrum, band.stretches, band.response), overwrite_x=True)
                 if self.output == "complex":
                     np.multiply(values[:, :samples], self.phases[index], out=target[:, index])
                 elif band.weights is None:
                     _magnitude(values, signs, target, index)
                 else:
-                    span = WIDTH * band.bins.size // self.length
+                    span = WIDTH * band.response.size // self.length
                     taps = (0,) * (band.weights.size // WIDTH)
                     _interpolated_magnitude(values, band.weights, taps, span, signs, target, index)
             restore_gaps(target, rows[where], gaps)

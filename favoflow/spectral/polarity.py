@@ -8,6 +8,7 @@ import scipy.fft
 VALLEY = 0.5
 # The envelope is taken from frequencies up to at least this (Hz); noise above it would only split events.
 ENVELOPE_BAND = 120.0
+STRIDE = 16
 
 
 def envelope_step(interval: float, highest_frequency: float) -> int:
@@ -19,7 +20,7 @@ def envelope_step(interval: float, highest_frequency: float) -> int:
 @numba.njit(nogil=True, cache=True, fastmath=True)
 def _signs(traces: np.ndarray, analytic: np.ndarray, step: int, samples: int) -> np.ndarray:
     count = -(-samples // step)
-    signs = np.empty((traces.shape[0], count * step), np.float32)
+    signs = np.empty((traces.shape[0], count * step + STRIDE), np.float32)
     energy = np.empty(count, np.float32)
     valley = np.float32(VALLEY)
     for row in range(traces.shape[0]):
@@ -39,13 +40,18 @@ def _signs(traces: np.ndarray, analytic: np.ndarray, step: int, samples: int) ->
                 point += 1
             if point == count:
                 stop = count
-            first, last = np.uint64(start * step), np.uint64(stop * step)
+            # Fixed strides are quicker than exact ends; the next event overwrites what is written too far.
+            first, last = start * step, stop * step
             highest = lowest = np.float32(0)
-            for sample in range(first, last):
-                highest, lowest = max(highest, trace[sample]), min(lowest, trace[sample])
+            for chunk in range(first, last, STRIDE):
+                for offset in range(STRIDE):
+                    value = trace[np.uint64(chunk + offset)]
+                    value = value if offset < last - chunk else np.float32(0)
+                    highest, lowest = max(highest, value), min(lowest, value)
             value = np.float32(1 if highest >= -lowest else -1)
-            for sample in range(first, last):
-                sign[sample] = value
+            for chunk in range(first, last, STRIDE):
+                for offset in range(STRIDE):
+                    sign[np.uint64(chunk + offset)] = value
             start = stop
     return signs
 
@@ -54,6 +60,6 @@ def event_polarity(tile: np.ndarray, spectrum: np.ndarray, step: int, samples: i
     """+1 or -1 at each sample: the sign of the largest lobe of the event that holds it.
 
     An event runs from one deep valley of the envelope to the next, so its side lobes share its sign.
-    `spectrum` is the one-sided spectrum of `tile`, whose length is a multiple of `step`.
+    `spectrum` is the one-sided spectrum of `tile`, whose length is a multiple of `step` and has 2 STRIDE to spare.
     """
     return _signs(tile, scipy.fft.ifft(spectrum[:, : tile.shape[1] // step]), step, samples)

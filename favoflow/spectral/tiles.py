@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import scipy.fft
 
-TILE_SAMPLES = 64 * 1024
+TILE_SAMPLES = 96 * 1024
 
 
 @numba.njit(nogil=True, cache=True)

@@ -113,7 +113,8 @@ def layered_response(
     if geometry == "angle":
         _warn(model, degrees, reference)
     thickness = np.append(model["thickness"].values[kept[:-1]], 0)
-    response = layered.layered_response(vp[kept], vs[kept], density[kept], thickness, degrees, hertz, geometry)
+    stack = (vp, vs, density) if kept.size == density.size else (vp[kept], vs[kept], density[kept])
+    response = layered.layered_response(*stack, thickness, degrees, hertz, geometry)
     coords = {
         "angle": axis("angle", degrees),
         "frequency": axis("frequency", hertz),

@@ -7,12 +7,12 @@ import numpy as np
 from favoflow.io.segy.headers import delays
 from favoflow.io.segy.index import Runs, Sorting
 from favoflow.io.segy.layout import Layout
-from favoflow.io.segy.samples import decode_samples, place_traces
+from favoflow.io.segy.samples import decode_traces
 from favoflow.io.volume import Region
 
 # Bytes that are cheaper to read and drop than to ask around.
 LOCAL_GAP, REMOTE_GAP = 2**14, 2**19
-LONGEST_READ = 2**21  # bytes in one range of a local file, so that decoding finds them in the cache
+LONGEST_READ = 2**20  # bytes in one range of a local file, so that decoding finds them in the cache
 BYTES_AT_ONCE = 2**25
 
 
@@ -33,14 +33,14 @@ class FileReader:
         firsts, lasts = np.flatnonzero(np.append(True, apart)), np.flatnonzero(np.append(apart, True))
         return list(zip(traces[firsts].tolist(), (traces[lasts] + 1).tolist(), strict=True))
 
-    def read_into(self, output: np.ndarray, region: Region, layer: Runs, start: int, sign: float) -> None:
-        """Fill the live rows of `output` (trace, time), whose first sample is at `start` microseconds."""
+    def read_into(self, output: np.ndarray, region: Region, layer: Runs, start: int, sign: float) -> np.ndarray:
+        """Fill this file's rows of `output` (trace, time), which starts at `start` microseconds, and return them."""
         indices = np.ix_(*(place[part] for place, part in zip(self.places, region, strict=False)))
         traces = layer.lookup(self.sorting.cells(indices, self.shape))
         traces = np.where((indices[0] < 0) | (indices[1] < 0) | (indices[2] < 0), -1, traces).ravel()
         rows = np.flatnonzero(traces >= 0)
         if rows.size == 0:
-            return
+            return rows
         rows = rows[np.argsort(traces[rows], kind="stable")]
         traces, layout = traces[rows], self.layout
         spans = self._spans(traces)
@@ -57,8 +57,8 @@ class FileReader:
                     shifts = np.rint((delays(layout, content) - start) / (layout.interval * 1e6)).astype(np.int64)
                     # Compiled code does not check bounds, and the file may have changed since it was scanned.
                     shifts = shifts.clip(0, output.shape[1] - layout.samples)
-                samples = decode_samples(content, layout.header_size, layout.code, layout.order)
-                place_traces(samples, targets, shifts, sign, output)
+                decode_traces(content, layout.header_size, layout.code, layout.order, targets, shifts, sign, output)
+        return rows
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,10 +69,13 @@ class SurveyReader:
     sign: float
 
     def _layer(self, region: Region, layer: int) -> np.ndarray:
-        output = np.full((*(part.stop - part.start for part in region[:3]), self.samples), np.nan, np.float32)
+        output = np.empty((*(part.stop - part.start for part in region[:3]), self.samples), np.float32)
+        traces = output.reshape(-1, self.samples)
+        absent = np.ones(len(traces), bool)
         for file in self.files:
             if layer < len(file.layers):
-                file.read_into(output.reshape(-1, self.samples), region, file.layers[layer], self.start, self.sign)
+                absent[file.read_into(traces, region, file.layers[layer], self.start, self.sign)] = False
+        traces[absent] = np.nan
         return output
 
     def __call__(self, region: Region) -> np.ndarray:

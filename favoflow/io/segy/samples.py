@@ -3,10 +3,8 @@
 import numba
 import numpy as np
 
-IBM = 1
+IBM, IEEE = 1, 5
 FORMATS = {1: "u4", 2: "i4", 3: "i2", 5: "f4", 6: "f8", 8: "i1", 9: "i8", 10: "u4", 11: "u2", 12: "u8", 16: "u1"}
-# Indexed by an IBM word's sign and exponent; in float64 the product is exact, for unnormalised words too.
-IBM_SCALES = np.concatenate([sign * 16.0 ** (np.arange(128) - 70) for sign in (1, -1)])
 
 
 def describe_format(code: int) -> str:
@@ -20,49 +18,70 @@ def header_values(traces: np.ndarray, byte: int, size: int, order: str) -> np.nd
     return traces[:, byte - 1 : byte - 1 + size].view(f"{order}i{size}")[:, 0].astype(np.int64)
 
 
-@numba.njit(nogil=True, cache=True, inline="always")
+@numba.njit(inline="always")
 def _swapped(word: np.uint32) -> np.uint32:
     low, high = np.uint32(0xFF00), np.uint32(0xFF0000)
     return np.uint32((word << 24) | ((word << 8) & high) | ((word >> 8) & low) | (word >> 24))
 
 
-@numba.njit(nogil=True, cache=True)
-def _decode_words(words: np.ndarray, first: int, swap: bool, ibm: bool, samples: np.ndarray) -> None:
-    bits = samples.view(np.uint32)
-    for row in range(words.shape[0]):
-        source, target, plain = words[row, first:], samples[row], bits[row]
-        for sample in range(target.size):
-            plain[sample] = _swapped(source[sample]) if swap else source[sample]
-        if ibm:
-            for sample in range(target.size):
-                word = _swapped(source[sample]) if swap else source[sample]
-                target[sample] = np.int32(word & 0xFFFFFF) * IBM_SCALES[np.uint8(word >> 24)]
-
-
-def decode_samples(traces: np.ndarray, header_size: int, code: int, order: str) -> np.ndarray:
-    """Contiguous rows of bytes, each a header and its samples, to float32 (trace, time)."""
-    kind = np.dtype(order + FORMATS[code])
-    if code not in (IBM, 5):
-        with np.errstate(over="ignore", invalid="ignore"):
-            return traces[:, header_size:].view(kind).astype(np.float32)
-    samples = np.empty((len(traces), (traces.shape[1] - header_size) // 4), np.float32)
-    _decode_words(traces.view(np.uint32), header_size // 4, not kind.isnative, code == IBM, samples)
-    return samples
+@numba.njit(inline="always")
+def _from_ibm(word: np.uint32) -> np.float32:
+    """fraction * 16^(exponent - 70), which float64 holds exactly, for unnormalised words too."""
+    exponent = np.uint64(word >> 24 & 0x7F) * np.uint64(4) + np.uint64(1023 - 280)
+    scale = np.uint64(exponent << np.uint64(52) | np.uint64(word >> 31) << np.uint64(63)).view(np.float64)
+    return np.float32(np.int32(word & 0xFFFFFF) * scale)
 
 
 @numba.njit(nogil=True, cache=True)
-def place_traces(samples: np.ndarray, rows: np.ndarray, shifts: np.ndarray, sign: float, output: np.ndarray) -> None:
-    """Copy traces to their `rows` of `output`, `shifts` samples later. A trace with no value but 0 is left as it was."""
-    factor = np.float32(sign)
-    for trace in range(len(samples)):
+def _place(
+    words: np.ndarray,
+    first: int,
+    swap: bool,
+    ibm: bool,
+    rows: np.ndarray,
+    shifts: np.ndarray,
+    sign: float,
+    output: np.ndarray,
+) -> None:
+    factor, blank = np.float32(sign), np.float32(np.nan)
+    for trace in range(len(words)):
         if rows[trace] < 0:
             continue
-        source, live = samples[trace], samples.shape[1] == 1  # a lone zero is just a value
-        for value in source:
-            if 0 < abs(value) < np.inf:
-                live = True
-                break
-        target = output[rows[trace], shifts[trace] :]
-        for sample in range(source.size if live else 0):
-            value = source[sample]
-            target[sample] = factor * value if abs(value) < np.inf else np.float32(np.nan)
+        source, whole = words[trace, first:], output[rows[trace]]
+        target = whole[shifts[trace] : shifts[trace] + source.size]
+        for sample in range(source.size):
+            word = _swapped(source[sample]) if swap else source[sample]
+            value = _from_ibm(word) if ibm else np.uint32(word).view(np.float32)
+            target[sample] = factor * value if abs(value) < np.inf else blank
+        start = 0
+        while start < target.size and not abs(target[start]) > 0:
+            start += 1
+        if start == target.size > 1:  # all zero, so dead; a lone zero is just a value
+            whole[:] = blank
+        elif target.size < whole.size:
+            whole[: shifts[trace]] = blank
+            whole[shifts[trace] + source.size :] = blank
+
+
+def decode_traces(
+    traces: np.ndarray,
+    header_size: int,
+    code: int,
+    order: str,
+    rows: np.ndarray,
+    shifts: np.ndarray,
+    sign: float,
+    output: np.ndarray,
+) -> None:
+    """Decode rows of bytes, each a header and its samples, into `rows` of float32 `output`, `shifts` samples later.
+
+    A row of -1 is skipped. Dead traces, and samples that are not finite, become NaN.
+    """
+    kind = np.dtype(order + FORMATS[code])
+    if code in (IBM, IEEE):
+        _place(traces.view(np.uint32), header_size // 4, not kind.isnative, code == IBM, rows, shifts, sign, output)
+        return
+    with np.errstate(over="ignore", invalid="ignore"):
+        words = traces[:, header_size:].view(kind).astype(np.float32).view(np.uint32)
+    words.flags.writeable = False  # as the bytes are, so that one compiled version serves
+    _place(words, 0, False, False, rows, shifts, sign, output)

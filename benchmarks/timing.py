@@ -1,0 +1,32 @@
+"""What the benchmarks share: one core, fair timing, and the table."""
+
+import os
+import platform
+import time
+
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"):
+    os.environ[name] = "1"
+os.environ["SSQ_PARALLEL"] = "0"
+
+
+def use_one_core():
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+
+
+def best_times(contenders, rounds=7):
+    """The best time of each, taking turns so that a slow spell of the machine hits all alike."""
+    best = dict.fromkeys(contenders, float("inf"))
+    for number in range(rounds + 1):
+        for name, function in contenders.items():
+            started = time.perf_counter()
+            function()
+            if number > 0:  # the first round compiles and warms the caches
+                best[name] = min(best[name], time.perf_counter() - started)
+    return best
+
+
+def print_table(headings, rows):
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    for row in (headings, ["---"] * len(headings), *rows):
+        print("| " + " | ".join(map(str, row)) + " |")
