@@ -99,4 +99,15 @@ if __name__ == "__main__":
     vs, density = vp / generator.uniform(1.7, 2.1, LAYERS), generator.uniform(2100, 2400, LAYERS)
     model = ff.layer_model(vp=vp, vs=vs, density=density, qp=60, qs=40, thickness=3)
     rows = [row(model, geometry) for geometry in ("angle", "plane-wave")]
-    timing.print_table(["geometry", "million steps/s", "textbook NumPy", "tuned NumPy", "ratio to textbook", "ratio to tuned", "target"], rows)
+    timing.print_table(
+        [
+            "geometry",
+            "million steps/s",
+            "textbook NumPy",
+            "tuned NumPy",
+            "ratio to textbook",
+            "ratio to tuned",
+            "target",
+        ],
+        rows,
+    )

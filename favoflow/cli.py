@@ -19,6 +19,7 @@ from favoflow.errors import FavoflowError, FavoflowNote
 from favoflow.flow import demo as demonstration
 from favoflow.flow.cluster import cluster
 from favoflow.flow.dry_run import dry_run as describe_job
+from favoflow.flow.experiments import rerun
 from favoflow.flow.recipes import load_recipe, parse_settings
 from favoflow.flow.runner import Job
 from favoflow.flow.synth import synthesize
@@ -273,6 +274,16 @@ def synth(
             progress=progress,
         )
     _say([f"Wrote {' and '.join(written)}"])
+
+
+@command()
+def experiments(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("favoflow-experiments"),
+    overwrite: Overwrite = False,
+) -> None:
+    """Rerun the papers' experiments, draw them, and set each claim beside its result."""
+    _say(rerun(folder, overwrite))
+    _say([f"The figures and this table are in {folder}"])
 
 
 def _fail(message: str, status: int = 1) -> int:

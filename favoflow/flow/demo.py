@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from favoflow.errors import FavoflowError
+from favoflow.flow.recipes import shipped_folder
 from favoflow.flow.runner import ingest, run
 from favoflow.flow.synth import synthesize
 from favoflow.io.gathers import open_gathers, open_result
@@ -13,12 +14,12 @@ from favoflow.io.text import read_yaml
 from favoflow.views.plots import plot_demo
 
 MODEL = Path(__file__).with_suffix(".yaml")
-FILES = ("model.yaml", "survey.sgy", "survey.truth.zarr", "survey.zarr", "dispersion.zarr", "demo.png")
+FILES = ("model.yaml", "survey.sgy", "survey.truth.zarr", "survey.zarr", "dispersion.zarr", "demo.png", "catalog.yaml")
 
 
 def demo(folder: Path, overwrite: bool = False) -> Iterator[str]:
     """Make FILES in `folder`, and yield a line for each step."""
-    model, segy, truth, survey, result, picture = (folder / name for name in FILES)
+    model, segy, truth, survey, result, picture, catalog = (folder / name for name in FILES)
     if folder.exists() and not folder.is_dir():
         raise FavoflowError(f"{folder} is a file; give a folder for the demo")
     # The demo may be run again on its own untouched files, which it then only makes anew.
@@ -28,6 +29,12 @@ def demo(folder: Path, overwrite: bool = False) -> Iterator[str]:
             raise FavoflowError(f"{path} already exists; choose another folder, or pass --overwrite to replace it")
     folder.mkdir(parents=True, exist_ok=True)
     shutil.copyfile(MODEL, model)
+    entries = (shipped_folder("catalogs") / "demo.yaml").read_text(encoding="utf-8")
+    before, _, after = entries.partition("user_parameters:")
+    catalog.write_text(
+        before + "user_parameters: {}\n" + after[after.index("\ndata:") + 1 :].replace("{folder}", "{CATALOG_DIR}"),
+        encoding="utf-8",
+    )
     description = read_yaml(Location.of(model), "model")
 
     yield f"Modelling {segy} (the first run also compiles the kernels)"

@@ -1,14 +1,16 @@
-"""Dispersion from equal bands, in one pass: the frequency axis exists only for a few gathers at a time."""
+"""Dispersion from equal bands, event by event and in one pass: the frequency axis exists only for a few gathers at a time."""
 
 import numba
 import numpy as np
 
-from favoflow.inversion.events import event_phases, usable_samples
+from favoflow.inversion.events import ENVELOPE_STEPS, envelope_at, find_events, usable_samples
 from favoflow.inversion.linear import MOMENTS, accumulate, solve
 from favoflow.spectral.equal_bands import EqualBands
 from favoflow.spectral.tiles import as_rows
 
-MUTE_MARGIN = 2.0  # standard deviations of the envelope, beside a mute, in which a trace is left out
+# In standard deviations of the envelope:
+MUTE_MARGIN = 2.0  # beside a mute, in which a trace is left out
+REACH = 5.0  # of an event
 
 
 def slope_weights(frequencies: np.ndarray, logarithms: np.ndarray, reference: int) -> np.ndarray:
@@ -25,32 +27,68 @@ def slope_weights(frequencies: np.ndarray, logarithms: np.ndarray, reference: in
 
 
 @numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
-def _slopes(
-    bands: np.ndarray, turns: np.ndarray, shares: np.ndarray, reference: int, work: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """One trace's slopes with frequency, in phase with its events and in quadrature."""
-    slopes, quadrature, base_real, base_imaginary, base_size = work[0], work[1], work[2], work[3], work[4]
-    values, turn = bands[reference], turns[reference]
-    for point in range(slopes.size):
-        value = values[point] * turn[point]
-        base_real[point], base_imaginary[point] = value.real, value.imag
-        base_size[point] = np.sqrt(value.real**2 + value.imag**2)
-        slopes[point] = quadrature[point] = 0
-    for index in range(bands.shape[0]):
-        if index == reference:
-            continue
-        values, turn, share = bands[index], turns[index], np.float32(shares[index])
-        for point in range(slopes.size):
-            value = values[point] * turn[point]
-            size = np.sqrt(value.real**2 + value.imag**2)
-            # Magnitudes ignore residual moveout but jump where polarity reverses; real parts do the opposite.
-            # This blend by the cosine of the phase equals the real part's change while the loss term is constant.
-            cosine = (value.real + base_real[point]) / (size + base_size[point] + np.float32(1e-30))
-            change = cosine * (size - base_size[point])
-            change += (np.float32(1) - cosine * cosine) * (value.real - base_real[point])
-            slopes[point] += share * change
-            quadrature[point] += share * (value.imag - base_imaginary[point])
-    return slopes, quadrature
+def _slope(reflectivity: np.ndarray, shares: np.ndarray, reference: int) -> tuple[float, float]:
+    """One event's slope with frequency at one angle, in phase and in quadrature."""
+    base = reflectivity[reference]
+    base_size = np.sqrt(base.real**2 + base.imag**2)
+    slope = quadrature = 0.0
+    for index in range(reflectivity.size):
+        value = reflectivity[index]
+        size = np.sqrt(value.real**2 + value.imag**2)
+        # Magnitudes ignore residual moveout but jump where polarity reverses; real parts do the opposite.
+        # This blend by the cosine of the phase equals the real part's change while the loss term is constant.
+        cosine = (value.real + base.real) / (size + base_size + np.float32(1e-30))
+        slope += shares[index] * (cosine * (size - base_size) + (1 - cosine * cosine) * (value.real - base.real))
+        quadrature += shares[index] * (value.imag - base.imag)
+    return slope, quadrature
+
+
+@numba.njit(nogil=True, cache=True, error_model="numpy")
+def _fit_events(
+    reflectivity: np.ndarray, usable: np.ndarray, shares: np.ndarray, reference: int, columns: np.ndarray
+) -> np.ndarray:
+    """Ia, its standard deviation and Ib as (3, event); `usable` is (angle, event)."""
+    events, angles, _ = reflectivity.shape
+    moments, fit = np.zeros((MOMENTS, events)), np.empty((3, events), np.float32)
+    slopes, squares, freedom = (
+        np.empty(events, np.float32),
+        np.zeros(events, np.float32),
+        np.full(events, -1, np.float32),
+    )
+    for angle in range(angles):
+        for event in range(events):
+            slopes[event], quadrature = _slope(reflectivity[event, angle], shares, reference)
+            # A lone reflection has no slope in quadrature: what is there is noise or interference.
+            squares[event] += usable[angle, event] * quadrature**2
+            freedom[event] += usable[angle, event]
+        accumulate(moments, slopes, usable[angle], columns[angle, 0], columns[angle, 1])
+    solve(moments, squares, freedom, fit)
+    return fit
+
+
+@numba.njit(nogil=True, cache=True)
+def _paint(
+    fit: np.ndarray, times: np.ndarray, envelope: np.ndarray, deviation: float, usable: np.ndarray, columns: np.ndarray
+) -> np.ndarray:
+    """Give each event's three values its envelope, on the coarse grid; NaN where the angles are too few."""
+    angles, count = usable.shape
+    painted, reach = np.zeros((3, count), np.float32), envelope.size / ENVELOPE_STEPS
+    for event, time in enumerate(times):
+        extent = deviation if np.isnan(fit[0, event]) else reach
+        for point in range(max(0, int(time - extent) + 1), min(count, int(time + extent) + 1)):
+            height = envelope_at(envelope, point - time)
+            painted[0, point] += height * fit[0, event]
+            painted[1, point] += (height * fit[1, event]) ** 2
+            painted[2, point] += height * fit[2, event]
+    for point in range(count):
+        painted[1, point] = np.sqrt(painted[1, point])
+        lowest, highest = np.inf, -np.inf
+        for angle in range(angles):
+            if usable[angle, point] > 0:
+                lowest, highest = min(lowest, columns[angle, 1]), max(highest, columns[angle, 1])
+        if not lowest < highest:
+            painted[:, point] = np.nan
+    return painted
 
 
 @numba.njit(nogil=True, cache=True)
@@ -76,32 +114,39 @@ def _fit(
     reference: int,
     columns: np.ndarray,
     lead: int,
-    margin: int,
+    envelope: np.ndarray,
+    deviation: float,
+    rate: float,
     interpolators: np.ndarray,
     output: np.ndarray,
     first_gather: int,
 ) -> None:
-    gathers, angles, _, count = bands.shape
+    gathers, _, _, count = bands.shape
     step = interpolators.shape[2]
-    moments, fit, work = np.empty((MOMENTS, count)), np.empty((3, count), np.float32), np.empty((5, count), np.float32)
-    squares, freedom = np.empty(count, np.float32), np.empty(count, np.float32)
+    # A misfit counts as an error of that size in every band, which all angles share.
+    misfit_gain = np.float32(np.sqrt(np.sum(shares**2)) / columns[:, 0].min())
+    # Constant Q itself bends R(f) and so changes the width, by about this much for each unit of Ia.
+    curvature = (
+        0.4
+        * columns[:, 0].mean()
+        * np.sqrt(np.mean(cycles**-4))
+        * cycles[reference]
+        / (2 * np.pi * deviation) ** 2
+        * rate
+    )
     for gather in range(gathers):
-        usable = usable_samples(traces[gather], count, step, lead, margin)
+        usable = usable_samples(traces[gather], count, step, lead, int(MUTE_MARGIN * deviation * step))
         # Squares of very small or very large amplitudes would leave the range of float32.
         scale = _normalise(bands[gather])
-        turns = event_phases(bands[gather], usable, cycles, drift, shares, reference)
-        moments[:], squares[:], freedom[:] = 0, 0, -1
-        for angle in range(angles):
-            slopes, quadrature = _slopes(bands[gather, angle], turns, shares, reference, work)
-            weights = usable[angle]
-            accumulate(moments, slopes, weights, columns[angle, 0], columns[angle, 1])
-            # A lone reflection has no slope in quadrature: what is there is noise or interference.
-            for point in range(count):
-                squares[point] += weights[point] * quadrature[point] ** 2
-                freedom[point] += weights[point]
-        solve(moments, squares, freedom, fit)
+        points, times, reflectivity, misfits = find_events(
+            bands[gather], usable, cycles, drift, shares, reference, envelope, deviation
+        )
+        fit = _fit_events(reflectivity, np.ascontiguousarray(usable[:, points]), shares, reference, columns)
+        for event, misfit in enumerate(misfits):
+            fit[1, event] = np.hypot(fit[1, event], misfit_gain * max(0.0, misfit - curvature * abs(fit[0, event])))
+        painted = _paint(fit, times, envelope, deviation, usable, columns)
         for index in range(3):
-            _refine(fit[index], interpolators[index % 2], lead, scale, output[index, first_gather + gather])
+            _refine(painted[index], interpolators[index % 2], lead, scale, output[index, first_gather + gather])
 
 
 @numba.njit(nogil=True, cache=True, fastmath=True)
@@ -126,10 +171,13 @@ class Dispersion:
     ) -> None:
         self.bands, self.reference, self.columns = bands, reference, columns
         coarse_interval = bands.step * interval
+        self.rate = 1 / coarse_interval
         self.cycles = frequencies * coarse_interval
         self.shares = slope_weights(frequencies, bands.mean_logarithms, reference)
         times = np.arange(bands.length // bands.step) * coarse_interval
         self.drift = np.exp(2j * np.pi * np.outer(bands.carriers - frequencies, times)).astype(np.complex64)
+        distances = np.arange(0, REACH * bands.deviation, bands.step / ENVELOPE_STEPS)
+        self.envelope = bands.envelope(distances * interval)
         u = np.arange(bands.step) / bands.step
         cubic = [-u * (u - 1) * (u - 2) / 6, (u * u - 1) * (u - 2) / 2, -u * (u + 1) * (u - 2) / 2, u * (u * u - 1) / 6]
         # Errors are interpolated linearly, which keeps them positive.
@@ -140,7 +188,6 @@ class Dispersion:
         rows = as_rows(gathers)
         traces = rows.reshape(-1, angles, samples)
         output = np.empty((3, len(traces), samples), np.float32)
-        margin = int(MUTE_MARGIN * self.bands.deviation)
         for where, bands in self.bands.tiles(rows):
             _fit(
                 traces[where],
@@ -151,7 +198,9 @@ class Dispersion:
                 self.reference,
                 self.columns,
                 self.bands.lead,
-                margin,
+                self.envelope,
+                self.bands.deviation / self.bands.step,
+                self.rate,
                 self.interpolators,
                 output,
                 where.start,

@@ -1,9 +1,17 @@
-"""Where a gather's traces can be used, and the time and phase of each of its events."""
+"""The events of a gather: their times, and their reflectivity in each band, free of their neighbours' flanks.
+
+Times are in samples of the bands' coarse grid.
+"""
 
 import numba
 import numpy as np
 
 from favoflow.spectral.mutes import live_spans
+
+ENVELOPE_STEPS = 32  # entries in the table of the envelope, for each coarse sample
+NEIGHBOURS = 2  # events on each side whose flanks are taken off
+SWEEPS = 3
+CLOSEST = 1.5  # standard deviations of the envelope between two events
 
 
 @numba.njit(nogil=True, cache=True)
@@ -38,22 +46,30 @@ def usable_samples(traces: np.ndarray, count: int, step: int, lead: int, margin:
 
 @numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
 def _event_time(
-    values: np.ndarray, guess: float, cycles: np.ndarray, shares: np.ndarray, reference: int, turns: np.ndarray
+    values: np.ndarray,
+    usable: np.ndarray,
+    guess: float,
+    cycles: np.ndarray,
+    shares: np.ndarray,
+    reference: int,
+    turns: np.ndarray,
 ) -> float:
-    """Refine an event's time (in coarse samples) from its values (angle, band), until they do not turn with frequency.
+    """Refine an event's time from its values (angle, band), until they do not turn with frequency.
 
     The first step finds the group delay. Loss tilts that, since it adds a constant imaginary part to a real part
     that changes with frequency; so the second step asks instead that the imaginary part be constant.
     """
     time = guess
-    pace = 2 * np.pi * np.sum(shares * (cycles - cycles[reference]))
+    pace = 0.0
+    for index in range(cycles.size):
+        pace += 2 * np.pi * shares[index] * (cycles[index] - cycles[reference])
     for quadrature_weight, limit in ((1.0, 0.25 / cycles[reference]), (0.05, 0.08 / cycles[reference])):
         _turns(cycles, time, turns)
         turning = power = 0.0
         for angle in range(values.shape[0]):
-            base, slope = values[angle, reference] * turns[reference], 0j
+            base, slope = usable[angle] * values[angle, reference] * turns[reference], np.complex64(0)
             for index in range(cycles.size):
-                slope += shares[index] * (values[angle, index] * turns[index] - base)
+                slope += np.float32(shares[index]) * (values[angle, index] * turns[index] - base)
             turning += base.real * slope.imag - quadrature_weight * base.imag * slope.real
             power += base.real**2 + quadrature_weight * base.imag**2
         time -= min(limit, max(-limit, turning / (pace * power + 1e-60)))
@@ -68,15 +84,18 @@ def _turns(cycles: np.ndarray, time: float, turns: np.ndarray) -> None:
         turns[index] = complex(np.cos(phase), np.sin(phase))
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
-def event_phases(
-    bands: np.ndarray, usable: np.ndarray, cycles: np.ndarray, drift: np.ndarray, shares: np.ndarray, reference: int
-) -> np.ndarray:
-    """Unit factors (band, time) that turn a gather's bands (angle, band, time) into their events' reflectivity.
+@numba.njit(nogil=True, cache=True, fastmath=True)
+def envelope_at(envelope: np.ndarray, distance: float) -> float:
+    position = abs(distance) * ENVELOPE_STEPS
+    if not position < envelope.size - 1:
+        return 0.0
+    index = int(position)
+    return envelope[index] + (position - index) * (envelope[index + 1] - envelope[index])
 
-    An event runs from one minimum of the gather's energy to the next. `cycles` are the bands' frequencies in cycles
-    per coarse sample, and `drift` takes the bands the rest of the way down to 0 Hz.
-    """
+
+@numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
+def _pick(bands: np.ndarray, usable: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
+    """The points and times of the maxima of a gather's energy; of two closer than `spacing`, the stronger."""
     angles, frequencies, count = bands.shape
     energy = np.full(count, 1e-30, np.float32)
     for angle in range(angles):
@@ -85,27 +104,118 @@ def event_phases(
             values = bands[angle, index]
             for point in range(count):
                 energy[point] += weights[point] * (values[point].real ** 2 + values[point].imag ** 2)
-    phases = np.empty((frequencies, count), np.complex64)
-    at_peak, turns = np.empty((angles, frequencies), np.complex64), np.empty(frequencies, np.complex64)
-    start = 0
-    while start < count:
-        peak = start
-        while peak + 1 < count and energy[peak + 1] >= energy[peak]:
-            peak += 1
-        stop = peak + 1
-        while stop < count and energy[stop] < energy[stop - 1]:
-            stop += 1
-        time = float(peak)
-        if 0 < peak < count - 1:
+    points, times, found = np.empty(count, np.int64), np.empty(count), 0
+    for point in range(1, count - 1):
+        if energy[point - 1] < energy[point] >= energy[point + 1]:
             # A parabola through the logarithms is exact for a Gaussian envelope.
-            rise, fall = np.log(energy[peak] / energy[peak - 1]), np.log(energy[peak] / energy[peak + 1])
-            time += min(0.5, max(-0.5, 0.5 * (rise - fall) / (abs(rise + fall) + 1e-30)))
+            rise, fall = np.log(energy[point] / energy[point - 1]), np.log(energy[point] / energy[point + 1])
+            time = point + min(0.5, max(-0.5, 0.5 * (rise - fall) / (abs(rise + fall) + 1e-30)))
+            if found > 0 and time - times[found - 1] < spacing:
+                if energy[point] <= energy[points[found - 1]]:
+                    continue
+                found -= 1
+            points[found], times[found] = point, time
+            found += 1
+    return points[:found], times[:found]
+
+
+@numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
+def _unmix(seen: np.ndarray, points: np.ndarray, times: np.ndarray, envelope: np.ndarray, own: np.ndarray) -> None:
+    """Gauss-Seidel on seen[e] = sum over events n of h(points[e] - times[n]) own[n], for rows of real numbers."""
+    events = points.size
+    overlaps = np.zeros((events, 2 * NEIGHBOURS + 1), np.float32)
+    for event in range(events):
+        for other in range(max(0, event - NEIGHBOURS), min(events, event + NEIGHBOURS + 1)):
+            overlaps[event, other - event + NEIGHBOURS] = envelope_at(envelope, points[event] - times[other])
+    rest = np.empty(seen.shape[1], np.float32)
+    for _ in range(SWEEPS):
+        for event in range(events):
+            for index in range(rest.size):
+                rest[index] = seen[event, index]
+            for other in range(max(0, event - NEIGHBOURS), min(events, event + NEIGHBOURS + 1)):
+                overlap = overlaps[event, other - event + NEIGHBOURS]
+                if other != event and overlap != 0:
+                    for index in range(rest.size):
+                        rest[index] -= overlap * own[other, index]
+            gain = np.float32(1) / max(overlaps[event, NEIGHBOURS], np.float32(0.5))
+            for index in range(rest.size):
+                own[event, index] = gain * rest[index]
+
+
+@numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
+def _misfits(
+    bands: np.ndarray,
+    usable: np.ndarray,
+    drift: np.ndarray,
+    points: np.ndarray,
+    times: np.ndarray,
+    own: np.ndarray,
+    envelope: np.ndarray,
+    flank: int,
+) -> np.ndarray:
+    """How far each event's width is from one reflection's: the stack's misfit on both flanks, as an RMS over bands.
+
+    A slope with frequency tilts the envelope, so it cancels between the flanks; unresolved reflections do not.
+    """
+    angles, frequencies, count = bands.shape
+    misfits, rest = np.zeros(points.size, np.float32), np.empty(frequencies, np.complex64)
+    for event, point in enumerate(points):
+        if not flank <= point < count - flank:
+            continue
+        rest[:], live = 0, np.float32(1e-9)
+        for angle in range(angles):
+            weight = usable[angle, point]
+            live += weight
+            for side in (point - flank, point + flank):
+                for index in range(frequencies):
+                    rest[index] += weight * bands[angle, index, side] * drift[index, side]
+        for other in range(max(0, event - NEIGHBOURS), min(points.size, event + NEIGHBOURS + 1)):
+            height = envelope_at(envelope, point - flank - times[other]) + envelope_at(
+                envelope, point + flank - times[other]
+            )
+            for angle in range(angles if height != 0 else 0):
+                weight = np.float32(height) * usable[angle, point]
+                for index in range(frequencies):
+                    rest[index] -= weight * own[other, angle, index]
+        for value in rest:
+            misfits[event] += value.real**2 + value.imag**2
+        misfits[event] = np.sqrt(misfits[event] / frequencies) / (2 * live)
+    return misfits
+
+
+@numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
+def find_events(
+    bands: np.ndarray,
+    usable: np.ndarray,
+    cycles: np.ndarray,
+    drift: np.ndarray,
+    shares: np.ndarray,
+    reference: int,
+    envelope: np.ndarray,
+    deviation: float,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Each event's point, time, complex reflectivity (event, angle, band) and misfit, from bands (angle, band, time).
+
+    `cycles` are the bands' frequencies in cycles per coarse sample, and `drift` takes the bands the rest of the way
+    down to 0 Hz. There every event is the same real envelope times a constant, in all bands alike.
+    """
+    angles, frequencies, _ = bands.shape
+    points, times = _pick(bands, usable, CLOSEST * deviation)
+    seen = np.empty((points.size, angles, frequencies), np.complex64)
+    for event, point in enumerate(points):
         for angle in range(angles):
             for index in range(frequencies):
-                at_peak[angle, index] = usable[angle, peak] * bands[angle, index, peak] * drift[index, peak]
-        _turns(cycles, _event_time(at_peak, time, cycles, shares, reference, turns), turns)
-        for index in range(frequencies):
-            for point in range(start, stop):
-                phases[index, point] = drift[index, point] * turns[index]
-        start = stop
-    return phases
+                seen[event, angle, index] = bands[angle, index, point] * drift[index, point]
+    own, turns = np.zeros_like(seen), np.empty(frequencies, np.complex64)
+    shape = points.size, 2 * angles * frequencies
+    for _ in range(2):
+        _unmix(seen.view(np.float32).reshape(shape), points, times, envelope, own.view(np.float32).reshape(shape))
+        for event, point in enumerate(points):
+            times[event] = _event_time(own[event], usable[:, point], times[event], cycles, shares, reference, turns)
+    misfits = _misfits(bands, usable, drift, points, times, own, envelope, max(1, round(deviation)))
+    for event in range(points.size):
+        _turns(cycles, times[event], turns)
+        for angle in range(angles):
+            for index in range(frequencies):
+                own[event, angle, index] *= turns[index]
+    return points, times, own, misfits

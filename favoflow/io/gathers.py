@@ -1,23 +1,22 @@
 """One way in for gathers, whatever holds them."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from favoflow.errors import FavoflowError
-from favoflow.io.axes import AMPLITUDE, FOLDS, LINES, axis, describe_dims
 from favoflow.io.blocks import Shape
+from favoflow.io.catalog import resolve
+from favoflow.io.foreign import netcdf_engine
 from favoflow.io.location import Location, PathLike
 from favoflow.io.segy.options import SegyOptions
 from favoflow.io.segy.scan import scan_file
 from favoflow.io.segy.survey import Scanner, open_segy
-from favoflow.io.store import as_volume, is_store, open_dataset, open_store
+from favoflow.io.store import is_store, open_store
+from favoflow.io.stored_gathers import open_stored
 from favoflow.io.validation import validate
-from favoflow.io.volume import Region, Volume
+from favoflow.io.volume import Volume
 
 Sources = PathLike | Location | Sequence[PathLike | Location]
 
@@ -26,64 +25,24 @@ def locate(source: Sources, storage_options: Mapping[str, Any] | None) -> list[L
     sources = source if isinstance(source, list | tuple) else [source]
     if not sources:
         raise FavoflowError("no source is given; give a store, a SEG-Y file, or one file for each stack")
-    return [Location.of(each, storage_options) for each in sources]  # type: ignore[arg-type]
+    locations = [resolve(each, storage_options) for each in sources]
+    if len({location.url for location in locations}) < len(locations):
+        raise FavoflowError("the same source is given twice; give one for each stack")
+    return locations
 
 
-def _read_canonical(
-    read: Callable[[Region], np.ndarray], stored: tuple[str, ...], dims: tuple[str, ...], sign: float, region: Region
-) -> np.ndarray:
-    parts = dict(zip(dims, region, strict=True))
-    values = xr.Variable(stored, read(tuple(parts[dim] for dim in stored))).set_dims(dims).values
-    values = values.astype(np.float32, copy=False)
-    return values if sign > 0 else -values
-
-
-def _stored_gathers(location: Location, options: SegyOptions) -> Volume:
-    unused = options.model_dump(exclude_defaults=True).keys() - {"angles", "reverse_polarity"}
-    if unused:
-        raise FavoflowError(f"'{min(unused)}' is an option for SEG-Y files, but {location} is a store; leave it out")
-    dataset = open_dataset(location)
-    if "amplitude" not in dataset or "time" not in dataset["amplitude"].dims:
-        names = ", ".join(map(str, dataset)) or "no variables"
-        raise FavoflowError(f"{location} holds {names}, but no 'amplitude' with a time axis; give a store of gathers")
-    absent = [dim for dim in LINES if dim not in dataset.dims]
-    if absent:
-        raise FavoflowError(f"{location} has {describe_dims(dataset)}, without '{absent[0]}'; write it with that axis")
-    volume = as_volume(
-        dataset.drop_vars(
-            [name for name in dataset.data_vars if name not in ("amplitude", "cdp_x", "cdp_y")]
-        ).set_coords([name for name in ("cdp_x", "cdp_y") if name in dataset]),
-        location,
-    )
-    labels, stored = volume.labels, volume.fields["amplitude"]
-    fold = next((dim for dim in FOLDS if dim in stored.dims), "angle")
-    if fold not in stored.dims:
-        labels = labels.assign_coords(angle=axis("angle", np.atleast_1d(labels.coords.get("angle", 0.0))))
-    if options.angles is not None:
-        if fold != "angle" or len(options.angles) != labels.sizes[fold]:
-            raise FavoflowError(
-                f"{len(options.angles)} angle(s) are given, but {location} has {labels.sizes[fold]} {fold}(s); give one for each angle"
-            )
-        labels = labels.assign_coords(angle=axis("angle", options.angles))
-    dims = (*LINES, fold, "time", *(dim for dim in stored.dims if dim not in (*LINES, fold, "time")))
-    sizes = {**labels.sizes, **dict(zip(stored.dims, stored.shape, strict=True))}
-    amplitude = replace(
-        stored,
-        read=partial(_read_canonical, stored.read, stored.dims, dims, -1 if options.reverse_polarity else 1),
-        dims=dims,
-        shape=tuple(sizes[dim] for dim in dims),
-        dtype=np.dtype(np.float32),
-        attrs={**AMPLITUDE, **stored.attrs},
-    )
-    return replace(volume, labels=labels, fields={**volume.fields, "amplitude": amplitude})
+def is_segy(location: Location) -> bool:
+    """Whether this can only be a SEG-Y or SU file."""
+    if location.info() is None:
+        raise FavoflowError(f"there is nothing at {location}; check the path")
+    return not is_store(location) and netcdf_engine(location) is None
 
 
 def open_volume(locations: list[Location], options: SegyOptions, scanner: Scanner = scan_file) -> Volume:
-    if not any(map(is_store, locations)):
-        return open_segy(locations, options, scanner)
-    if len(locations) > 1:
-        raise FavoflowError("several sources must be SEG-Y or SU files, one for each stack; give a store alone")
-    return _stored_gathers(locations[0], options)
+    kinds = set(map(is_segy, locations))
+    if len(kinds) > 1:
+        raise FavoflowError("SEG-Y files and stores are given together; ingest the files first, or give only one kind")
+    return open_segy(locations, options, scanner) if kinds.pop() else open_stored(locations, options)
 
 
 def lazy_gathers(volume: Volume, block: Shape | None = None) -> xr.DataArray:
@@ -106,6 +65,8 @@ def open_gathers(
 ) -> xr.DataArray:
     """Open a Zarr store, a SEG-Y or SU file of gathers, or one such file for each stack, by path or URL.
 
+    A store may be favoflow's, MDIO's or segysak's, or an entry of an Intake catalog, as in "catalog.yaml#survey".
+
     Trace headers are read now and samples when they are needed. `angles` are in degrees, one for each file or for each
     trace of a gather. `storage_options` go to fsspec. The other options are the flags of `favoflow ingest`:
     `reverse_polarity`, `inline_byte`, `crossline_byte`, `angle_byte`, `angle_scale`, `offset_byte`, `offset_unit`,
@@ -124,4 +85,4 @@ def open_result(source: PathLike, *, storage_options: Mapping[str, Any] | None =
     Unlike `xarray.open_zarr`, this reports a lost chunk instead of reading it as NaN, and says how to finish a store
     that is unfinished.
     """
-    return open_store(Location.of(source, storage_options))
+    return open_store(resolve(source, storage_options))

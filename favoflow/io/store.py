@@ -23,7 +23,6 @@ from favoflow.io.store_format import (
     check_format,
     has_values,
     read_manifest,
-    trace_axes,
 )
 from favoflow.io.volume import Field, Occupancy, Region, Volume
 
@@ -95,7 +94,7 @@ def _read_plain(place: Place, variable: xr.Variable, dims: tuple[str, ...], grai
 def _stored_chunks(location: Location, variable: xr.Variable, name: str, grid: Shape) -> Occupancy | None:
     """Which chunks of a plain array exist, if those that do not read as dead traces."""
     array = zarr.open_array(location.zarr_store(), path=name, mode="r")
-    if array.fill_value is not None and array.fill_value != 0 and not np.isnan(array.fill_value):
+    if "add_offset" in array.attrs or (array.fill_value and not np.isnan(array.fill_value)):
         return None
     axes = [variable.dims.index(dim) for dim in LINES]
     block = tuple((array.shards or array.chunks)[axis] for axis in axes)
@@ -125,7 +124,7 @@ def open_dataset(location: Location) -> xr.Dataset:
         raise FavoflowError(f"{location} is not a Zarr store; give a store, or a SEG-Y or SU file")
     try:
         with warnings.catch_warnings(action="ignore"):  # on how other writers laid out their stores
-            return location.attempt(lambda: xr.open_zarr(location.zarr_store(), chunks=None, decode_timedelta=False))
+            return location.attempt(lambda: xr.open_dataset(location.zarr_store(), engine="zarr", cache=False, decode_timedelta=False))
     except FavoflowError:
         raise
     except Exception as error:  # as in Place.read
@@ -137,21 +136,22 @@ def as_volume(dataset: xr.Dataset, location: Location, stored_names: dict[str, s
     """Wrap a dataset from `open_dataset`, whose variables may have been renamed from `stored_names`."""
     if "favoflow_format" in dataset.attrs:
         check_format(dataset.attrs["favoflow_format"], location)
-    manifest = read_manifest(location)
+    manifest = read_manifest(location) if is_store(location) else None
     names = [str(name) for name, variable in dataset.variables.items() if set(LINES) <= set(variable.dims)]
     labels = location.attempt(dataset.drop_vars(names).load).drop_encoding()
     for name in manifest["small_chunks"] if manifest else ():
         if (location / name).info() is None:
             raise FavoflowError(f"{location / name} is missing; restore the store, or make it again with --overwrite")
     if not names:
-        return Volume(labels, {}, (), lambda: None, (location,))
+        return Volume(labels, {}, (), None, (location,))
     if any(dim not in labels.indexes or not labels.indexes[dim].is_unique for dim in LINES):
         raise FavoflowError(f"{location} needs distinct 'inline' and 'crossline' numbers; add them as coordinates")
     grid = labels.sizes["inline"], labels.sizes["crossline"]
     main = max(names, key=lambda name: dataset[name].size)
-    stored = dict(zip(dataset[main].dims, dataset[main].encoding["chunks"], strict=True))
-    grain = stored["inline"], stored["crossline"]
-    occupancy: Callable[[], Occupancy | None]
+    chunks = dataset[main].encoding.get("chunks") or dataset[main].encoding.get("chunksizes") or ()
+    stored = dict(zip(dataset[main].dims, chunks, strict=False)) if len(chunks) == dataset[main].ndim else {}
+    grain = stored.get("inline", 1), stored.get("crossline", 1)
+    occupancy: Callable[[], Occupancy | None] | None = None
     # Records describe the store as favoflow wrote it, not one that was appended to since.
     recorded = [name for name in names if manifest and manifest["shapes"].get(name) == list(dataset[name].shape)]
     if manifest and main in recorded:
@@ -161,6 +161,7 @@ def as_volume(dataset: xr.Dataset, location: Location, stored_names: dict[str, s
         occupancy = partial(_recorded_occupancy, block, blocks)
     else:
         recorded = []
+    if not recorded and stored and is_store(location):
         occupancy = partial(
             _stored_chunks, location, dataset[main].variable, (stored_names or {}).get(main, main), grid
         )
@@ -174,7 +175,6 @@ def as_volume(dataset: xr.Dataset, location: Location, stored_names: dict[str, s
                 location.attempt(partial(zarr.open_array, store, path=path, mode="r"))
                 for path in (name, f"{LIVE}/{name}")
             )
-            assert live.ndim == trace_axes(dims)
             read = partial(_read_recorded, place, data, live, blocks, block)
         else:
             read = partial(_read_plain, place, variable, dims, grain)

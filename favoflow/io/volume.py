@@ -18,6 +18,7 @@ from favoflow.io.location import Location
 
 Region = tuple[slice, ...]
 Occupancy = tuple[Shape, np.ndarray]  # a block shape, and for each such block whether it may hold data
+MASK_BLOCK = 8  # gathers along each line, in the occupancy of a mask
 LARGEST_LOADED_GRID = 2**20  # gathers; up to this, their coordinates are held in memory
 
 
@@ -69,6 +70,22 @@ class Field:
         return (self.read(tuple(region)) if all(sizes) else np.empty(sizes, self.dtype))[tuple(after)]
 
 
+def mask_occupancy(mask: Field) -> Occupancy:
+    """Where a mask of live traces or gathers has any, read a stripe at a time."""
+    rows = []
+    height = MASK_BLOCK * max(1, 2**27 // (MASK_BLOCK * int(np.prod(mask.shape[1:]))))
+    for start in range(0, mask.shape[0], height):
+        table = mask[(slice(start, start + height),)].astype(bool, copy=False)
+        if not table.any():
+            rows.append(np.zeros([-(-size // MASK_BLOCK) for size in table.shape[:2]], bool))
+            continue
+        table = table.reshape(*table.shape[:2], -1).any(axis=-1)
+        for number in (0, 1):
+            table = np.logical_or.reduceat(table, np.arange(0, table.shape[number], MASK_BLOCK), number)
+        rows.append(table)
+    return (MASK_BLOCK, MASK_BLOCK), np.concatenate(rows)
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Volume:
     """`labels` has the axes, the attributes and all small variables; `positions` names the fields that are coordinates."""
@@ -76,7 +93,7 @@ class Volume:
     labels: xr.Dataset
     fields: Mapping[str, Field]
     positions: tuple[str, ...]
-    occupancy: Callable[[], Occupancy | None]
+    occupancy: Callable[[], Occupancy | None] | None  # None if data may be anywhere
     sources: tuple[Location, ...]
     grain: Shape = (1, 1)
     whole: "Volume | None" = None  # what this was selected from
@@ -95,7 +112,7 @@ class Volume:
 
     @cached_property
     def _occupancy(self) -> Occupancy | None:
-        return self.occupancy()
+        return self.occupancy() if self.occupancy else None
 
     @property
     def grid(self) -> Shape:

@@ -20,7 +20,7 @@ def default_width(frequencies: np.ndarray, reference: float, interval: float) ->
     """A band's standard deviation in Hz: a sixth of the reference frequency, less near 0 Hz and Nyquist."""
     # A band that the stabiliser has to cut rings in time, and lets one event leak into the next.
     room = min(frequencies.min(), 0.5 / interval - frequencies.max())
-    return float(min(reference / 6, room / 3.6))
+    return float(min(reference / 6, room / 3.2))
 
 
 @numba.njit(nogil=True, cache=True, fastmath=True)
@@ -66,8 +66,14 @@ class EqualBands:
         divisor = spectrum(wavelets, interval, bins * spacing)
         self.filters = np.divide(count * shape, divisor, np.zeros_like(divisor), where=shape > 0).astype(np.complex64)
         self.bins = np.clip(bins, 0, self.length // 2).astype(np.uint32)
+        self._shape = offsets[0], shape[0]
         self.carriers = centres * spacing
         self.mean_logarithms = np.sum(shape * np.log(np.maximum(bins, 1) * spacing), axis=1)  # of f, over each band
+
+    def envelope(self, delays: np.ndarray) -> np.ndarray:
+        """h at `delays` in seconds."""
+        offsets, shape = self._shape
+        return np.einsum("df,f->d", np.cos(2 * np.pi * np.outer(delays, offsets)), shape)
 
     def tiles(self, rows: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
         """For traces (gather * angle, time), yield a slice of gathers and its bands (gather, angle, band, time)."""

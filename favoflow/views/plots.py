@@ -37,6 +37,31 @@ def signed_image(
         axes.figure.colorbar(image, ax=axes, label=label).formatter.set_powerlimits((-2, 3))  # type: ignore[attr-defined]
 
 
+def spectrum_image(axes: "Axes", spectra: xr.DataArray) -> None:
+    """The magnitudes (time, frequency) of one trace."""
+    axes.pcolormesh(spectra["frequency"], spectra["time"], spectra, cmap="magma", vmin=0, rasterized=True)
+    axes.set(xlabel=label_of(spectra["frequency"]), ylabel=label_of(spectra["time"]))
+    axes.yaxis.set_inverted(True)
+
+
+def wiggles(axes: "Axes", gather: xr.DataArray, limit: float, title: str) -> None:
+    """A gather (angle, time) with its peaks filled; an amplitude of `limit` reaches the next trace."""
+    angles, times = gather["angle"].values, gather["time"].values
+    for angle, trace in zip(angles, gather.values * np.diff(angles).mean() / limit, strict=True):
+        axes.plot(angle + trace, times, "k", linewidth=0.5)
+        axes.fill_betweenx(times, angle, angle + trace, trace > 0, color="k", linewidth=0)
+    axes.set(title=title, xlabel="angle (degree)", ylabel=label_of(gather["time"]), ylim=(times[-1], times[0]))
+
+
+def curves(axes: "Axes", traces: Mapping[str, xr.DataArray], title: str, label: str, dashed: str | None = None) -> None:
+    """Traces against time, which runs down."""
+    for name, trace in traces.items():
+        axes.plot(trace, trace["time"], "--" if name == dashed else "-", label=name)
+    axes.set(title=title, xlabel=label)
+    axes.ticklabel_format(axis="x", scilimits=(-2, 3))
+    axes.legend(fontsize="small")
+
+
 def plot_demo(
     stack: xr.DataArray, dispersion: xr.DataArray, top: xr.DataArray, centres: Mapping[str, Mapping[str, int]]
 ) -> "Figure":

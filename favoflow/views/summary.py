@@ -10,12 +10,12 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError, FavoflowNote
 from favoflow.io.axes import LINES, sample_interval
-from favoflow.io.gathers import Sources, lazy_gathers, locate, open_volume
+from favoflow.io.gathers import Sources, is_segy, lazy_gathers, locate, open_volume
 from favoflow.io.provenance import Steps, recorded_steps
 from favoflow.io.segy.headers import line_number_candidates, sample_headers
 from favoflow.io.segy.layout import read_layout
 from favoflow.io.segy.options import SegyOptions
-from favoflow.io.store import is_store, open_store
+from favoflow.io.store import as_volume, is_store, open_dataset
 from favoflow.io.validation import validate
 from favoflow.spectral import estimation
 from favoflow.stages.labels import listing
@@ -100,9 +100,10 @@ def describe(source: Sources, storage_options: Mapping[str, Any] | None = None, 
     """The lines of `info`, each as soon as it is known, so that a fault still leaves the clues before it."""
     locations, reading = locate(source, storage_options), validate(SegyOptions, options, "info")
     if len(locations) == 1 and is_store(locations[0]):
-        dataset = open_store(locations[0]) if (locations[0] / "amplitude").info() is None else None
+        stored = open_dataset(locations[0])
         yield labelled_line("store", str(locations[0]))
-        if dataset is not None and "data" not in dataset:
+        if "amplitude" not in stored and "data" not in stored:
+            dataset = as_volume(stored, locations[0]).lazy()
             yield from _geometry(dataset)
             for name, variable in dataset.items():
                 yield labelled_line(
@@ -111,7 +112,7 @@ def describe(source: Sources, storage_options: Mapping[str, Any] | None = None, 
             yield from describe_recipe(recorded_steps(dataset))
             return
     for location in locations:
-        if not is_store(location):
+        if is_segy(location):
             layout = read_layout(location, reading)
             yield labelled_line("file", f"{location.name}: {layout.describe()}")
             found = line_number_candidates(layout, sample_headers(layout))

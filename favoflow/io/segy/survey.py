@@ -15,12 +15,11 @@ from favoflow.io.segy.layout import Layout, read_layout
 from favoflow.io.segy.options import SegyOptions
 from favoflow.io.segy.reader import FileReader, SurveyReader
 from favoflow.io.segy.scan import Scan, regular_axis, scan_file
-from favoflow.io.volume import Field, Occupancy, Volume
+from favoflow.io.volume import Field, Region, Volume, mask_occupancy
 
 FOOT = 0.3048
 LONGEST_TRACE = 200_000  # samples, once the traces' delays are on one axis
 POSITION_TOLERANCE = 10.0  # in the survey's unit, between stacks
-OCCUPANCY_BLOCK = 8
 
 Scanner = Callable[[Layout, HeaderMap, SegyOptions], Scan]
 
@@ -131,11 +130,8 @@ def _places(labels: np.ndarray, own: np.ndarray) -> np.ndarray:
     return np.where(own[index] == labels, index, -1)
 
 
-def _occupancy(x: np.ndarray) -> Occupancy:
-    table = ~np.isnan(x)
-    for dimension in (0, 1):
-        table = np.logical_or.reduceat(table, np.arange(0, table.shape[dimension], OCCUPANCY_BLOCK), dimension)
-    return (OCCUPANCY_BLOCK, OCCUPANCY_BLOCK), table
+def _is_known(positions: np.ndarray, region: Region) -> np.ndarray:
+    return ~np.isnan(positions[region])
 
 
 def open_segy(locations: list[Location], options: SegyOptions, scanner: Scanner = scan_file) -> Volume:
@@ -144,8 +140,6 @@ def open_segy(locations: list[Location], options: SegyOptions, scanner: Scanner 
         raise FavoflowError(
             f"{len(locations)} files but {len(options.angles)} angle(s) are given; give one angle for each stack"
         )
-    if len({location.url for location in locations}) < len(locations):
-        raise FavoflowError("the same file is given twice; give one file for each stack")
     layouts = [read_layout(location, options) for location in locations]
     maps = [choose_headers(layout, options, stacks and options.angles is not None) for layout in layouts]
     scans = [scanner(layout, header_map, options) for layout, header_map in zip(layouts, maps, strict=True)]
@@ -199,4 +193,10 @@ def open_segy(locations: list[Location], options: SegyOptions, scanner: Scanner 
             partial(np.ndarray.__getitem__, values), LINES, shape[:2], values.dtype, attributes, in_memory=True
         )
     labels = xr.Dataset(coords=coords, attrs=provenance(None) | {"favoflow_source": to_json(source)})
-    return Volume(labels, fields, ("cdp_x", "cdp_y"), partial(_occupancy, positions[0]), tuple(locations))
+    return Volume(
+        labels,
+        fields,
+        ("cdp_x", "cdp_y"),
+        partial(mask_occupancy, Field(partial(_is_known, positions[0]), LINES, shape[:2], np.dtype(bool), {})),
+        tuple(locations),
+    )

@@ -1,0 +1,38 @@
+"""The papers' experiments, rerun through the public functions."""
+
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+from favoflow.errors import FavoflowError, FavoflowNote
+from favoflow.flow.experiments import decompositions, li, liu, wu
+
+EXPERIMENTS = {
+    "wu-decompositions": decompositions.compare,
+    "wu-two-layers": wu.two_layers,
+    "wu-crack-density": wu.crack_densities,
+    "liu-three-layers": liu.three_layers,
+    "li-full-wave": li.full_wave,
+}
+TABLE = "claims.md"
+
+
+def rerun(folder: Path, overwrite: bool = False) -> Iterator[str]:
+    """Draw each experiment into `folder`, and yield the lines of the table of claims, which is saved there too."""
+    if folder.exists() and not folder.is_dir():
+        raise FavoflowError(f"{folder} is a file; give a folder")
+    for path in (folder / TABLE, *(folder / f"{name}.png" for name in EXPERIMENTS)):
+        if path.exists() and not overwrite:
+            raise FavoflowError(f"{path} already exists; choose another folder, or pass --overwrite to replace it")
+    folder.mkdir(parents=True, exist_ok=True)
+    lines = ["| paper | claim | result | holds |", "| --- | --- | --- | --- |"]
+    yield from lines
+    for name, experiment in EXPERIMENTS.items():
+        # The papers' own parameters are past what some models are good for; the manual says where.
+        with warnings.catch_warnings(action="ignore", category=FavoflowNote):
+            figure, claims = experiment()
+        figure.savefig(folder / f"{name}.png", dpi=85)
+        for claim in claims:
+            lines.append(f"| {claim.paper} | {claim.text} | {claim.result} | {'yes' if claim.holds else '**no**'} |")
+            yield lines[-1]
+    (folder / TABLE).write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -1,0 +1,95 @@
+"""Gathers from a Zarr store or a seisnc file, or from one for each stack."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from favoflow.errors import FavoflowError
+from favoflow.io.axes import AMPLITUDE, FOLDS, LINES, axis
+from favoflow.io.foreign import MaskedReader, open_netcdf, standardise
+from favoflow.io.location import Location
+from favoflow.io.segy.options import SegyOptions
+from favoflow.io.store import Place, as_volume, is_store, open_dataset
+from favoflow.io.volume import Field, Region, Volume, mask_occupancy
+
+
+def _read_canonical(
+    read: Callable[[Region], np.ndarray], stored: tuple[str, ...], dims: tuple[str, ...], sign: float, region: Region
+) -> np.ndarray:
+    parts = dict(zip(dims, region, strict=True))
+    values = xr.Variable(stored, read(tuple(parts[dim] for dim in stored))).set_dims(dims).values
+    values = values if values.dtype.kind == "c" else values.astype(np.float32, copy=False)
+    return values if sign > 0 else -values
+
+
+def _open_one(location: Location, sign: float) -> Volume:
+    dataset, stored_names = standardise(
+        open_dataset(location) if is_store(location) else open_netcdf(location), location
+    )
+    volume = as_volume(dataset, location, stored_names)
+    fields, labels = dict(volume.fields), volume.labels
+    stored, mask = fields["amplitude"], fields.pop("trace_mask", None)
+    read = stored.read
+    if mask is not None:
+        read = MaskedReader(
+            read, stored.dims, mask, Place(location, "amplitude", *(labels[dim].values for dim in LINES))
+        )
+        volume = replace(volume, occupancy=partial(mask_occupancy, mask))
+    fold = next((dim for dim in FOLDS if dim in stored.dims), "angle")
+    if fold not in stored.dims:
+        labels = labels.assign_coords(angle=axis("angle", np.atleast_1d(labels.coords.get("angle", 0.0))))
+    dims = (*LINES, fold, "time", *(dim for dim in stored.dims if dim == "frequency"))
+    dtype = stored.dtype if stored.dtype.kind == "c" else np.dtype(np.float32)
+    shape = tuple(labels.sizes[dim] for dim in dims)
+    fields["amplitude"] = Field(
+        partial(_read_canonical, read, stored.dims, dims, sign), dims, shape, dtype, {**AMPLITUDE, **stored.attrs}
+    )
+    return replace(
+        volume, labels=labels, fields=fields, positions=tuple(name for name in volume.positions if name in fields)
+    )
+
+
+def _read_stacks(stacks: list[Field], region: Region) -> np.ndarray:
+    return np.concatenate([stack.read((*region[:2], slice(0, 1), *region[3:])) for stack in stacks[region[2]]], axis=2)
+
+
+def _join_stacks(volumes: list[Volume], angles: list[float] | None) -> Volume:
+    first = volumes[0]
+    if angles is None or len(angles) != len(volumes) or any(each.labels.sizes.get("angle") != 1 for each in volumes):
+        raise FavoflowError(
+            f"{len(volumes)} sources must be stacks with an angle each; give them, as in --angles 12,24,36"
+        )
+    for volume in volumes[1:]:
+        for dim in (*LINES, "time"):
+            if not np.array_equal(volume.labels[dim], first.labels[dim]):
+                raise FavoflowError(
+                    f"the stacks do not match in {dim}: {first.sources[0]} and {volume.sources[0]} differ; cut them alike"
+                )
+    stacks = [volumes[index].fields["amplitude"] for index in np.argsort(angles)]
+    shape = (*stacks[0].shape[:2], len(stacks), *stacks[0].shape[3:])
+    fields = {**first.fields, "amplitude": replace(stacks[0], read=partial(_read_stacks, stacks), shape=shape)}
+    labels, sources = (
+        first.labels.assign_coords(angle=axis("angle", sorted(angles))),
+        tuple(each.sources[0] for each in volumes),
+    )
+    return replace(first, labels=labels, fields=fields, sources=sources, occupancy=None)
+
+
+def open_stored(locations: list[Location], options: SegyOptions) -> Volume:
+    unused = options.model_dump(exclude_defaults=True).keys() - {"angles", "reverse_polarity"}
+    if unused:
+        raise FavoflowError(f"'{min(unused)}' is an option for SEG-Y files, which {locations[0]} is not; leave it out")
+    volumes = [_open_one(location, -1 if options.reverse_polarity else 1) for location in locations]
+    if len(volumes) > 1:
+        return _join_stacks(volumes, options.angles)
+    if options.angles is None:
+        return volumes[0]
+    if len(options.angles) != volumes[0].labels.sizes.get("angle"):
+        count = volumes[0].labels.sizes.get("angle", "no")
+        raise FavoflowError(
+            f"{len(options.angles)} angle(s) are given, but {locations[0]} has {count}; give one for each"
+        )
+    return replace(volumes[0], labels=volumes[0].labels.assign_coords(angle=axis("angle", options.angles)))
