@@ -34,8 +34,15 @@ LAYERS = [
 
 def make_survey(path, gigabytes):
     side = round(np.sqrt(gigabytes * 1e9 / (4 * SAMPLES * len(ANGLES))))
-    model = {"grid": {"inlines": side, "crosslines": side}, "angles": ANGLES, "layers": LAYERS, "wavelet": {"ricker": 30}}
-    survey = ff.synthetic_survey(model | {"window": [0, (SAMPLES - 1) * INTERVAL], "signal_to_noise": 5, "noise": "white"})
+    model = {
+        "grid": {"inlines": side, "crosslines": side},
+        "angles": ANGLES,
+        "layers": LAYERS,
+        "wavelet": {"ricker": 30},
+    }
+    survey = ff.synthetic_survey(
+        model | {"window": [0, (SAMPLES - 1) * INTERVAL], "signal_to_noise": 5, "noise": "white"}
+    )
     ff.write(survey["amplitude"], path)
 
 
@@ -110,7 +117,10 @@ def measure(job, source, workers, warm_up, rounds=3):
                 job(source, output)
                 times.append(time.perf_counter() - started)
     shutil.rmtree(output, ignore_errors=True)
-    print(f"{job.__name__}, {source.name}, {workers} worker(s): {np.round(times, 2)} s, {peak[0] / 1e9:.2f} GB", file=sys.stderr)
+    print(
+        f"{job.__name__}, {source.name}, {workers} worker(s): {np.round(times, 2)} s, {peak[0] / 1e9:.2f} GB",
+        file=sys.stderr,
+    )
     return min(times), peak[0]
 
 
@@ -128,7 +138,9 @@ def main(folder, small_size, large_size):
     tiny, small, large = (folder / f"{name}.zarr" for name in ("tiny", "small", "large"))
     for path, size in ((tiny, 0.1), (small, small_size), (large, large_size)):
         make_survey(path, size)
-    (small_time, small_peak), (large_time, large_peak) = (measure(favoflow_run, path, 2, tiny) for path in (small, large))
+    (small_time, small_peak), (large_time, large_peak) = (
+        measure(favoflow_run, path, 2, tiny) for path in (small, large)
+    )
     alone, reading = measure(favoflow_run, large, 1, tiny, 2)[0], measure(read_only, large, 2, tiny)[0]
     plain = measure(plain_script, small, 2, tiny, 2)[0]
     one, ten = f"{small_size:g} GB", f"{large_size:g} GB"
@@ -141,7 +153,9 @@ def main(folder, small_size, large_size):
     ]
     rows = [(name, f"{a:.3g} / {b:.3g} {unit}", f"{a / b:.2f}", target) for name, a, b, unit, target in pairs]
     timing.print_table(["measure", "figures", "ratio", "target"], rows)
-    print(f"\nOne core takes {2 * large_time / large_size:.2f} s for each GB. The scheduler passes {scheduler_rate():.0f} empty tasks a second.")
+    print(
+        f"\nOne core takes {2 * large_time / large_size:.2f} s for each GB. The scheduler passes {scheduler_rate():.0f} empty tasks a second."
+    )
 
 
 if __name__ == "__main__":

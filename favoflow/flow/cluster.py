@@ -16,6 +16,8 @@ from favoflow.io.location import redact
 
 CONNECT_TIMEOUT = 10  # s
 WORKERS_PER_CORE = 4  # the limit; more only take memory
+# By default Dask has glibc hand every freed buffer back, and faulting them in again doubles the time of a block.
+WORKER_ENVIRONMENT = {"MALLOC_TRIM_THRESHOLD_": 256 * 2**20, "MALLOC_MMAP_THRESHOLD_": 32 * 2**20}
 
 
 @contextmanager
@@ -73,8 +75,10 @@ def cluster(
 
     # Faults reach the user as one line; Dask would log each with its traceback as well.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    client = None
-    with dask.config.set({"distributed.worker.multiprocessing-method": "spawn"}):
+    client, environment = None, dask.config.get("distributed.nanny.pre-spawn-environ") | WORKER_ENVIRONMENT
+    with dask.config.set(
+        {"distributed.worker.multiprocessing-method": "spawn", "distributed.nanny.pre-spawn-environ": environment}
+    ):
         try:
             if scheduler is None:
                 with _interrupts_held():

@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import dask.array as da
@@ -23,6 +24,7 @@ from favoflow.io.store_writer import (
     start_store,
 )
 from favoflow.io.volume import reads_from
+from favoflow.stages.blockwise import only_block
 
 Progress = Callable[[int, int], None]  # blocks done, and blocks in all
 
@@ -33,9 +35,9 @@ def as_dataset(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
         own = {name: value for name, value in data.attrs.items() if name.startswith("favoflow_")}
         variable = data.copy(deep=False)
         variable.attrs = {name: value for name, value in data.attrs.items() if name not in own}
-        data = variable.to_dataset(name=data.name or ("wavelet" if "lag" in data.dims else "amplitude")).assign_attrs(
-            own
-        )
+        # xarray names an unnamed array after its Dask graph.
+        name = None if data.name == getattr(data.data, "name", None) else data.name
+        data = variable.to_dataset(name=name or ("wavelet" if "lag" in data.dims else "amplitude")).assign_attrs(own)
     if not isinstance(data, xr.Dataset):
         raise FavoflowError(f"only an xarray DataArray or Dataset can be written, not {type(data).__name__}")
     for name, variable in data.variables.items():
@@ -48,6 +50,10 @@ def as_dataset(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
     if all(variable.dims[:2] == LINES for variable in map(data.variables.get, blockwise_names(data))):  # type: ignore[union-attr]
         return data
     return data.transpose(*LINES, ...)
+
+
+def _write_block(writer: BlockWriter, index: Shape, *values: Any) -> np.ndarray:
+    return writer(index, *map(only_block, values))
 
 
 def _block_index(_: np.ndarray, block_id: Shape) -> Shape:
@@ -77,7 +83,7 @@ def write_blocks(
     name, meta = f"write-{uuid.uuid4().hex}", np.empty((0, 0), bool)
     indices = da.empty(missing.shape, chunks=1, dtype=bool).map_blocks(_block_index, meta=meta)
     written = da.blockwise(
-        writer, LINES, indices, LINES, *arguments, concatenate=True, align_arrays=False, meta=meta, name=name
+        partial(_write_block, writer), LINES, indices, LINES, *arguments, align_arrays=False, meta=meta, name=name
     )
     compute_blocks(written, np.argwhere(missing), advance)
 

@@ -10,7 +10,7 @@ from favoflow.spectral.tiles import as_rows
 
 # In standard deviations of the envelope:
 MUTE_MARGIN = 2.0  # beside a mute, in which a trace is left out
-REACH = 5.0  # of an event
+REACH = 4.6  # of an event
 
 
 def slope_weights(frequencies: np.ndarray, logarithms: np.ndarray, reference: int) -> np.ndarray:
@@ -27,20 +27,32 @@ def slope_weights(frequencies: np.ndarray, logarithms: np.ndarray, reference: in
 
 
 @numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
-def _slope(reflectivity: np.ndarray, shares: np.ndarray, reference: int) -> tuple[float, float]:
-    """One event's slope with frequency at one angle, in phase and in quadrature."""
-    base = reflectivity[reference]
-    base_size = np.sqrt(base.real**2 + base.imag**2)
-    slope = quadrature = 0.0
-    for index in range(reflectivity.size):
-        value = reflectivity[index]
-        size = np.sqrt(value.real**2 + value.imag**2)
-        # Magnitudes ignore residual moveout but jump where polarity reverses; real parts do the opposite.
-        # This blend by the cosine of the phase equals the real part's change while the loss term is constant.
-        cosine = (value.real + base.real) / (size + base_size + np.float32(1e-30))
-        slope += shares[index] * (cosine * (size - base_size) + (1 - cosine * cosine) * (value.real - base.real))
-        quadrature += shares[index] * (value.imag - base.imag)
-    return slope, quadrature
+def _slopes(reflectivity: np.ndarray, shares: np.ndarray, reference: int) -> np.ndarray:
+    """The slopes with frequency of (event, angle, band), in phase and in quadrature, as (2, angle, event)."""
+    events, angles, frequencies = reflectivity.shape
+    count = angles * events
+    parts, slopes = np.empty((frequencies, 2, count), np.float32), np.zeros((2, count), np.float32)
+    for event in range(events):
+        for angle in range(angles):
+            for index in range(frequencies):
+                value, at = reflectivity[event, angle, index], np.uint64(angle * events + event)
+                parts[index, 0, at], parts[index, 1, at] = value.real, value.imag
+    for index in range(frequencies):
+        share = np.float32(shares[index])
+        for at in range(count if index != reference else 0):
+            x, y, base_x, base_y = (
+                parts[index, 0, at],
+                parts[index, 1, at],
+                parts[reference, 0, at],
+                parts[reference, 1, at],
+            )
+            size, base_size = np.sqrt(x * x + y * y), np.sqrt(base_x * base_x + base_y * base_y)
+            # Magnitudes ignore residual moveout but jump where polarity reverses; real parts do the opposite.
+            # This blend by the cosine of the phase equals the real part's change while the loss term is constant.
+            cosine = (x + base_x) / (size + base_size + np.float32(1e-30))
+            slopes[0, at] += share * (cosine * (size - base_size) + (np.float32(1) - cosine * cosine) * (x - base_x))
+            slopes[1, at] += share * (y - base_y)
+    return slopes.reshape(2, angles, events)
 
 
 @numba.njit(nogil=True, cache=True, error_model="numpy")
@@ -50,18 +62,14 @@ def _fit_events(
     """Ia, its standard deviation and Ib as (3, event); `usable` is (angle, event)."""
     events, angles, _ = reflectivity.shape
     moments, fit = np.zeros((MOMENTS, events)), np.empty((3, events), np.float32)
-    slopes, squares, freedom = (
-        np.empty(events, np.float32),
-        np.zeros(events, np.float32),
-        np.full(events, -1, np.float32),
-    )
+    squares, freedom = np.zeros(events, np.float32), np.full(events, -1, np.float32)
+    slopes = _slopes(reflectivity, shares, reference)
     for angle in range(angles):
         for event in range(events):
-            slopes[event], quadrature = _slope(reflectivity[event, angle], shares, reference)
             # A lone reflection has no slope in quadrature: what is there is noise or interference.
-            squares[event] += usable[angle, event] * quadrature**2
+            squares[event] += usable[angle, event] * slopes[1, angle, event] ** 2
             freedom[event] += usable[angle, event]
-        accumulate(moments, slopes, usable[angle], columns[angle, 0], columns[angle, 1])
+        accumulate(moments, slopes[0, angle], usable[angle], columns[angle, 0], columns[angle, 1])
     solve(moments, squares, freedom, fit)
     return fit
 
@@ -75,19 +83,23 @@ def _paint(
     painted, reach = np.zeros((3, count), np.float32), envelope.size / ENVELOPE_STEPS
     for event, time in enumerate(times):
         extent = deviation if np.isnan(fit[0, event]) else reach
-        for point in range(max(0, int(time - extent) + 1), min(count, int(time + extent) + 1)):
-            height = envelope_at(envelope, point - time)
-            painted[0, point] += height * fit[0, event]
-            painted[1, point] += (height * fit[1, event]) ** 2
-            painted[2, point] += height * fit[2, event]
+        first, error, second = fit[0, event], fit[1, event], fit[2, event]
+        for point in range(np.uint64(max(0, int(time - extent) + 1)), np.uint64(min(count, int(time + extent) + 1))):
+            height = np.float32(envelope_at(envelope, point - time))
+            painted[0, point] += height * first
+            painted[1, point] += (height * error) ** 2
+            painted[2, point] += height * second
+    lowest, highest = np.full(count, np.inf, np.float32), np.full(count, -np.inf, np.float32)
+    for angle in range(angles):
+        column = np.float32(columns[angle, 1])
+        for point in range(count):
+            live = usable[angle, point] > 0
+            lowest[point] = column if live & (column < lowest[point]) else lowest[point]
+            highest[point] = column if live & (column > highest[point]) else highest[point]
     for point in range(count):
         painted[1, point] = np.sqrt(painted[1, point])
-        lowest, highest = np.inf, -np.inf
-        for angle in range(angles):
-            if usable[angle, point] > 0:
-                lowest, highest = min(lowest, columns[angle, 1]), max(highest, columns[angle, 1])
-        if not lowest < highest:
-            painted[:, point] = np.nan
+        if not lowest[point] < highest[point]:
+            painted[0, point] = painted[1, point] = painted[2, point] = np.nan
     return painted
 
 
@@ -177,7 +189,7 @@ class Dispersion:
         times = np.arange(bands.length // bands.step) * coarse_interval
         self.drift = np.exp(2j * np.pi * np.outer(bands.carriers - frequencies, times)).astype(np.complex64)
         distances = np.arange(0, REACH * bands.deviation, bands.step / ENVELOPE_STEPS)
-        self.envelope = bands.envelope(distances * interval)
+        self.envelope = np.append(bands.envelope(distances * interval), [0, 0])
         u = np.arange(bands.step) / bands.step
         cubic = [-u * (u - 1) * (u - 2) / 6, (u * u - 1) * (u - 2) / 2, -u * (u + 1) * (u - 2) / 2, u * (u * u - 1) / 6]
         # Errors are interpolated linearly, which keeps them positive.

@@ -44,53 +44,60 @@ def usable_samples(traces: np.ndarray, count: int, step: int, lead: int, margin:
     return usable
 
 
+@numba.njit(inline="always")
+def _turn(cycles: float) -> complex:
+    """exp(2 pi i cycles) to 1e-7, from series for half the angle; the library's sine would take most of the time."""
+    x = np.pi * (cycles - np.rint(cycles))
+    u = x * x
+    sine = x * (1 + u * (-1 / 6 + u * (1 / 120 + u * (-1 / 5040 + u * (1 / 362880 - u / 39916800)))))
+    cosine = 1 + u * (-1 / 2 + u * (1 / 24 + u * (-1 / 720 + u * (1 / 40320 + u * (-1 / 3628800 + u / 479001600)))))
+    return complex(cosine * cosine - sine * sine, 2 * sine * cosine)
+
+
 @numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
-def _event_time(
-    values: np.ndarray,
-    usable: np.ndarray,
-    guess: float,
-    cycles: np.ndarray,
-    shares: np.ndarray,
-    reference: int,
-    turns: np.ndarray,
-) -> float:
-    """Refine an event's time from its values (angle, band), until they do not turn with frequency.
+def _refine_times(
+    own: np.ndarray, usable: np.ndarray, times: np.ndarray, cycles: np.ndarray, shares: np.ndarray, reference: int
+) -> None:
+    """Move each event until its values (event, angle, band) do not turn with frequency; `usable` is (angle, event).
 
     The first step finds the group delay. Loss tilts that, since it adds a constant imaginary part to a real part
     that changes with frequency; so the second step asks instead that the imaginary part be constant.
     """
-    time = guess
-    pace = 0.0
-    for index in range(cycles.size):
-        pace += 2 * np.pi * shares[index] * (cycles[index] - cycles[reference])
+    events, angles, frequencies = own.shape
+    pace = 2 * np.pi * np.sum(shares * (cycles - cycles[reference]))
+    # Sums over angle of each band times the reference band, conjugated and not: all that the steps need.
+    crossed, plain = np.zeros((frequencies, events), np.complex64), np.zeros((frequencies, events), np.complex64)
+    for event in range(events):
+        for index in range(frequencies):
+            one = other = np.complex64(0)
+            for angle in range(angles):
+                base, value = own[event, angle, reference] * usable[angle, event], own[event, angle, index]
+                one, other = one + base.conjugate() * value, other + base * value
+            crossed[index, event], plain[index, event] = one, other
+    turning, twisting = np.empty(events), np.empty(events)
     for quadrature_weight, limit in ((1.0, 0.25 / cycles[reference]), (0.05, 0.08 / cycles[reference])):
-        _turns(cycles, time, turns)
-        turning = power = 0.0
-        for angle in range(values.shape[0]):
-            base, slope = usable[angle] * values[angle, reference] * turns[reference], np.complex64(0)
-            for index in range(cycles.size):
-                slope += np.float32(shares[index]) * (values[angle, index] * turns[index] - base)
-            turning += base.real * slope.imag - quadrature_weight * base.imag * slope.real
-            power += base.real**2 + quadrature_weight * base.imag**2
-        time -= min(limit, max(-limit, turning / (pace * power + 1e-60)))
-    return time
+        turning[:] = twisting[:] = 0
+        for index in range(frequencies):
+            share = shares[index] - (shares.sum() if index == reference else 0)
+            below, above = cycles[index] - cycles[reference], cycles[index] + cycles[reference]
+            for event in range(events):
+                turning[event] += share * (crossed[index, event] * _turn(below * times[event])).imag
+            for event in range(events if quadrature_weight < 1 else 0):
+                twisting[event] += share * (plain[index, event] * _turn(above * times[event])).imag
+        both, contrast = 1 + quadrature_weight, 1 - quadrature_weight
+        for event in range(events):
+            squared = (plain[reference, event] * _turn(2 * cycles[reference] * times[event])).real
+            power = both * crossed[reference, event].real + contrast * squared
+            shift = (both * turning[event] + contrast * twisting[event]) / (pace * power + 1e-60)
+            times[event] -= min(limit, max(-limit, shift))
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
-def _turns(cycles: np.ndarray, time: float, turns: np.ndarray) -> None:
-    for index in range(cycles.size):
-        whole = cycles[index] * time
-        phase = np.float32(2 * np.pi * (whole - np.rint(whole)))
-        turns[index] = complex(np.cos(phase), np.sin(phase))
-
-
-@numba.njit(nogil=True, cache=True, fastmath=True)
+@numba.njit(inline="always")
 def envelope_at(envelope: np.ndarray, distance: float) -> float:
-    position = abs(distance) * ENVELOPE_STEPS
-    if not position < envelope.size - 1:
-        return 0.0
-    index = int(position)
-    return envelope[index] + (position - index) * (envelope[index + 1] - envelope[index])
+    """From a table that ends in two zeros."""
+    position = min(abs(distance) * ENVELOPE_STEPS, envelope.size - 2.0)
+    index = np.uint64(position)
+    return envelope[index] + (position - index) * (envelope[index + np.uint64(1)] - envelope[index])
 
 
 @numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
@@ -158,27 +165,28 @@ def _misfits(
     A slope with frequency tilts the envelope, so it cancels between the flanks; unresolved reflections do not.
     """
     angles, frequencies, count = bands.shape
-    misfits, rest = np.zeros(points.size, np.float32), np.empty(frequencies, np.complex64)
+    misfits = np.zeros(points.size, np.float32)
+    heights = np.empty(2 * NEIGHBOURS + 1, np.float32)
     for event, point in enumerate(points):
         if not flank <= point < count - flank:
             continue
-        rest[:], live = 0, np.float32(1e-9)
+        first, last = max(0, event - NEIGHBOURS), min(points.size, event + NEIGHBOURS + 1)
+        for other in range(first, last):
+            distance = point - times[other]
+            heights[other - first] = envelope_at(envelope, distance - flank) + envelope_at(envelope, distance + flank)
+        live, before, after = np.float32(1e-9), np.uint64(point - flank), np.uint64(point + flank)
         for angle in range(angles):
-            weight = usable[angle, point]
-            live += weight
-            for side in (point - flank, point + flank):
-                for index in range(frequencies):
-                    rest[index] += weight * bands[angle, index, side] * drift[index, side]
-        for other in range(max(0, event - NEIGHBOURS), min(points.size, event + NEIGHBOURS + 1)):
-            height = envelope_at(envelope, point - flank - times[other]) + envelope_at(
-                envelope, point + flank - times[other]
-            )
-            for angle in range(angles if height != 0 else 0):
-                weight = np.float32(height) * usable[angle, point]
-                for index in range(frequencies):
-                    rest[index] -= weight * own[other, angle, index]
-        for value in rest:
-            misfits[event] += value.real**2 + value.imag**2
+            live += usable[angle, point]
+        for index in range(frequencies):
+            early = late = rest = np.complex64(0)
+            for angle in range(angles):
+                if usable[angle, point] > 0:
+                    early, late = early + bands[angle, index, before], late + bands[angle, index, after]
+                    for other in range(first, last):
+                        value, height = own[np.uint64(other), angle, index], heights[np.uint64(other - first)]
+                        rest += complex(height * value.real, height * value.imag)
+            rest -= early * drift[index, before] + late * drift[index, after]
+            misfits[event] += rest.real**2 + rest.imag**2
         misfits[event] = np.sqrt(misfits[event] / frequencies) / (2 * live)
     return misfits
 
@@ -206,16 +214,15 @@ def find_events(
         for angle in range(angles):
             for index in range(frequencies):
                 seen[event, angle, index] = bands[angle, index, point] * drift[index, point]
-    own, turns = np.zeros_like(seen), np.empty(frequencies, np.complex64)
+    own, weights = np.zeros_like(seen), np.ascontiguousarray(usable[:, points])
     shape = points.size, 2 * angles * frequencies
     for _ in range(2):
         _unmix(seen.view(np.float32).reshape(shape), points, times, envelope, own.view(np.float32).reshape(shape))
-        for event, point in enumerate(points):
-            times[event] = _event_time(own[event], usable[:, point], times[event], cycles, shares, reference, turns)
+        _refine_times(own, weights, times, cycles, shares, reference)
     misfits = _misfits(bands, usable, drift, points, times, own, envelope, max(1, round(deviation)))
     for event in range(points.size):
-        _turns(cycles, times[event], turns)
-        for angle in range(angles):
-            for index in range(frequencies):
-                own[event, angle, index] *= turns[index]
+        for index in range(frequencies):
+            turn = np.complex64(_turn(cycles[index] * times[event]))
+            for angle in range(angles):
+                own[event, angle, index] *= turn
     return points, times, own, misfits

@@ -124,7 +124,9 @@ def open_dataset(location: Location) -> xr.Dataset:
         raise FavoflowError(f"{location} is not a Zarr store; give a store, or a SEG-Y or SU file")
     try:
         with warnings.catch_warnings(action="ignore"):  # on how other writers laid out their stores
-            return location.attempt(lambda: xr.open_dataset(location.zarr_store(), engine="zarr", cache=False, decode_timedelta=False))
+            return location.attempt(
+                lambda: xr.open_dataset(location.zarr_store(), engine="zarr", cache=False, decode_timedelta=False)
+            )
     except FavoflowError:
         raise
     except Exception as error:  # as in Place.read

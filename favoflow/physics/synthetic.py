@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy  # scipy.signal is slow to import, and so loads on first use
 import scipy.fft
-import scipy.signal
 
 from favoflow.physics.wavelets import spectrum
 

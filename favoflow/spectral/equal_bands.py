@@ -13,7 +13,7 @@ from favoflow.physics.wavelets import spectrum
 from favoflow.spectral.tiles import padded_length, padded_tiles
 
 STEPS = (64, 48, 32, 24, 16, 12, 8, 6, 4, 3, 2, 1)
-PADDING = 4.0  # standard deviations of the envelope, at each end of the trace
+PADDING = 3.5  # standard deviations of the envelope, at each end of the trace
 
 
 def default_width(frequencies: np.ndarray, reference: float, interval: float) -> float:
@@ -64,7 +64,7 @@ class EqualBands:
         shape = np.exp(-0.5 * (offsets / width) ** 2) * _trust(wavelets, interval, frequencies, offsets, water_level)
         shape /= shape.sum(axis=1, keepdims=True)
         divisor = spectrum(wavelets, interval, bins * spacing)
-        self.filters = np.divide(count * shape, divisor, np.zeros_like(divisor), where=shape > 0).astype(np.complex64)
+        self.filters = np.divide(count * shape, divisor, np.zeros_like(divisor), where=shape > 1e-12).astype(np.complex64)
         self.bins = np.clip(bins, 0, self.length // 2).astype(np.uint32)
         self._shape = offsets[0], shape[0]
         self.carriers = centres * spacing

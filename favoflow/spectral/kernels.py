@@ -4,7 +4,7 @@ Each is k[m] = 2 w(t_m) exp(2 pi i f t_m) / sum(w) for a window w, so a cosine o
 """
 
 import numpy as np
-import scipy.signal
+import scipy  # scipy.signal is slow to import, and so loads on first use
 
 GAUSS_ALPHA = 2.5  # a Gaussian window ends this many standard deviations from its centre
 GAUSS_REACH = 5.0  # standard deviations after which an endless Gaussian is below 4e-6

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import dask.array as da
@@ -17,6 +18,15 @@ def _whole_core(array: da.Array, leading: int) -> da.Array:
     size = np.prod(array.chunksize[:leading]) * np.prod(array.shape[leading:]) * array.itemsize
     outer = ("auto",) * leading if size > LARGEST_CHUNK else array.chunks[:leading]
     return array.rechunk((*outer, *(-1,) * (array.ndim - leading)))
+
+
+def only_block(nested: Any) -> np.ndarray:
+    """Dask wraps a block in a list for each axis that the output lacks. Its own way to unwrap one makes a copy."""
+    return only_block(nested[0]) if isinstance(nested, list) else nested
+
+
+def _on_block(kernel: Callable[[np.ndarray], Any], nested: Any) -> Any:
+    return kernel(only_block(nested))
 
 
 def map_gathers(
@@ -40,11 +50,9 @@ def map_gathers(
         meta = np.empty((0,) * len(dims), dtype)
         added = {dim: size for dim, size in output.items() if dim not in core}
         arguments = (_whole_core(array, len(leading)), (*leading, *core))
-        blocks = da.blockwise(kernel, dims, *arguments, new_axes=added, concatenate=True, meta=meta, token=name)
+        blocks = da.blockwise(partial(_on_block, kernel), dims, *arguments, new_axes=added, meta=meta, token=name)
         results = [
-            da.blockwise(operator.getitem, dims, blocks, dims, index, None, concatenate=True, meta=meta)
-            if count > 1
-            else blocks
+            da.blockwise(operator.getitem, dims, blocks, dims, index, None, meta=meta) if count > 1 else blocks
             for index in range(count)
         ]
     else:

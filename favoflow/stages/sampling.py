@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import dask
 import numpy as np
 import xarray as xr
+from dask.delayed import Delayed
 
 from favoflow.errors import FavoflowError
 
@@ -32,11 +33,17 @@ def _is_live(values: np.ndarray, core: int) -> np.ndarray:
     return (np.isfinite(values) & (values != 0)).any(axis=tuple(range(-core, 0)))
 
 
+def _live_mask(values: np.ndarray, core: int) -> np.ndarray:
+    return _is_live(values, core)[(..., *(None,) * core)]
+
+
 def _live_positions(data: xr.DataArray, orders: list[np.ndarray], core: int) -> np.ndarray:
     """The ranks by label (gather, axis) of the live gathers, in order, from the chunks that may hold any."""
     if data.chunks is None:
         found = np.argwhere(_is_live(data.values, core))
     else:
+        array = data.data.rechunk(dict.fromkeys(range(len(orders), data.ndim), -1))
+        masks = array.map_blocks(_live_mask, core, chunks=array.chunks[: len(orders)] + ((1,),) * core, dtype=bool)
         edges = [np.cumsum((0, *chunks)) for chunks in data.chunks[: len(orders)]]
         source = data.encoding.get("favoflow_volume")
         if source is not None and data.dims[: len(orders)] == ("inline", "crossline"):
@@ -45,12 +52,12 @@ def _live_positions(data: xr.DataArray, orders: list[np.ndarray], core: int) -> 
             blocks = np.argwhere(np.ones([len(edge) - 1 for edge in edges], bool))
         size = np.prod(data.data.chunksize[: len(orders)]) * np.prod(data.shape[len(orders) :]) * data.dtype.itemsize
         blocks = blocks[_spread(len(blocks), max(1, int(LARGEST_SEARCH // size)))]
-        regions = [
-            tuple(slice(edge[at], edge[at + 1]) for edge, at in zip(edges, block, strict=True)) for block in blocks
-        ]
-        masks = dask.compute(*(_is_live(data.data[region], core) for region in regions))
+        # By key: slicing out each chunk would take time in proportion to the whole survey.
+        graph, rest = masks.__dask_graph__(), (0,) * core
+        chunks = [Delayed((masks.name, *block, *rest), graph, layer=masks.name) for block in blocks.tolist()]
         parts = [
-            np.argwhere(mask) + [part.start for part in region] for mask, region in zip(masks, regions, strict=True)
+            np.argwhere(mask[(..., *rest)]) + [edge[at] for edge, at in zip(edges, block, strict=True)]
+            for mask, block in zip(dask.compute(*chunks), blocks, strict=True)
         ]
         found = np.concatenate([np.empty((0, len(orders)), int), *parts])
     ranks = np.stack([np.argsort(order)[found[:, axis]] for axis, order in enumerate(orders)], axis=-1)

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 import numpy as np
 import pydantic
-import scipy.signal
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
@@ -133,7 +132,7 @@ def wavelet_samples(wavelet: xr.DataArray, data: xr.DataArray, interval: float) 
     values = wavelet.transpose(..., "lag").values.reshape(-1, lags.size)[np.atleast_1d(rows.values)]
     if values.dtype.kind not in "fiu" or not np.isfinite(values).all() or not values.any(axis=-1).all():
         raise FavoflowError("the wavelet is all zero, complex or holds NaN; give real, finite samples")
-    peak = lags[np.abs(scipy.signal.hilbert(values)).sum(axis=0).argmax()]
+    peak = np.average(lags, weights=np.square(values, dtype=float).sum(axis=0))
     if lags[0] == 0 and abs(peak - lags[-1] / 2) < 0.1 * lags[-1]:
         raise FavoflowError(f"the wavelet starts at lag 0 and peaks at {peak:g} s; centre its lags on 0")
     half = int(np.ceil(np.abs(lags).max() / interval - 1e-3))
