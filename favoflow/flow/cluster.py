@@ -17,7 +17,13 @@ from favoflow.io.location import redact
 CONNECT_TIMEOUT = 10  # s
 WORKERS_PER_CORE = 4  # the limit; more only take memory
 # By default Dask has glibc hand every freed buffer back, and faulting them in again doubles the time of a block.
-WORKER_ENVIRONMENT = {"MALLOC_TRIM_THRESHOLD_": 256 * 2**20, "MALLOC_MMAP_THRESHOLD_": 32 * 2**20}
+WORKER_ENVIRONMENT = {"MALLOC_TRIM_THRESHOLD_": 2**28, "MALLOC_MMAP_THRESHOLD_": 2**27, "MALLOC_ARENA_MAX": 1}
+SETTINGS = {
+    "distributed.worker.multiprocessing-method": "spawn",
+    # These feed the dashboard, and there is none.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
 
 
 @contextmanager
@@ -77,7 +83,7 @@ def cluster(
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     client, environment = None, dask.config.get("distributed.nanny.pre-spawn-environ") | WORKER_ENVIRONMENT
     with dask.config.set(
-        {"distributed.worker.multiprocessing-method": "spawn", "distributed.nanny.pre-spawn-environ": environment}
+        {**SETTINGS, "distributed.nanny.pre-spawn-environ": environment}
     ):
         try:
             if scheduler is None:

@@ -21,7 +21,7 @@ from favoflow.stages.wavelets import FEWEST_SAMPLES, check_band, estimate_wavele
 BLOCK_MEMORY = 256 * 2**20  # bytes for one task, unless a worker has less to spare
 WORKER_BASE = 400 * 2**20  # bytes that a worker needs for itself
 SMALLEST_BLOCK = 8 * 2**20  # bytes of input; a small survey is still cut into several blocks, for the cores to share
-FEWEST_BLOCKS = 32
+FEWEST_BLOCKS = 12
 
 
 @dataclass(frozen=True)
@@ -34,13 +34,13 @@ class Plan:
     task_memory: int  # bytes
 
 
-def _check_data(gathers: xr.DataArray, steps: Steps) -> None:
+def _check_data(gathers: xr.DataArray, steps: Steps, sampled: bool) -> None:
     """What a lazy stage cannot see: that there is signal, and at the frequencies asked for."""
     asked = [frequency for step in steps for options in step.values() for frequency in options.get("frequencies") or ()]
     if asked and "frequency" not in gathers.dims and gathers.sizes["time"] >= FEWEST_SAMPLES:
         with warnings.catch_warnings(action="ignore", category=FavoflowNote):
             check_band(asked, estimate_wavelet(gathers).values, sample_interval(gathers), "data's")
-    else:
+    elif not sampled:
         sample_gathers(gathers, [str(dim) for dim in gathers.dims if dim not in LINES])
 
 
@@ -66,8 +66,8 @@ def make_plan(
     gathers = lazy_gathers(volume, small)
     if choices is None:
         outputs = apply_recipe(steps, gathers)
-        _check_data(gathers, steps)
         choices = choices_made(steps, outputs[-1]) if steps else []
+        _check_data(gathers, steps, sampled=any("wavelet" in chosen for step in choices for chosen in step.values()))
     with warnings.catch_warnings(action="ignore", category=FavoflowNote):  # they have been given once
         steps = with_choices(steps, choices)
         sizes = [each.nbytes / np.prod(volume.grid) for each in (gathers, *apply_recipe(steps, gathers))]

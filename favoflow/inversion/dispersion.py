@@ -1,11 +1,14 @@
 """Dispersion from equal bands, event by event and in one pass: the frequency axis exists only for a few gathers at a time."""
 
+from typing import NamedTuple
+
 import numba
 import numpy as np
 
-from favoflow.inversion.events import ENVELOPE_STEPS, envelope_at, find_events, usable_samples
+from favoflow.inversion.events import ENVELOPE_STEPS, envelope_at, find_events, mark_usable
 from favoflow.inversion.linear import MOMENTS, accumulate, solve
-from favoflow.spectral.equal_bands import EqualBands
+from favoflow.spectral.equal_bands import EqualBands, Tables, cut_bands
+from favoflow.spectral.lanes import LANES, get, load, store
 from favoflow.spectral.tiles import as_rows
 
 # In standard deviations of the envelope:
@@ -116,63 +119,81 @@ def _refine(coarse: np.ndarray, weights: np.ndarray, lead: int, scale: float, fi
             fine[first + phase] = value * np.float32(scale)
 
 
+@numba.njit(nogil=True, cache=True)
+def _gain(gather: np.ndarray) -> float:
+    """A power of two, so no digit changes, that keeps the squares of any amplitudes within the range of float32."""
+    bits, largest = gather.view(np.int32), np.int32(0)
+    for angle in range(bits.shape[0]):
+        for sample in range(bits.shape[1]):
+            exponent = np.int32(bits[angle, sample] >> 23 & 0xFF)
+            largest = max(largest, exponent if exponent < 0xFF else np.int32(0))
+    return 2.0 ** min(120, max(-120, 127 - largest))
+
+
+@numba.njit(nogil=True, cache=True)
+def _energy(bands: np.ndarray, usable: np.ndarray, energy: np.ndarray) -> None:
+    """Sum the buffer `bands` over angle and band into (time, lane); `usable` is (angle, time, lane)."""
+    angles, count, _ = usable.shape
+    frequencies = bands.size // (2 * usable.size)
+    energy[:] = 1e-30
+    for row in range(angles * frequencies):
+        weights = row // frequencies * count
+        for point in range(count):
+            x, y = get(bands, row * count + point)
+            store(
+                energy,
+                point * LANES,
+                load(energy, point * LANES) + load(usable, (weights + point) * LANES) * (x * x + y * y),
+            )
+
+
+class _Settings(NamedTuple):
+    """Times are in coarse samples, and frequencies in cycles for each."""
+
+    cycles: np.ndarray
+    shares: np.ndarray
+    reference: int
+    columns: np.ndarray
+    envelope: np.ndarray
+    deviation: float
+    misfit_gain: float
+    curvature: float
+    interpolators: np.ndarray
+
+
 @numba.njit(nogil=True, cache=True, error_model="numpy")
 def _fit(
-    traces: np.ndarray,
-    bands: np.ndarray,
-    cycles: np.ndarray,
-    drift: np.ndarray,
-    shares: np.ndarray,
-    reference: int,
-    columns: np.ndarray,
-    lead: int,
-    envelope: np.ndarray,
-    deviation: float,
-    rate: float,
-    interpolators: np.ndarray,
-    output: np.ndarray,
-    first_gather: int,
+    gathers: np.ndarray, tables: Tables, settings: _Settings, work: np.ndarray, buffer: np.ndarray, output: np.ndarray
 ) -> None:
-    gathers, _, _, count = bands.shape
+    cycles, shares, reference, columns, envelope, deviation, misfit_gain, curvature, interpolators = settings
+    angles, frequencies, count, _ = tables.filters.shape
     step = interpolators.shape[2]
-    # A misfit counts as an error of that size in every band, which all angles share.
-    misfit_gain = np.float32(np.sqrt(np.sum(shares**2)) / columns[:, 0].min())
-    # Constant Q itself bends R(f) and so changes the width, by about this much for each unit of Ia.
-    curvature = (
-        0.4
-        * columns[:, 0].mean()
-        * np.sqrt(np.mean(cycles**-4))
-        * cycles[reference]
-        / (2 * np.pi * deviation) ** 2
-        * rate
-    )
-    for gather in range(gathers):
-        usable = usable_samples(traces[gather], count, step, lead, int(MUTE_MARGIN * deviation * step))
-        # Squares of very small or very large amplitudes would leave the range of float32.
-        scale = _normalise(bands[gather])
-        points, times, reflectivity, misfits = find_events(
-            bands[gather], usable, cycles, drift, shares, reference, envelope, deviation
-        )
-        fit = _fit_events(reflectivity, np.ascontiguousarray(usable[:, points]), shares, reference, columns)
-        for event, misfit in enumerate(misfits):
-            fit[1, event] = np.hypot(fit[1, event], misfit_gain * max(0.0, misfit - curvature * abs(fit[0, event])))
-        painted = _paint(fit, times, envelope, deviation, usable, columns)
-        for index in range(3):
-            _refine(painted[index], interpolators[index % 2], lead, scale, output[index, first_gather + gather])
-
-
-@numba.njit(nogil=True, cache=True, fastmath=True)
-def _normalise(bands: np.ndarray) -> float:
-    values = bands.ravel().view(np.float32)
-    total = 0.0
-    for index in range(values.size):
-        total += abs(values[index])
-    # A power of two changes no digit.
-    scale = 2.0 ** np.ceil(np.log2(max(total / values.size, 1e-30)))
-    factor = np.float32(1 / scale)
-    for index in range(values.size):
-        values[index] *= factor
-    return scale
+    lead, margin = tables.lead // step, int(MUTE_MARGIN * deviation * step)
+    bands = buffer.reshape(angles, frequencies, count, 2, LANES)
+    usable, by_lane = np.empty((LANES, angles, count), np.float32), np.zeros((angles, count, LANES), np.float32)
+    gains, energy = np.empty(LANES, np.float32), np.empty((count, LANES), np.float32)
+    for first in range(0, len(gathers), LANES):
+        tile = gathers[first : first + LANES]
+        for lane in range(len(tile)):
+            gains[lane] = _gain(tile[lane])
+            mark_usable(tile[lane], step, lead, margin, usable[lane])
+            for angle in range(angles):
+                for point in range(count):
+                    by_lane[angle, point, lane] = usable[lane, angle, point]
+        cut_bands(tile, gains, tables, work, buffer)
+        _energy(buffer, by_lane, energy)
+        for lane in range(len(tile)):
+            times, reflectivity, weights, misfits = find_events(
+                bands[..., lane], energy[:, lane], usable[lane], cycles, shares, reference, envelope, deviation
+            )
+            fit = _fit_events(reflectivity, weights, shares, reference, columns)
+            for event, misfit in enumerate(misfits):
+                fit[1, event] = np.sqrt(
+                    fit[1, event] ** 2 + (misfit_gain * max(0.0, misfit - curvature * abs(fit[0, event]))) ** 2
+                )
+            painted = _paint(fit, times, envelope, deviation, usable[lane], columns)
+            for index in range(3):
+                _refine(painted[index], interpolators[index % 2], lead, 1 / gains[lane], output[index, first + lane])
 
 
 class Dispersion:
@@ -181,40 +202,36 @@ class Dispersion:
     def __init__(
         self, bands: EqualBands, frequencies: np.ndarray, reference: int, columns: np.ndarray, interval: float
     ) -> None:
-        self.bands, self.reference, self.columns = bands, reference, columns
-        coarse_interval = bands.step * interval
-        self.rate = 1 / coarse_interval
-        self.cycles = frequencies * coarse_interval
-        self.shares = slope_weights(frequencies, bands.mean_logarithms, reference)
-        times = np.arange(bands.length // bands.step) * coarse_interval
-        self.drift = np.exp(2j * np.pi * np.outer(bands.carriers - frequencies, times)).astype(np.complex64)
+        shares, width = (
+            slope_weights(frequencies, bands.mean_logarithms, reference),
+            1 / (2 * np.pi * bands.deviation * interval),
+        )
         distances = np.arange(0, REACH * bands.deviation, bands.step / ENVELOPE_STEPS)
-        self.envelope = np.append(bands.envelope(distances * interval), [0, 0])
         u = np.arange(bands.step) / bands.step
         cubic = [-u * (u - 1) * (u - 2) / 6, (u * u - 1) * (u - 2) / 2, -u * (u + 1) * (u - 2) / 2, u * (u * u - 1) / 6]
-        # Errors are interpolated linearly, which keeps them positive.
-        self.interpolators = np.array([cubic, [0 * u, 1 - u, u, 0 * u]], np.float32)
+        self.bands = bands
+        self.settings = _Settings(
+            cycles=frequencies * bands.step * interval,
+            shares=shares,
+            reference=reference,
+            columns=columns,
+            envelope=np.append(bands.envelope(distances * interval), [0, 0]),
+            deviation=bands.deviation / bands.step,
+            # A misfit counts as an error of that size in every band, which all angles share.
+            misfit_gain=np.linalg.norm(shares) / columns[:, 0].min(),
+            # Constant Q itself bends R(f), which gives about this misfit for each unit of Ia.
+            curvature=0.4
+            * columns[:, 0].mean()
+            * np.sqrt(np.mean(frequencies**-4))
+            * frequencies[reference]
+            * width**2,
+            # Errors are interpolated linearly, which keeps them positive.
+            interpolators=np.array([cubic, [0 * u, 1 - u, u, 0 * u]], np.float32),
+        )
 
     def __call__(self, gathers: np.ndarray) -> tuple[np.ndarray, ...]:
         *lines, angles, samples = gathers.shape
-        rows = as_rows(gathers)
-        traces = rows.reshape(-1, angles, samples)
-        output = np.empty((3, len(traces), samples), np.float32)
-        for where, bands in self.bands.tiles(rows):
-            _fit(
-                traces[where],
-                bands,
-                self.cycles,
-                self.drift,
-                self.shares,
-                self.reference,
-                self.columns,
-                self.bands.lead,
-                self.envelope,
-                self.bands.deviation / self.bands.step,
-                self.rate,
-                self.interpolators,
-                output,
-                where.start,
-            )
+        flat = as_rows(gathers).reshape(-1, angles, samples)
+        output = np.empty((3, len(flat), samples), np.float32)
+        _fit(flat, self.bands.tables, self.settings, *self.bands.buffers(), output)
         return tuple(volume.reshape(*lines, samples) for volume in output)

@@ -21,10 +21,11 @@ def _drop(usable: np.ndarray, first: int, last: int, step: int, lead: int) -> No
 
 
 @numba.njit(nogil=True, cache=True)
-def usable_samples(traces: np.ndarray, count: int, step: int, lead: int, margin: int) -> np.ndarray:
+def mark_usable(traces: np.ndarray, step: int, lead: int, margin: int, usable: np.ndarray) -> None:
     """1 or 0 on the coarse grid (angle, count): 0 for dead traces, and within `margin` samples of a gap or a mute."""
     angles, samples = traces.shape
-    usable = np.ones((angles, count), np.float32)
+    count = usable.shape[1]
+    usable[:] = 1
     spans = live_spans(traces)
     for angle in range(angles):
         trace, start, stop = traces[angle], spans[angle, 0], spans[angle, 1]
@@ -41,10 +42,9 @@ def usable_samples(traces: np.ndarray, count: int, step: int, lead: int, margin:
         for sample in range(samples if gaps else 0):
             if not abs(trace[sample]) < np.inf:
                 _drop(usable[angle], sample - margin, sample + margin, step, lead)
-    return usable
 
 
-@numba.njit(inline="always")
+@numba.njit(forceinline=True, fastmath=True)
 def _turn(cycles: float) -> complex:
     """exp(2 pi i cycles) to 1e-7, from series for half the angle; the library's sine would take most of the time."""
     x = np.pi * (cycles - np.rint(cycles))
@@ -92,7 +92,7 @@ def _refine_times(
             times[event] -= min(limit, max(-limit, shift))
 
 
-@numba.njit(inline="always")
+@numba.njit(forceinline=True, fastmath=True)
 def envelope_at(envelope: np.ndarray, distance: float) -> float:
     """From a table that ends in two zeros."""
     position = min(abs(distance) * ENVELOPE_STEPS, envelope.size - 2.0)
@@ -101,16 +101,9 @@ def envelope_at(envelope: np.ndarray, distance: float) -> float:
 
 
 @numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
-def _pick(bands: np.ndarray, usable: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
+def _pick(energy: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
     """The points and times of the maxima of a gather's energy; of two closer than `spacing`, the stronger."""
-    angles, frequencies, count = bands.shape
-    energy = np.full(count, 1e-30, np.float32)
-    for angle in range(angles):
-        weights = usable[angle]
-        for index in range(frequencies):
-            values = bands[angle, index]
-            for point in range(count):
-                energy[point] += weights[point] * (values[point].real ** 2 + values[point].imag ** 2)
+    count = energy.size
     points, times, found = np.empty(count, np.int64), np.empty(count), 0
     for point in range(1, count - 1):
         if energy[point - 1] < energy[point] >= energy[point + 1]:
@@ -153,7 +146,6 @@ def _unmix(seen: np.ndarray, points: np.ndarray, times: np.ndarray, envelope: np
 def _misfits(
     bands: np.ndarray,
     usable: np.ndarray,
-    drift: np.ndarray,
     points: np.ndarray,
     times: np.ndarray,
     own: np.ndarray,
@@ -164,7 +156,7 @@ def _misfits(
 
     A slope with frequency tilts the envelope, so it cancels between the flanks; unresolved reflections do not.
     """
-    angles, frequencies, count = bands.shape
+    angles, frequencies, count, _ = bands.shape
     misfits = np.zeros(points.size, np.float32)
     heights = np.empty(2 * NEIGHBOURS + 1, np.float32)
     for event, point in enumerate(points):
@@ -178,14 +170,14 @@ def _misfits(
         for angle in range(angles):
             live += usable[angle, point]
         for index in range(frequencies):
-            early = late = rest = np.complex64(0)
+            rest = np.complex64(0)
             for angle in range(angles):
                 if usable[angle, point] > 0:
-                    early, late = early + bands[angle, index, before], late + bands[angle, index, after]
+                    for side in (before, after):
+                        rest -= complex(bands[angle, index, side, 0], bands[angle, index, side, 1])
                     for other in range(first, last):
                         value, height = own[np.uint64(other), angle, index], heights[np.uint64(other - first)]
                         rest += complex(height * value.real, height * value.imag)
-            rest -= early * drift[index, before] + late * drift[index, after]
             misfits[event] += rest.real**2 + rest.imag**2
         misfits[event] = np.sqrt(misfits[event] / frequencies) / (2 * live)
     return misfits
@@ -194,35 +186,35 @@ def _misfits(
 @numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
 def find_events(
     bands: np.ndarray,
+    energy: np.ndarray,
     usable: np.ndarray,
     cycles: np.ndarray,
-    drift: np.ndarray,
     shares: np.ndarray,
     reference: int,
     envelope: np.ndarray,
     deviation: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Each event's point, time, complex reflectivity (event, angle, band) and misfit, from bands (angle, band, time).
+    """Each event's time, complex reflectivity (event, angle, band), usable angles (angle, event) and misfit.
 
-    `cycles` are the bands' frequencies in cycles per coarse sample, and `drift` takes the bands the rest of the way
-    down to 0 Hz. There every event is the same real envelope times a constant, in all bands alike.
+    In `bands` (angle, band, time, real or imaginary) every event is the same real envelope times a constant. `cycles`
+    are their frequencies in cycles per coarse sample.
     """
-    angles, frequencies, _ = bands.shape
-    points, times = _pick(bands, usable, CLOSEST * deviation)
+    angles, frequencies, _, _ = bands.shape
+    points, times = _pick(energy, CLOSEST * deviation)
     seen = np.empty((points.size, angles, frequencies), np.complex64)
     for event, point in enumerate(points):
         for angle in range(angles):
             for index in range(frequencies):
-                seen[event, angle, index] = bands[angle, index, point] * drift[index, point]
+                seen[event, angle, index] = complex(bands[angle, index, point, 0], bands[angle, index, point, 1])
     own, weights = np.zeros_like(seen), np.ascontiguousarray(usable[:, points])
     shape = points.size, 2 * angles * frequencies
     for _ in range(2):
         _unmix(seen.view(np.float32).reshape(shape), points, times, envelope, own.view(np.float32).reshape(shape))
         _refine_times(own, weights, times, cycles, shares, reference)
-    misfits = _misfits(bands, usable, drift, points, times, own, envelope, max(1, round(deviation)))
+    misfits = _misfits(bands, usable, points, times, own, envelope, max(1, round(deviation)))
     for event in range(points.size):
         for index in range(frequencies):
             turn = np.complex64(_turn(cycles[index] * times[event]))
             for angle in range(angles):
                 own[event, angle, index] *= turn
-    return points, times, own, misfits
+    return times, own, weights, misfits

@@ -48,6 +48,11 @@ class Field:
     attrs: Mapping[str, Any]
     starts: Mapping[str, int] = field(default_factory=dict)
     in_memory: bool = False
+    _token: str = field(default_factory=lambda: uuid.uuid4().hex, init=False)
+
+    def __dask_tokenize__(self) -> str:
+        # Dask would otherwise pickle the reader, several times for each task.
+        return self._token
 
     @property
     def ndim(self) -> int:

@@ -3,14 +3,15 @@
 An elastic reflection then has the same envelope in every band, so its flanks cannot look dispersive.
 """
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numba
 import numpy as np
 import scipy.fft
 
 from favoflow.physics.wavelets import spectrum
-from favoflow.spectral.tiles import padded_length, padded_tiles
+from favoflow.spectral import lanes
+from favoflow.spectral.lanes import ELEMENT, LANES, get, put, spread, transform
 
 STEPS = (64, 48, 32, 24, 16, 12, 8, 6, 4, 3, 2, 1)
 PADDING = 3.5  # standard deviations of the envelope, at each end of the trace
@@ -23,25 +24,56 @@ def default_width(frequencies: np.ndarray, reference: float, interval: float) ->
     return float(min(reference / 6, room / 3.2))
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
-def _cut_bands(spectra: np.ndarray, bins: np.ndarray, filters: np.ndarray) -> np.ndarray:
-    angles, frequencies, count = filters.shape
-    bands = np.empty((spectra.shape[0] // angles, angles, frequencies, count), np.complex64)
-    for row in range(spectra.shape[0]):
-        source, angle = spectra[row], row % angles
+class Tables(NamedTuple):
+    """What `cut_bands` needs. A real trace is transformed as half as many complex numbers, Z."""
+
+    lead: int  # zeros before the trace
+    twiddles: np.ndarray
+    coarse_twiddles: np.ndarray
+    coarse_places: np.ndarray
+    places: np.ndarray  # (band, bin, 2): where Z(f) and Z(-f) lie
+    filters: np.ndarray  # (angle, band, bin, 2): the conjugates of the factors of Z(f) and of conj Z(-f)
+    drift: np.ndarray  # (band, time): from the nearest bin the rest of the way down to 0 Hz
+
+
+@numba.njit(nogil=True, cache=True)
+def cut_bands(gathers: np.ndarray, gains: np.ndarray, tables: Tables, work: np.ndarray, bands: np.ndarray) -> None:
+    """Fill the buffer `bands` (angle, band, time) for up to LANES gathers (gather, angle, time), each times its gain."""
+    angles, frequencies, count, _ = tables.filters.shape
+    samples, size = gathers.shape[2], tables.twiddles.size * ELEMENT
+    whole, band, zero = work[:size], work[size:], spread(0.0)
+    places, filters, drift, order = tables.places, tables.filters, tables.drift, tables.coarse_places
+    for angle in range(angles):
+        whole[: tables.lead * LANES] = 0
+        whole[(tables.lead + samples) * LANES :] = 0
+        for first in range(0, samples, 64):  # a stretch at a time, which keeps the scattered writes in the cache
+            for lane in range(LANES):
+                gather = min(lane, len(gathers) - 1)
+                for sample in range(np.uint64(first), np.uint64(min(first + 64, samples))):
+                    value = gathers[gather, angle, sample]
+                    at = (np.uint64(tables.lead) + sample) * np.uint64(LANES) + np.uint64(lane)
+                    whole[at] = value * gains[gather] if abs(value) < np.inf else np.float32(0)
+        transform(whole, tables.twiddles)
         for index in range(frequencies):
-            target, response, where = bands[row // angles, angle, index], filters[angle, index], bins[index]
+            # The inverse transform is the conjugate of the forward one of the conjugate.
             for column in range(count):
-                target[column] = source[where[column]] * response[column]
-    return bands
+                (ax, ay), (bx, by) = get(whole, places[index, column, 0]), get(whole, places[index, column, 1])
+                one, other = filters[angle, index, column, 0], filters[angle, index, column, 1]
+                cx, cy, dx, dy = spread(one.real), spread(one.imag), spread(other.real), spread(other.imag)
+                lanes.store(band, column * ELEMENT, ax * cx + ay * cy + (bx * dx - by * dy))
+                lanes.store(band, column * ELEMENT + LANES, ax * cy - ay * cx + (bx * dy + by * dx))
+            transform(band, tables.coarse_twiddles)
+            for point in range(count):
+                x, y = get(band, order[point])
+                put(bands, (angle * frequencies + index) * count + point, x, zero - y, drift[index, point])
 
 
 class EqualBands:
     """Z_j(t) = inverse FFT of H(f - f_j) S(f) / W(f), on every `step`-th sample.
 
     H is a Gaussian of standard deviation `width` (Hz), turned down wherever any band at any angle would divide by
-    less than `water_level` of the wavelet's peak. A reflection R at t0 gives R(f_j) exp(2 pi i f_j (t - t0)) h(t - t0)
-    with h(0) = 1. The values come shifted down by `carriers[j]` Hz, which keeps them smooth on the coarse grid.
+    less than `water_level` of the wavelet's peak. A reflection R at t0 gives R(f_j) exp(-2 pi i f_j t0) h(t - t0)
+    with h(0) = 1, since each band is shifted down to 0 Hz, which keeps it smooth on the coarse grid.
     """
 
     def __init__(
@@ -56,18 +88,28 @@ class EqualBands:
         self.deviation = 1 / (2 * np.pi * width * interval)  # of the envelope, in samples
         self.step = next(step for step in STEPS if step <= max(1, self.deviation / 1.9))
         self.lead = max(2, int(np.ceil(PADDING * self.deviation / self.step)))  # coarse samples before the trace
-        self.length = padded_length(samples + (2 * self.lead + 1) * self.step, self.step)
-        count, spacing = self.length // self.step, 1 / (self.length * interval)
+        self.count = 2 * lanes.fast_length(-(-(samples + (2 * self.lead + 1) * self.step) // (2 * self.step)))
+        self.length = self.count * self.step
+        count, spacing = self.count, 1 / (self.length * interval)
         centres = np.rint(frequencies / spacing).astype(int)
         bins = centres[:, None] + np.rint(scipy.fft.fftfreq(count) * count).astype(int)
         offsets = bins * spacing - frequencies[:, None]
         shape = np.exp(-0.5 * (offsets / width) ** 2) * _trust(wavelets, interval, frequencies, offsets, water_level)
         shape /= shape.sum(axis=1, keepdims=True)
         divisor = spectrum(wavelets, interval, bins * spacing)
-        self.filters = np.divide(count * shape, divisor, np.zeros_like(divisor), where=shape > 1e-12).astype(np.complex64)
-        self.bins = np.clip(bins, 0, self.length // 2).astype(np.uint32)
+        filters = np.divide(shape, divisor, np.zeros_like(divisor), where=shape > 1e-12)
+        turn, half = -1j * np.exp(-2j * np.pi * bins / self.length), self.length // 2
+        twiddles, places = lanes.plan(half)
+        times = np.arange(count) * self.step * interval
+        self.tables = Tables(
+            self.lead * self.step,
+            twiddles,
+            *lanes.plan(count),
+            np.stack([places[bins % half], places[-bins % half]], axis=-1),
+            np.stack([filters * (1 + turn) / 2, filters * (1 - turn) / 2], axis=-1).conj().astype(np.complex64),
+            np.exp(2j * np.pi * np.outer(centres * spacing - frequencies, times)).astype(np.complex64),
+        )
         self._shape = offsets[0], shape[0]
-        self.carriers = centres * spacing
         self.mean_logarithms = np.sum(shape * np.log(np.maximum(bins, 1) * spacing), axis=1)  # of f, over each band
 
     def envelope(self, delays: np.ndarray) -> np.ndarray:
@@ -75,12 +117,9 @@ class EqualBands:
         offsets, shape = self._shape
         return np.einsum("df,f->d", np.cos(2 * np.pi * np.outer(delays, offsets)), shape)
 
-    def tiles(self, rows: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-        """For traces (gather * angle, time), yield a slice of gathers and its bands (gather, angle, band, time)."""
-        angles = len(self.filters)
-        for where, tile, _ in padded_tiles(rows, self.length, self.lead * self.step, angles):
-            bands = _cut_bands(scipy.fft.rfft(tile), self.bins, self.filters)
-            yield slice(where.start // angles, where.stop // angles), scipy.fft.ifft(bands, overwrite_x=True)
+    def buffers(self) -> tuple[np.ndarray, np.ndarray]:
+        """`work` and `bands` for `cut_bands`."""
+        return lanes.aligned_buffer(self.length // 2 + self.count), lanes.aligned_buffer(self.tables.filters.size // 2)
 
 
 def _trust(

@@ -10,9 +10,9 @@ TILE_SAMPLES = 96 * 1024
 
 
 @numba.njit(nogil=True, cache=True)
-def _copy_finite(traces: np.ndarray, padded: np.ndarray, lead: int, gaps: np.ndarray) -> None:
+def _copy_finite(traces: np.ndarray, padded: np.ndarray, gaps: np.ndarray) -> None:
     for row in range(traces.shape[0]):
-        source, target = traces[row], padded[row, lead:]
+        source, target = traces[row], padded[row]
         count = 0
         for sample in range(source.size):
             value = source[sample]
@@ -27,29 +27,28 @@ def padded_length(samples: int, multiple: int) -> int:
     return multiple * scipy.fft.next_fast_len(-(-samples // multiple), real=True)
 
 
-def padded_tiles(
-    traces: np.ndarray, length: int, lead: int = 0, group: int = 1
-) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
-    """Yield (rows, tile, gaps) for float32 traces (trace, time), in whole groups of rows.
+def padded_tiles(traces: np.ndarray, length: int) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
+    """Yield (rows, tile, gaps) for float32 traces (trace, time).
 
-    A tile holds the traces after `lead` zeros, padded to `length`, with 0 for each sample that is not finite.
-    `gaps` marks the rows that had such samples. Both are reused by the next tile.
+    A tile holds the traces padded to `length`, with 0 for each sample that is not finite. `gaps` marks the rows that
+    had such samples. Both are reused by the next tile.
     """
     # The FFT works on rows in vectors of 4 or 8; a remainder would take a slower path.
-    unit = int(np.lcm(group, 8)) if group < 16 else group
-    height = max(1, TILE_SAMPLES // (length * unit)) * unit
+    height = 8 * max(1, TILE_SAMPLES // (8 * length))
     padded = np.zeros((min(height, len(traces)), length), np.float32)
     gaps = np.empty(len(padded), np.bool_)
     for start in range(0, len(traces), height):
         count = min(height, len(traces) - start)
         rows = slice(start, start + count)
-        _copy_finite(traces[rows], padded, lead, gaps)
+        _copy_finite(traces[rows], padded, gaps)
         yield rows, padded[:count], gaps[:count]
 
 
 def as_rows(traces: np.ndarray) -> np.ndarray:
     """View (..., time) as contiguous float32 (trace, time)."""
-    return np.ascontiguousarray(traces, dtype=np.float32).reshape(-1, traces.shape[-1])
+    rows = np.ascontiguousarray(traces, dtype=np.float32).reshape(-1, traces.shape[-1])
+    rows.flags.writeable = False  # Numba would compile a second time for input that is
+    return rows
 
 
 def restore_gaps(spectra: np.ndarray, traces: np.ndarray, gaps: np.ndarray) -> None:

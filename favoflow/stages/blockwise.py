@@ -2,12 +2,12 @@
 
 import operator
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.base import tokenize
 
 LARGEST_CHUNK = 256 * 2**20  # bytes, after a rechunk
 
@@ -25,8 +25,17 @@ def only_block(nested: Any) -> np.ndarray:
     return only_block(nested[0]) if isinstance(nested, list) else nested
 
 
-def _on_block(kernel: Callable[[np.ndarray], Any], nested: Any) -> Any:
-    return kernel(only_block(nested))
+class _OnBlock:
+    """A kernel as a Dask task. Its token is worked out once, not for each task of a batch."""
+
+    def __init__(self, kernel: Callable[[np.ndarray], Any]) -> None:
+        self.kernel, self.token = kernel, tokenize(kernel)
+
+    def __dask_tokenize__(self) -> str:
+        return self.token
+
+    def __call__(self, nested: Any) -> Any:
+        return self.kernel(only_block(nested))
 
 
 def map_gathers(
@@ -50,7 +59,7 @@ def map_gathers(
         meta = np.empty((0,) * len(dims), dtype)
         added = {dim: size for dim, size in output.items() if dim not in core}
         arguments = (_whole_core(array, len(leading)), (*leading, *core))
-        blocks = da.blockwise(partial(_on_block, kernel), dims, *arguments, new_axes=added, meta=meta, token=name)
+        blocks = da.blockwise(_OnBlock(kernel), dims, *arguments, new_axes=added, meta=meta, token=name)
         results = [
             da.blockwise(operator.getitem, dims, blocks, dims, index, None, meta=meta) if count > 1 else blocks
             for index in range(count)

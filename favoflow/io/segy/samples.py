@@ -18,13 +18,13 @@ def header_values(traces: np.ndarray, byte: int, size: int, order: str) -> np.nd
     return traces[:, byte - 1 : byte - 1 + size].view(f"{order}i{size}")[:, 0].astype(np.int64)
 
 
-@numba.njit(inline="always")
+@numba.njit(forceinline=True)
 def _swapped(word: np.uint32) -> np.uint32:
     low, high = np.uint32(0xFF00), np.uint32(0xFF0000)
     return np.uint32((word << 24) | ((word << 8) & high) | ((word >> 8) & low) | (word >> 24))
 
 
-@numba.njit(inline="always")
+@numba.njit(forceinline=True)
 def _from_ibm(word: np.uint32) -> np.float32:
     """fraction * 16^(exponent - 70), which float64 holds exactly, for unnormalised words too."""
     exponent = np.uint64(word >> 24 & 0x7F) * np.uint64(4) + np.uint64(1023 - 280)
