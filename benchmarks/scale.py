@@ -95,7 +95,7 @@ def peak_memory():
     processes, peak, done = [psutil.Process(), *psutil.Process().children(True)], [0], threading.Event()
 
     def watch():
-        while not done.wait(0.05):
+        while not done.wait(0.1):
             peak[0] = max(peak[0], sum(process.memory_info().rss for process in processes))
 
     watcher = threading.Thread(target=watch)
@@ -154,7 +154,8 @@ def main(folder, small_size, large_size):
     rows = [(name, f"{a:.3g} / {b:.3g} {unit}", f"{a / b:.2f}", target) for name, a, b, unit, target in pairs]
     timing.print_table(["measure", "figures", "ratio", "target"], rows)
     print(
-        f"\nOne core takes {2 * large_time / large_size:.2f} s for each GB. The scheduler passes {scheduler_rate():.0f} empty tasks a second."
+        f"\nOne core takes {2 * large_time / large_size:.2f} s for each GB. The scheduler passes "
+        f"{scheduler_rate():.0f} empty tasks a second."
     )
 
 

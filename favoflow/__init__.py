@@ -1,6 +1,6 @@
 """Frequency-dependent AVO: the mark of pore fluid in prestack seismic data."""
 
-from favoflow import physics
+from favoflow import _cache, physics  # noqa: F401 (_cache acts on import)
 from favoflow._version import __version__
 from favoflow.errors import FavoflowError, FavoflowNote
 from favoflow.flow.runner import ingest, run

@@ -9,6 +9,7 @@ import dask.array as da
 import numpy as np
 from dask.blockwise import optimize_blockwise
 from dask.callbacks import Callback
+from dask.optimization import cull
 from dask.system import CPU_COUNT
 from dask.utils import ensure_dict
 
@@ -38,13 +39,27 @@ def batch_size() -> int:
     return min(BLOCKS_PER_THREAD * thread_count(), LARGEST_BATCH)
 
 
-def _batches(array: da.Array, blocks: np.ndarray) -> Iterator[tuple[dict, list]]:
+class _WholeBlock:
+    """All the tasks of one block as one, so that nothing passes between workers and none reads ahead."""
+
+    def __init__(self, graph: dict, key: tuple) -> None:
+        self.graph, self.key = cull(graph, [key])[0], key
+
+    def __dask_tokenize__(self) -> tuple:
+        return self.key
+
+    def __call__(self) -> Any:
+        return dask.core.get(self.graph, [self.key])[0]
+
+
+def _batches(array: da.Array, blocks: np.ndarray, independent: bool) -> Iterator[tuple[dict, list]]:
     graph = optimize_blockwise(array.__dask_graph__(), keys=[(array.name, 0, 0)])
     start = 0
     while start < len(blocks):
         # Asked anew each time, since a cluster may grow.
         keys = [(array.name, *index) for index in blocks[start : start + batch_size()].tolist()]
-        yield ensure_dict(graph.cull(set(keys))), keys
+        tasks = ensure_dict(graph.cull(set(keys)))
+        yield {key: (_WholeBlock(tasks, key),) for key in keys} if independent else tasks, keys
         start += len(keys)
 
 
@@ -85,9 +100,9 @@ def _collect(future: Any, pending: set, advance: Callable[[], None]) -> None:
     advance()
 
 
-def compute_blocks(array: da.Array, blocks: np.ndarray, advance: Callable[[], None]) -> None:
+def compute_blocks(array: da.Array, blocks: np.ndarray, advance: Callable[[], None], independent: bool) -> None:
     """Compute `blocks` (block, 2) of a 2-D array for their effects, calling `advance` after each."""
-    client, batches = active_client(), _batches(array, blocks)
+    client, batches = active_client(), _batches(array, blocks, independent)
     if client is not None:
         _on_cluster(client, batches, advance)
         return

@@ -5,6 +5,7 @@ import multiprocessing.resource_tracker
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
@@ -18,6 +19,7 @@ CONNECT_TIMEOUT = 10  # s
 WORKERS_PER_CORE = 4  # the limit; more only take memory
 # By default Dask has glibc hand every freed buffer back, and faulting them in again doubles the time of a block.
 WORKER_ENVIRONMENT = {"MALLOC_TRIM_THRESHOLD_": 2**28, "MALLOC_MMAP_THRESHOLD_": 2**27, "MALLOC_ARENA_MAX": 1}
+WORKER_ENVIRONMENT["ZARR_THREADING__MAX_WORKERS"] = 1  # Dask owns the cores
 SETTINGS = {
     "distributed.worker.multiprocessing-method": "spawn",
     # These feed the dashboard, and there is none.
@@ -44,14 +46,15 @@ def _installed_version() -> str:
     return __version__
 
 
-def _check_workers(client: "distributed.Client") -> None:  # type: ignore[name-defined]  # noqa: F821
+def _check_workers(client: Any) -> None:
     try:
         versions = set(client.run(_installed_version).values())
     except ImportError:
         versions = {"none"}
     for version in versions - {__version__}:
         raise FavoflowError(
-            f"this is favoflow {__version__}, but the cluster has {version}; install the same on its scheduler and workers"
+            f"this is favoflow {__version__}, but the cluster has {version}; "
+            "install the same on its scheduler and workers"
         )
 
 
@@ -66,13 +69,14 @@ def cluster(
         raise FavoflowError("--memory-limit is for the workers that --workers starts; give that too")
     if workers is not None and not 1 <= workers <= max(8, WORKERS_PER_CORE * CPU_COUNT):
         raise FavoflowError(
-            f"--workers {workers} does not suit {CPU_COUNT} core(s); give from 1 to {max(8, WORKERS_PER_CORE * CPU_COUNT)}"
+            f"--workers {workers} does not suit {CPU_COUNT} core(s); "
+            f"give from 1 to {max(8, WORKERS_PER_CORE * CPU_COUNT)}"
         )
     if scheduler is None and workers is None:
         yield
         return
     try:
-        limit = "auto" if memory_limit is None else parse_bytes(memory_limit)
+        limit: Any = "auto" if memory_limit is None else parse_bytes(memory_limit)
     except ValueError:
         limit = 0
     if limit != "auto" and limit < 5e8:
@@ -82,9 +86,7 @@ def cluster(
     # Faults reach the user as one line; Dask would log each with its traceback as well.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     client, environment = None, dask.config.get("distributed.nanny.pre-spawn-environ") | WORKER_ENVIRONMENT
-    with dask.config.set(
-        {**SETTINGS, "distributed.nanny.pre-spawn-environ": environment}
-    ):
+    with dask.config.set({**SETTINGS, "distributed.nanny.pre-spawn-environ": environment}):
         try:
             if scheduler is None:
                 with _interrupts_held():

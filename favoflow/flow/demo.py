@@ -53,7 +53,8 @@ def demo(folder: Path, overwrite: bool = False) -> Iterator[str]:
         centre = {dim: sum(body[dim]) // 2 for dim in ("inline", "crossline")}
         near = {dim: slice(label - 3, label + 3) for dim, label in centre.items()}
         centres[body["name"]] = centre
-        yield f"  {body['name']}: p_dispersion {float(at_top.sel(near).mean()):+.1e} /Hz, true {float(top['true_p_dispersion'].sel(centre)):+.1e} /Hz"
+        mean, true = float(at_top.sel(near).mean()), float(top["true_p_dispersion"].sel(centre))
+        yield f"  {body['name']}: p_dispersion {mean:+.1e} /Hz, true {true:+.1e} /Hz"
     plot_demo(open_gathers(survey).mean("angle").compute(), found, top["true_top_time"], centres).savefig(
         picture, dpi=110
     )

@@ -55,5 +55,6 @@ def dry_run(job: Job) -> Iterator[str]:
         write(trial, scratch)
         seconds = time.perf_counter() - started
     scratch.remove()
-    estimate = f"about {_duration(seconds * -(-tasks // threads))} on {threads} thread(s), {_duration(seconds * tasks)} of core time"
+    elapsed, core_time = _duration(seconds * -(-tasks // threads)), _duration(seconds * tasks)
+    estimate = f"about {elapsed} on {threads} thread(s), {core_time} of core time"
     yield labelled_line("time", f"{estimate} (an estimate from one block, {seconds:.2g} s, written to memory)")

@@ -77,7 +77,8 @@ def make_plan(
         if block is None:
             if needed > 8 * max(memory, BLOCK_MEMORY):
                 raise FavoflowError(
-                    f"one gather needs {needed / 1e9:.1f} GB in this recipe; use fewer frequencies or a --time range, or raise --block-memory"
+                    f"one gather needs {needed / 1e9:.1f} GB in this recipe; "
+                    "use fewer frequencies or a --time range, or raise --block-memory"
                 )
             largest = np.clip(gathers.nbytes / FEWEST_BLOCKS, SMALLEST_BLOCK, SHARD)
             target = min(memory, largest * needed / sizes[0])

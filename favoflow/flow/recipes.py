@@ -88,6 +88,9 @@ def load_recipe(recipe: Recipe, settings: Mapping[str, Any] | None = None) -> St
         if name not in names or not option:
             mend = suggest(name, names) if option else f"write it as {names[0]}.{key}"
             raise FavoflowError(f"cannot set '{key}': it names no stage of {source}; {mend}")
+        option, *inner = option.split(".")
+        for key in reversed(inner):
+            value = {key: value}
         steps[names.index(name)][name][option] = value
     for before, name in zip(names, names[1:], strict=False):
         if STAGES[name][1] != STAGES[before][2]:

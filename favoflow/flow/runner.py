@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
+import numpy as np
 import pydantic
 from dask.utils import parse_bytes
 
@@ -109,7 +110,9 @@ class Job:
             )
         )
         self.replaced = existing_manifest(self.output)
-        self.resumed, self.done, self.finished = None, None, False
+        self.resumed: dict[str, Any] | None = None
+        self.done: np.ndarray | None = None
+        self.finished = False
         if self.replaced is not None and not overwrite:
             self._take_up(self.replaced)
         self.scans = SavedScans(self.output / SCRATCH, trusted=self.resumed is not None)
@@ -128,7 +131,8 @@ class Job:
         self.done, self.finished = written_blocks(self.output, manifest)
         if not self.finished and manifest["version"] != __version__:
             raise FavoflowError(
-                f"{self.output} was begun by favoflow {manifest['version']}; finish it with that version, or pass --overwrite"
+                f"{self.output} was begun by favoflow {manifest['version']}; "
+                "finish it with that version, or pass --overwrite"
             )
         self.resumed, self.replaced = manifest, None
 
@@ -155,7 +159,7 @@ class Job:
         writer, root = start_store(self.output, plan.result, plan.block, about, self.resumed)
         self.scans.save()
         missing = plan.wanted if self.done is None else plan.wanted & ~self.done
-        write_blocks(plan.result, writer, missing, int(plan.wanted.sum()), progress)
+        write_blocks(plan.result, writer, missing, int(plan.wanted.sum()), progress, independent=True)
         if self._input() != self.identity["input"]:
             raise FavoflowError(
                 "the input changed while it was being read; once it is at rest, run again with --overwrite"

@@ -14,6 +14,7 @@ from favoflow.flow.batches import compute_blocks
 from favoflow.io.axes import LINES
 from favoflow.io.blocks import SHARD, Shape, block_shape
 from favoflow.io.location import Location, PathLike
+from favoflow.io.origins import reads_from
 from favoflow.io.store_format import RECORDS
 from favoflow.io.store_writer import (
     BlockWriter,
@@ -23,7 +24,6 @@ from favoflow.io.store_writer import (
     remove_store,
     start_store,
 )
-from favoflow.io.volume import reads_from
 from favoflow.stages.blockwise import only_block
 
 Progress = Callable[[int, int], None]  # blocks done, and blocks in all
@@ -33,11 +33,11 @@ def as_dataset(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
     """A dataset with the lines as the first axes, and with the record of its making on top."""
     if isinstance(data, xr.DataArray):
         own = {name: value for name, value in data.attrs.items() if name.startswith("favoflow_")}
-        variable = data.copy(deep=False)
-        variable.attrs = {name: value for name, value in data.attrs.items() if name not in own}
+        array = data.copy(deep=False)
+        array.attrs = {name: value for name, value in data.attrs.items() if name not in own}
         # xarray names an unnamed array after its Dask graph.
         name = None if data.name == getattr(data.data, "name", None) else data.name
-        data = variable.to_dataset(name=name or ("wavelet" if "lag" in data.dims else "amplitude")).assign_attrs(own)
+        data = array.to_dataset(name=name or ("wavelet" if "lag" in data.dims else "amplitude")).assign_attrs(own)
     if not isinstance(data, xr.Dataset):
         raise FavoflowError(f"only an xarray DataArray or Dataset can be written, not {type(data).__name__}")
     for name, variable in data.variables.items():
@@ -61,9 +61,14 @@ def _block_index(_: np.ndarray, block_id: Shape) -> Shape:
 
 
 def write_blocks(
-    dataset: xr.Dataset, writer: BlockWriter, missing: np.ndarray, total: int, progress: Progress | None
+    dataset: xr.Dataset,
+    writer: BlockWriter,
+    missing: np.ndarray,
+    total: int,
+    progress: Progress | None,
+    independent: bool = False,
 ) -> None:
-    """Write the blocks that are True in `missing`."""
+    """Write the blocks that are True in `missing`. If they are `independent`, each is a single task."""
     done = total - int(missing.sum())
 
     def advance(count: int = 1) -> None:
@@ -85,7 +90,7 @@ def write_blocks(
     written = da.blockwise(
         partial(_write_block, writer), LINES, indices, LINES, *arguments, align_arrays=False, meta=meta, name=name
     )
-    compute_blocks(written, np.argwhere(missing), advance)
+    compute_blocks(written, np.argwhere(missing), advance, independent)
 
 
 def write(
@@ -103,11 +108,11 @@ def write(
     done and the blocks in all.
     """
     dataset, location = as_dataset(data), Location.of(store, storage_options)
-    if reads_from(dataset, location):
+    manifest = existing_manifest(location)
+    if manifest is not None and reads_from(dataset, location):
         raise FavoflowError(
             f"{location} is or holds the input of these data, which is never overwritten; choose another output"
         )
-    manifest = existing_manifest(location)
     if manifest is not None and not overwrite:
         raise FavoflowError(f"{location} already exists; choose another output, or pass overwrite=True")
     variables = [dataset.variables[name] for name in blockwise_names(dataset)]

@@ -1,4 +1,4 @@
-"""Dispersion from equal bands, event by event and in one pass: the frequency axis exists only for a few gathers at a time."""
+"""Dispersion from equal bands, event by event and in one pass: only a few gathers' bands exist at a time."""
 
 from typing import NamedTuple
 
@@ -38,8 +38,8 @@ def _slopes(reflectivity: np.ndarray, shares: np.ndarray, reference: int) -> np.
     for event in range(events):
         for angle in range(angles):
             for index in range(frequencies):
-                value, at = reflectivity[event, angle, index], np.uint64(angle * events + event)
-                parts[index, 0, at], parts[index, 1, at] = value.real, value.imag
+                value, place = reflectivity[event, angle, index], np.uint64(angle * events + event)
+                parts[index, 0, place], parts[index, 1, place] = value.real, value.imag
     for index in range(frequencies):
         share = np.float32(shares[index])
         for at in range(count if index != reference else 0):
@@ -127,7 +127,7 @@ def _gain(gather: np.ndarray) -> float:
         for sample in range(bits.shape[1]):
             exponent = np.int32(bits[angle, sample] >> 23 & 0xFF)
             largest = max(largest, exponent if exponent < 0xFF else np.int32(0))
-    return 2.0 ** min(120, max(-120, 127 - largest))
+    return 2.0 ** min(120, max(-120, 127 - int(largest)))
 
 
 @numba.njit(nogil=True, cache=True)
@@ -217,14 +217,10 @@ class Dispersion:
             columns=columns,
             envelope=np.append(bands.envelope(distances * interval), [0, 0]),
             deviation=bands.deviation / bands.step,
-            # A misfit counts as an error of that size in every band, which all angles share.
-            misfit_gain=np.linalg.norm(shares) / columns[:, 0].min(),
+            # A misfit counts as an error of that size in every band, which all angles share; A is about 1/2.
+            misfit_gain=2 * np.linalg.norm(shares),
             # Constant Q itself bends R(f), which gives about this misfit for each unit of Ia.
-            curvature=0.4
-            * columns[:, 0].mean()
-            * np.sqrt(np.mean(frequencies**-4))
-            * frequencies[reference]
-            * width**2,
+            curvature=0.23 * np.sqrt(np.mean(frequencies**-4)) * frequencies[reference] * width**2,
             # Errors are interpolated linearly, which keeps them positive.
             interpolators=np.array([cubic, [0 * u, 1 - u, u, 0 * u]], np.float32),
         )

@@ -174,10 +174,10 @@ def _misfits(
             for angle in range(angles):
                 if usable[angle, point] > 0:
                     for side in (before, after):
-                        rest -= complex(bands[angle, index, side, 0], bands[angle, index, side, 1])
+                        rest -= np.complex64(complex(bands[angle, index, side, 0], bands[angle, index, side, 1]))
                     for other in range(first, last):
                         value, height = own[np.uint64(other), angle, index], heights[np.uint64(other - first)]
-                        rest += complex(height * value.real, height * value.imag)
+                        rest += np.complex64(complex(height * value.real, height * value.imag))
             misfits[event] += rest.real**2 + rest.imag**2
         misfits[event] = np.sqrt(misfits[event] / frequencies) / (2 * live)
     return misfits

@@ -3,6 +3,8 @@
 The columns of Wilson's and of Liu's scheme span one space, so one fit serves both.
 """
 
+from typing import Any
+
 import numba
 import numpy as np
 
@@ -15,9 +17,7 @@ def liu_columns(angles: np.ndarray, gardner_exponent: float) -> np.ndarray:
     return np.stack([(gardner_exponent + 1 / np.cos(radians) ** 2) / 2, -4 * np.sin(radians) ** 2], axis=-1)
 
 
-def wilson_gradient(
-    p_gradient: np.ndarray, mixed: np.ndarray, vs_vp: np.ndarray, gardner_exponent: float
-) -> np.ndarray:
+def wilson_gradient(p_gradient: Any, mixed: Any, vs_vp: Any, gardner_exponent: float) -> Any:
     """Wilson's Ib from Liu's pair, by Ib(Liu) = k (Ib(Wilson) + g Ia / 2) with k = (Vs/Vp)^2."""
     return (mixed / vs_vp**2 - gardner_exponent / 2 * p_gradient).astype(np.float32)
 

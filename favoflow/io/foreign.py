@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -88,7 +89,8 @@ def standardise(dataset: xr.Dataset, location: Location) -> tuple[xr.Dataset, di
     for dim in dims:
         if dim not in (*LINES, *FOLDS, "time", "frequency") or dim not in dataset.coords:
             raise FavoflowError(
-                f"{location}: the axis '{dim}' is unlabelled or not a gather's; give inline, crossline, angle or offset, and time"
+                f"{location}: the axis '{dim}' is unlabelled or not a gather's; "
+                "give inline, crossline, angle or offset, and time"
             )
     extras = [name for name in ("cdp_x", "cdp_y", "trace_mask") if name in dataset.variables]
     dataset = dataset.set_coords(extras)[["amplitude"]]
@@ -143,8 +145,8 @@ class MaskedReader:
             return
         location, name = self.place.location, self.place.name
         array = location.attempt(lambda: zarr.open_array(location.zarr_store(), path=name, mode="r"))
-        stored = getattr(array.metadata, "dimension_names", None) or array.attrs["_ARRAY_DIMENSIONS"]
-        steps = dict(zip(stored, array.shards or array.chunks, strict=True))  # type: ignore[arg-type]
+        stored: Any = getattr(array.metadata, "dimension_names", None) or array.attrs["_ARRAY_DIMENSIONS"]
+        steps = dict(zip(stored, array.shards or array.chunks, strict=True))
         chunks = {}
         for number, dim in enumerate(self.dims):
             indices = np.arange(parts[dim].start, parts[dim].stop) // steps.get(dim, parts[dim].stop)

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -122,11 +123,10 @@ def open_dataset(location: Location) -> xr.Dataset:
         if location.info() is None:
             raise FavoflowError(f"there is nothing at {location}; check the path")
         raise FavoflowError(f"{location} is not a Zarr store; give a store, or a SEG-Y or SU file")
+    store: Any = location.zarr_store()
     try:
         with warnings.catch_warnings(action="ignore"):  # on how other writers laid out their stores
-            return location.attempt(
-                lambda: xr.open_dataset(location.zarr_store(), engine="zarr", cache=False, decode_timedelta=False)
-            )
+            return location.attempt(lambda: xr.open_dataset(store, engine="zarr", cache=False, decode_timedelta=False))
     except FavoflowError:
         raise
     except Exception as error:  # as in Place.read
@@ -145,7 +145,7 @@ def as_volume(dataset: xr.Dataset, location: Location, stored_names: dict[str, s
         if (location / name).info() is None:
             raise FavoflowError(f"{location / name} is missing; restore the store, or make it again with --overwrite")
     if not names:
-        return Volume(labels, {}, (), None, (location,))
+        return Volume(labels, {}, (), None)
     if any(dim not in labels.indexes or not labels.indexes[dim].is_unique for dim in LINES):
         raise FavoflowError(f"{location} needs distinct 'inline' and 'crossline' numbers; add them as coordinates")
     grid = labels.sizes["inline"], labels.sizes["crossline"]
@@ -181,9 +181,7 @@ def as_volume(dataset: xr.Dataset, location: Location, stored_names: dict[str, s
         else:
             read = partial(_read_plain, place, variable, dims, grain)
         fields[name] = Field(read, dims, tuple(variable.sizes[dim] for dim in dims), variable.dtype, variable.attrs)
-    return Volume(
-        labels, fields, tuple(name for name in names if name in dataset.coords), occupancy, (location,), grain
-    )
+    return Volume(labels, fields, tuple(name for name in names if name in dataset.coords), occupancy, grain)
 
 
 def open_store(location: Location) -> xr.Dataset:

@@ -31,7 +31,8 @@ from favoflow.io.store_format import (
     trace_axes,
 )
 
-# Seismic samples barely compress, but mutes and dead traces do; the checksum is what reveals damage.
+# The checksum is what reveals damage. Gathers compress where they are muted or were once integers; computed floats
+# shrink too little to repay the time.
 CODECS = (BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec())
 
 
@@ -108,7 +109,7 @@ def _lay_out(dataset: xr.Dataset, names: list[str], block: Shape) -> dict[str, b
                 dtype=variable.dtype,
                 chunks=(*chunk, *rest),
                 shards=(*shard, *rest) if shard != chunk else None,
-                compressors=CODECS,
+                compressors=CODECS if name == "amplitude" or not rest else CODECS[1:],
                 fill_value=fill_value(variable.dtype),
                 dimension_names=[str(dim) for dim in variable.dims],
                 attributes=attributes,
@@ -151,12 +152,15 @@ class BlockWriter:
     def __call__(self, index: Shape, *values: np.ndarray) -> np.ndarray:
         region = block_region(index, self.block)
 
+        records = [has_values(block, array.ndim) for array, block in zip(self.live, values, strict=True)]
+
         def write() -> None:
-            for array, block in zip(self.data, values, strict=True):
-                array[region] = block
+            for array, block, live in zip(self.data, values, records, strict=True):
+                # Zarr's own search for chunks that it can leave out is slow, and needless if every trace is live.
+                array.with_config({"write_empty_chunks": bool(live.all())})[region] = block
             # Records come last: a block that has them all is done.
-            for array, block in zip(self.live, values, strict=True):
-                array[region] = np.where(has_values(block, array.ndim), np.uint8(FILLED), np.uint8(EMPTY))
+            for array, live in zip(self.live, records, strict=True):
+                array[region] = np.where(live, np.uint8(FILLED), np.uint8(EMPTY))
 
         self.own_manifest()
         self.location.attempt(write, "write")
@@ -168,7 +172,8 @@ def _open(location: Location, path: str) -> zarr.Array:
 
 
 def _counts(manifest: dict[str, Any]) -> Shape:
-    return block_counts(next(iter(manifest["shapes"].values()), [0, 0])[:2], manifest["block"])
+    inlines, crosslines, *_ = next(iter(manifest["shapes"].values()), [0, 0])
+    return block_counts((inlines, crosslines), manifest["block"])
 
 
 def _present(files: dict[str, Any], path: str, counts: Shape) -> np.ndarray:

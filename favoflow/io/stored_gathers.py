@@ -56,26 +56,23 @@ def _read_stacks(stacks: list[Field], region: Region) -> np.ndarray:
     return np.concatenate([stack.read((*region[:2], slice(0, 1), *region[3:])) for stack in stacks[region[2]]], axis=2)
 
 
-def _join_stacks(volumes: list[Volume], angles: list[float] | None) -> Volume:
+def _join_stacks(volumes: list[Volume], locations: list[Location], angles: list[float] | None) -> Volume:
     first = volumes[0]
     if angles is None or len(angles) != len(volumes) or any(each.labels.sizes.get("angle") != 1 for each in volumes):
         raise FavoflowError(
             f"{len(volumes)} sources must be stacks with an angle each; give them, as in --angles 12,24,36"
         )
-    for volume in volumes[1:]:
+    for volume, location in zip(volumes, locations, strict=True):
         for dim in (*LINES, "time"):
             if not np.array_equal(volume.labels[dim], first.labels[dim]):
                 raise FavoflowError(
-                    f"the stacks do not match in {dim}: {first.sources[0]} and {volume.sources[0]} differ; cut them alike"
+                    f"the stacks do not match in {dim}: {locations[0]} and {location} differ; cut them alike"
                 )
     stacks = [volumes[index].fields["amplitude"] for index in np.argsort(angles)]
     shape = (*stacks[0].shape[:2], len(stacks), *stacks[0].shape[3:])
     fields = {**first.fields, "amplitude": replace(stacks[0], read=partial(_read_stacks, stacks), shape=shape)}
-    labels, sources = (
-        first.labels.assign_coords(angle=axis("angle", sorted(angles))),
-        tuple(each.sources[0] for each in volumes),
-    )
-    return replace(first, labels=labels, fields=fields, sources=sources, occupancy=None)
+    labels = first.labels.assign_coords(angle=axis("angle", sorted(angles)))
+    return replace(first, labels=labels, fields=fields, occupancy=None)
 
 
 def open_stored(locations: list[Location], options: SegyOptions) -> Volume:
@@ -84,7 +81,7 @@ def open_stored(locations: list[Location], options: SegyOptions) -> Volume:
         raise FavoflowError(f"'{min(unused)}' is an option for SEG-Y files, which {locations[0]} is not; leave it out")
     volumes = [_open_one(location, -1 if options.reverse_polarity else 1) for location in locations]
     if len(volumes) > 1:
-        return _join_stacks(volumes, options.angles)
+        return _join_stacks(volumes, locations, options.angles)
     if options.angles is None:
         return volumes[0]
     if len(options.angles) != volumes[0].labels.sizes.get("angle"):

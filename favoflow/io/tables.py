@@ -72,13 +72,15 @@ def _decimal_mark(cells: list[tuple[int, str]], delimiter: str, source: str) -> 
             marks[found[-1]] = number, cell
     if len(marks) == 2:
         raise FavoflowError(
-            f"{source} has decimal points (line {marks['.'][0]}) and decimal commas (line {marks[','][0]}); use one kind"
+            f"{source} has decimal points (line {marks['.'][0]}) and decimal commas (line {marks[','][0]}); "
+            "use one kind"
         )
     if not marks:
         for number, cell in cells:
             if "," in cell or ("." in cell and delimiter == ";"):
                 raise FavoflowError(
-                    f"{source}, line {number}: '{cell}' could have a decimal mark or a thousands separator; save the numbers without separators, with decimal points"
+                    f"{source}, line {number}: '{cell}' could have a decimal mark or a thousands separator; "
+                    "save the numbers without separators, with decimal points"
                 )
     return next(iter(marks), ".")
 
@@ -123,7 +125,8 @@ def read_table(location: Location, columns: Mapping[str, Column], kind: str) -> 
             continue
         if any(cells[len(header) :]) or len(cells) < needed - 1:
             raise FavoflowError(
-                f"{source}, line {number} has {len(cells)} values under {len(header)} headings; mend it (decimal commas need semicolons between values)"
+                f"{source}, line {number} has {len(cells)} values under {len(header)} headings; "
+                "mend it (decimal commas need semicolons between values)"
             )
         rows.append((number, cells + [""] * (len(header) - len(cells))))
     if not rows:

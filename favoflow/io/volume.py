@@ -14,27 +14,11 @@ import xarray as xr
 from favoflow.errors import FavoflowError
 from favoflow.io.axes import LINES
 from favoflow.io.blocks import LAZY_CHUNK, Shape, block_shape
-from favoflow.io.location import Location
 
 Region = tuple[slice, ...]
 Occupancy = tuple[Shape, np.ndarray]  # a block shape, and for each such block whether it may hold data
 MASK_BLOCK = 8  # gathers along each line, in the occupancy of a mask
 LARGEST_LOADED_GRID = 2**20  # gathers; up to this, their coordinates are held in memory
-
-
-# What each opened volume reads, by the token in the names of its Dask layers.
-_sources: dict[str, tuple[Location, ...]] = {}
-
-
-def reads_from(dataset: xr.Dataset, location: Location) -> bool:
-    """Whether computing `dataset` would read anything at, inside or around `location`."""
-    graph = dataset.__dask_graph__()
-    layers = graph.layers if graph is not None else {}
-    sources = [source for name in layers for source in _sources.get(str(name).rpartition("-")[2], ())]
-    for variable in dataset.variables.values():  # as xarray's own readers leave it
-        sources += [Location.of(variable.encoding["source"])] if "source" in variable.encoding else []
-    sources += [Location.of(dataset.encoding["source"])] if "source" in dataset.encoding else []
-    return any(location.contains(source) or source.contains(location) for source in sources)
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,7 +43,8 @@ class Field:
         return len(self.shape)
 
     def __getitem__(self, key: tuple[slice | int | None, ...]) -> np.ndarray:
-        region, after = [], []
+        region: list[slice] = []
+        after: list[Any] = []
         axes = iter(zip(self.dims, self.shape, strict=True))
         for part in (*key, *[slice(None)] * (self.ndim - sum(part is not None for part in key))):
             if part is None:
@@ -70,7 +55,7 @@ class Field:
             span = picked if isinstance(picked, range) else range(picked, picked + 1)
             ends, start = sorted([span[0], span[-1]]) if span else [0, -1], self.starts.get(dim, 0)
             region.append(slice(start + ends[0], start + ends[1] + 1))
-            after.append(slice(None, None, span.step) if isinstance(picked, range) else 0)  # type: ignore[arg-type]
+            after.append(slice(None, None, span.step) if isinstance(picked, range) else 0)
         sizes = [part.stop - part.start for part in region]
         return (self.read(tuple(region)) if all(sizes) else np.empty(sizes, self.dtype))[tuple(after)]
 
@@ -84,7 +69,7 @@ def mask_occupancy(mask: Field) -> Occupancy:
         if not table.any():
             rows.append(np.zeros([-(-size // MASK_BLOCK) for size in table.shape[:2]], bool))
             continue
-        table = table.reshape(*table.shape[:2], -1).any(axis=-1)
+        table = np.asarray(table.reshape(*table.shape[:2], -1).any(axis=-1))
         for number in (0, 1):
             table = np.logical_or.reduceat(table, np.arange(0, table.shape[number], MASK_BLOCK), number)
         rows.append(table)
@@ -93,13 +78,12 @@ def mask_occupancy(mask: Field) -> Occupancy:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Volume:
-    """`labels` has the axes, the attributes and all small variables; `positions` names the fields that are coordinates."""
+    """`labels` has the axes, attributes and small variables; `positions` names the fields that are coordinates."""
 
     labels: xr.Dataset
     fields: Mapping[str, Field]
     positions: tuple[str, ...]
     occupancy: Callable[[], Occupancy | None] | None  # None if data may be anywhere
-    sources: tuple[Location, ...]
     grain: Shape = (1, 1)
     whole: "Volume | None" = None  # what this was selected from
 
@@ -111,9 +95,7 @@ class Volume:
 
     @cached_property
     def _token(self) -> str:
-        token = uuid.uuid4().hex
-        _sources[token] = self.sources
-        return token
+        return uuid.uuid4().hex
 
     @cached_property
     def _occupancy(self) -> Occupancy | None:

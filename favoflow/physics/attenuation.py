@@ -11,7 +11,7 @@ LOWEST_FREQUENCY = 0.05  # Hz; the logarithm is held constant below this
 def kolsky_futterman(
     velocity: ArrayLike, q: ArrayLike, frequency: ArrayLike, reference_frequency: ArrayLike
 ) -> np.ndarray:
-    """Constant Q: v(f) = v [1 + ln(f / fr) / (pi Q) + i / (2 Q)], in m/s. Frequencies are in Hz; all arguments broadcast.
+    """Constant Q: v(f) = v [1 + ln(f / fr) / (pi Q) + i / (2 Q)], in m/s. Frequencies are in Hz; arguments broadcast.
 
     >>> complex(kolsky_futterman(2000, 20, 30, reference_frequency=30))
     (2000+50j)

@@ -220,7 +220,7 @@ def layered_response(
 
     The last layer is a half-space. Angles are in degrees, frequencies in Hz, and the rest in SI units.
     """
-    velocities = (np.require(values, np.complex128, "CW") for values in (vp, vs))
+    velocities = (np.require(values, np.complex128, ["C", "W"]) for values in (vp, vs))
     sines, hertz = np.sin(np.radians(np.asarray(angles, float))), np.array(frequencies, np.complex128)
     return _response(
         *velocities, np.array(density, float), np.array(thickness, float), sines, hertz, geometry == "plane-wave"

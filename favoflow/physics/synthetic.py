@@ -60,7 +60,7 @@ def primaries(
 def add_noise(
     gather: np.ndarray, signal_to_noise: float, wavelets: np.ndarray | None, seed: tuple[int, ...]
 ) -> np.ndarray:
-    """Add Gaussian noise whose expected RMS is the gather's over `signal_to_noise`; white, or with the wavelets' spectra."""
+    """Add Gaussian noise, white or with the wavelets' spectra, of the gather's RMS over `signal_to_noise`."""
     generator = np.random.default_rng([part % 2**64 for part in seed])
     if wavelets is None:
         noise = generator.standard_normal(gather.shape, np.float32)

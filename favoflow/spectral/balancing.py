@@ -7,7 +7,7 @@ import scipy.fft
 
 
 def window_level(spectra: np.ndarray, method: str) -> np.ndarray:
-    """The root of the summed squares ("rms") or the largest magnitude ("peak") over time: (..., time, f) to (..., f)."""
+    """The root sum of squares ("rms") or the largest magnitude ("peak") over time: (..., time, f) to (..., f)."""
     magnitude = np.abs(spectra)
     magnitude[~np.isfinite(magnitude)] = 0
     if method == "peak":

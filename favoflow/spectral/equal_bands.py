@@ -38,21 +38,22 @@ class Tables(NamedTuple):
 
 @numba.njit(nogil=True, cache=True)
 def cut_bands(gathers: np.ndarray, gains: np.ndarray, tables: Tables, work: np.ndarray, bands: np.ndarray) -> None:
-    """Fill the buffer `bands` (angle, band, time) for up to LANES gathers (gather, angle, time), each times its gain."""
+    """Fill the buffer `bands` (angle, band, time) for up to LANES gathers (gather, angle, time) times `gains`."""
     angles, frequencies, count, _ = tables.filters.shape
     samples, size = gathers.shape[2], tables.twiddles.size * ELEMENT
     whole, band, zero = work[:size], work[size:], spread(0.0)
     places, filters, drift, order = tables.places, tables.filters, tables.drift, tables.coarse_places
+    rows, scratch = np.zeros((LANES, -(-samples // LANES) * LANES), np.float32), np.empty(LANES * LANES, np.float32)
     for angle in range(angles):
+        for lane in range(min(LANES, len(gathers))):
+            trace, row, gain = gathers[lane, angle], rows[lane], gains[lane]
+            for sample in range(samples):
+                row[sample] = trace[sample] * gain if abs(trace[sample]) < np.inf else np.float32(0)
         whole[: tables.lead * LANES] = 0
         whole[(tables.lead + samples) * LANES :] = 0
-        for first in range(0, samples, 64):  # a stretch at a time, which keeps the scattered writes in the cache
-            for lane in range(LANES):
-                gather = min(lane, len(gathers) - 1)
-                for sample in range(np.uint64(first), np.uint64(min(first + 64, samples))):
-                    value = gathers[gather, angle, sample]
-                    at = (np.uint64(tables.lead) + sample) * np.uint64(LANES) + np.uint64(lane)
-                    whole[at] = value * gains[gather] if abs(value) < np.inf else np.float32(0)
+        # The last stretch may run on into `band`, which is free until the transform is done.
+        for first in range(0, samples, LANES):
+            lanes.transpose(rows, first, rows.shape[1], scratch, work, (tables.lead + first) * LANES)
         transform(whole, tables.twiddles)
         for index in range(frequencies):
             # The inverse transform is the conjugate of the forward one of the conjugate.
@@ -119,13 +120,15 @@ class EqualBands:
 
     def buffers(self) -> tuple[np.ndarray, np.ndarray]:
         """`work` and `bands` for `cut_bands`."""
-        return lanes.aligned_buffer(self.length // 2 + self.count), lanes.aligned_buffer(self.tables.filters.size // 2)
+        return lanes.aligned_buffer(self.length // 2 + max(self.count, LANES)), lanes.aligned_buffer(
+            self.tables.filters.size // 2
+        )
 
 
 def _trust(
     wavelets: np.ndarray, interval: float, frequencies: np.ndarray, distances: np.ndarray, water_level: float
 ) -> np.ndarray:
-    """One stabiliser for all bands and angles: near 1 at the distances (Hz) from a band's centre where all are strong."""
+    """One stabiliser for all bands and angles: near 1 at those distances (Hz) from the centre where all are strong."""
     length = scipy.fft.next_fast_len(max(wavelets.shape[-1], 2**14), real=True)
     power = np.abs(scipy.fft.rfft(wavelets, length)) ** 2
     weakest = (power / power.max(axis=-1, keepdims=True)).min(axis=0)

@@ -23,7 +23,7 @@ TAPS = (8, 12, 16)  # coarse samples that they may be made from
 
 @dataclass(frozen=True)
 class Band:
-    """One kernel's response on its coarse grid's frequencies, where they lie in a spectrum, and the way back to every sample."""
+    """One kernel's response on a coarse grid, where that lies in a spectrum, and the way back to every sample."""
 
     stretches: np.ndarray  # (stretch, 4): first column, first bin, count, and -1 if the frequencies are negative
     response: np.ndarray

@@ -13,6 +13,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import types
+from numba.core.types.containers import UniTuple
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 16
@@ -58,6 +59,18 @@ def spread(_: Any, value: Any) -> Any:
     return vector(types.float32), generate
 
 
+@intrinsic
+def _interleave(_: Any, left: Any, right: Any) -> Any:
+    """The first halves of two vectors, lane by lane in turns, and the second halves."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        orders = [[start + lane // 2 + lane % 2 * LANES for lane in range(LANES)] for start in (0, LANES // 2)]
+        halves = [builder.shuffle_vector(*arguments, ir.VectorType(ir.IntType(32), LANES)(order)) for order in orders]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return UniTuple(vector, 2)(vector, vector), generate
+
+
 def _define(function: Any, instruction: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
@@ -84,6 +97,28 @@ def put(buffer: np.ndarray, element: int, x: Any, y: Any, factor: complex) -> No
     real, imaginary = spread(factor.real), spread(factor.imag)
     store(buffer, element * ELEMENT, x * real - y * imaginary)
     store(buffer, element * ELEMENT + LANES, x * imaginary + y * real)
+
+
+@numba.njit(forceinline=True)
+def _spread_four(source: np.ndarray, start: int, gap: int, target: np.ndarray, first: int) -> None:
+    a, b = _interleave(load(source, start), load(source, start + 2 * gap))
+    c, d = _interleave(load(source, start + gap), load(source, start + 3 * gap))
+    (e, f), (g, h) = _interleave(a, c), _interleave(b, d)
+    store(target, first, e)
+    store(target, first + LANES, f)
+    store(target, first + 2 * LANES, g)
+    store(target, first + 3 * LANES, h)
+
+
+@numba.njit(forceinline=True)
+def transpose(
+    rows: np.ndarray, start: int, row_length: int, scratch: np.ndarray, target: np.ndarray, first: int
+) -> None:
+    """Turn the LANES samples from `start` on, of LANES flat rows, into LANES vectors of `target`."""
+    for group in range(4):
+        _spread_four(rows, start + group * row_length, 4 * row_length, scratch, 4 * group * LANES)
+    for group in range(4):
+        _spread_four(scratch, group * LANES, 4 * LANES, target, first + 4 * group * LANES)
 
 
 def fast_length(least: int) -> int:

@@ -8,7 +8,7 @@ ONSET = 10  # samples; after a mute the signal is back within them, whereas a mo
 
 
 @numba.njit(nogil=True, cache=True)
-def _peak(values: np.ndarray) -> float:
+def _peak(values: np.ndarray) -> np.float32:
     peak = np.float32(0)
     for value in values:
         if peak < abs(value) < np.inf:

@@ -1,6 +1,6 @@
 """Spectral balancing."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -49,7 +49,7 @@ def _wavelet_weights(spectra: xr.DataArray, wavelet: xr.DataArray, reference: fl
     made_by = [step["decompose"] for step in recorded_steps(spectra) if "decompose" in step]
     if made_by:
         samples = 4 * wavelets.shape[-1] + 2 * int(2 / (frequencies.min() * interval))
-        options = made_by[-1] | {"frequencies": frequencies.tolist(), "output": "magnitude"}
+        options: dict[str, Any] = made_by[-1] | {"frequencies": frequencies.tolist(), "output": "magnitude"}
         transform = build_transform(interval=interval, samples=samples, **options)
         level, effective = balancing.wavelet_response(wavelets, interval, transform, samples)
         weights = _by_angle(1 / level, spectra)
@@ -92,7 +92,7 @@ def _window_weights(
     return weights.assign_coords(reference_frequency=reference_coordinate(reference)).assign_attrs(scale="relative")
 
 
-def _method(method: str | None, wavelet: object, window: object) -> str:
+def _method(method: Method | None, wavelet: object, window: object) -> Method:
     method = method or ("rms" if wavelet is None else "wavelet")
     if (method == "wavelet") != (wavelet is not None):
         raise FavoflowError(
@@ -157,7 +157,7 @@ def balance(
         raise FavoflowError("these spectra are balanced already; balance the output of decompose")
     recorded = weights
     if weights is None:
-        method = _method(method, wavelet, window)  # type: ignore[assignment]
+        method = _method(method, wavelet, window)
         weights = balancing_weights(spectra, reference_frequency, window, method=method, wavelet=wavelet, scope=scope)
         recorded = weights if scope == "survey" and wavelet is None else None
     own = float(weights["reference_frequency"]) if "reference_frequency" in weights.coords else reference_frequency

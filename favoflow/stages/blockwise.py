@@ -67,5 +67,9 @@ def map_gathers(
     else:
         values = kernel(np.asarray(array))
         results = list(values) if count > 1 else [values]
-    coords = {key: value.variable for key, value in data.coords.items() if set(value.dims) <= set(dims)}
+    coords = {
+        key: value.variable.transpose(*dims, missing_dims="ignore")
+        for key, value in data.coords.items()
+        if set(value.dims) <= set(dims)
+    }
     return [xr.DataArray(result, coords, dims) for result in results]

@@ -71,6 +71,10 @@ def _label(model: xr.Dataset, index: int) -> str:
     return layer_label(index, model["name"].values[index] if "name" in model else "")
 
 
+def _with_rock_model(model: xr.Dataset) -> list[int]:
+    return np.flatnonzero(model["rock"].values != "").tolist() if "rock" in model else []
+
+
 def check_material(vp: Any, vs: Any, density: Any, qp: Any, qs: Any) -> None:
     for name, value in {"vp": vp, "vs": vs, "density": density, "qp": qp, "qs": qs}.items():
         mend = "give inf for an elastic rock" if name.startswith("q") else "give a value"
@@ -100,7 +104,7 @@ def _check(model: xr.Dataset) -> None:
         for index in range(model.sizes["layer"]):  # only now is it worth finding out which
             with blaming(_label(model, index)):
                 check(index)
-    for index in np.flatnonzero(model["rock"].values != "") if "rock" in model else ():
+    for index in _with_rock_model(model):
         with blaming(_label(model, index)):
             parse_rock(json.loads(model["rock"].values[index]))
 
@@ -136,7 +140,8 @@ def _from_dataset(model: xr.Dataset) -> dict[str, Any]:
     dims = {dim for name in names for dim in model[name].dims}
     if len(dims) != 1 or not dims <= {"layer", "time", "depth"}:
         raise FavoflowError(
-            f"a model has vp, vs and density on one axis, 'layer', 'time' or 'depth', but this has {sorted(map(str, dims))}; select one place"
+            "a model has vp, vs and density on one axis, 'layer', 'time' or 'depth', but this has "
+            f"{sorted(map(str, dims))}; select one place"
         )
     columns: dict[str, Any] = {name: model[name].values for name in names}
     for name, units in (
@@ -146,14 +151,14 @@ def _from_dataset(model: xr.Dataset) -> dict[str, Any]:
         ("thickness", tables.LENGTH),
     ):
         if name in columns:
-            columns[name] = columns[name] * units.get(model[name].attrs.get("units"), 1)
+            columns[name] = columns[name] * units.get(model[name].attrs.get("units", ""), 1)
     if "time" in dims and "vp" in columns:
         columns["thickness"] = columns["vp"] * sample_interval(model["vp"].broadcast_like(model["time"])) / 2
     elif "depth" in dims:
         if "depth" not in model.coords or not (np.diff(model["depth"]) > 0).all():
             raise FavoflowError("the logs' 'depth' does not rise; sort it and label it in m")
         columns["thickness"] = np.diff(model["depth"].values, append=np.inf) * tables.LENGTH.get(
-            model["depth"].attrs.get("units"), 1
+            model["depth"].attrs.get("units", ""), 1
         )
     return columns
 
@@ -173,7 +178,7 @@ def layer_model(source: Model | None = None, **columns: Any) -> xr.Dataset:
     elif isinstance(source, str | os.PathLike):
         columns = _from_file(Location.of(source)) | columns
     elif isinstance(source, Mapping):
-        columns = {**source, **columns}
+        columns = {str(name): values for name, values in source.items()} | columns
     elif isinstance(source, list | tuple):
         columns = _from_layers(source) | columns
     elif source is not None:
@@ -224,16 +229,17 @@ def complex_layers(
         kolsky_futterman(velocity[:, None], q[:, None], frequencies, reference) for velocity, q in ((vp, qp), (vs, qs))
     )
     new_density = density.copy()
-    for index in np.flatnonzero(model["rock"].values != "") if "rock" in model else ():
+    for index in _with_rock_model(model):
         with blaming(_label(model, index)):
             rock, own = (
                 parse_rock(json.loads(model["rock"].values[index])),
                 (column[index] for column in (vp, vs, density, qp, qs)),
             )
             p_wave[index], s_wave[index], new_density[index] = rock_velocities(rock, *own, frequencies, reference)  # type: ignore[call-arg,arg-type]
-    for index in np.flatnonzero((p_wave.real.min(axis=1) <= 0) | (s_wave.real.min(axis=1) <= 0))[:1]:
+    for index in np.flatnonzero((p_wave.real.min(axis=1) <= 0) | (s_wave.real.min(axis=1) <= 0))[:1].tolist():
         raise FavoflowError(
-            f"{_label(model, index)}: Q = {min(qp[index], qs[index]):g} is too low for constant Q, whose velocity turns "
+            f"{_label(model, index)}: Q = {min(qp[index], qs[index]):g} is too low for constant Q, whose velocity "
+            "turns "
             "negative at low frequency; use the standard_linear_solid rock model"
         )
     return p_wave, s_wave, new_density

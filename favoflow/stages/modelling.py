@@ -35,7 +35,8 @@ Noise = Annotated[Literal["wavelet", "white"], AnyCase]
 def _check_size(*counts: int) -> None:
     if max(counts[:-1]) * counts[-1] > MOST_VALUES:
         raise FavoflowError(
-            f"{max(counts[:-1]):,} layers or angles at {counts[-1]:,} frequencies are over the limit of {MOST_VALUES:,} values; use fewer"
+            f"{max(counts[:-1]):,} layers or angles at {counts[-1]:,} frequencies are over the limit of "
+            f"{MOST_VALUES:,} values; use fewer"
         )
 
 
@@ -113,8 +114,9 @@ def layered_response(
     if geometry == "angle":
         _warn(model, degrees, reference)
     thickness = np.append(model["thickness"].values[kept[:-1]], 0)
-    stack = (vp, vs, density) if kept.size == density.size else (vp[kept], vs[kept], density[kept])
-    response = layered.layered_response(*stack, thickness, degrees, hertz, geometry)
+    if kept.size < density.size:
+        vp, vs, density = vp[kept], vs[kept], density[kept]
+    response = layered.layered_response(vp, vs, density, thickness, degrees, hertz, geometry)
     coords = {
         "angle": axis("angle", degrees),
         "frequency": axis("frequency", hertz),
@@ -182,7 +184,8 @@ class GatherMaker:
 def modelled_time(window: tuple[float, float], interval: float) -> xr.Variable:
     if (abs(window[0]) + abs(window[1])) / interval > MOST_SAMPLES:
         raise FavoflowError(
-            f"traces to {window[1]:g} s at {interval:g} s are over {MOST_SAMPLES:,} samples, the limit; plain numbers are seconds"
+            f"traces to {window[1]:g} s at {interval:g} s are over {MOST_SAMPLES:,} samples, the limit; "
+            "plain numbers are seconds"
         )
     return time_axis(window[0], interval, int((window[1] - window[0]) / interval + 1e-6) + 1)
 

@@ -100,7 +100,8 @@ def estimate_wavelet(
         raise FavoflowError("the data are all zero or dead in the window; choose one that holds reflections")
     if silent.any():
         note(
-            f"{fold} {listing(gathers[fold].values[silent])}: no signal in the window, so it gets the others' mean wavelet"
+            f"{fold} {listing(gathers[fold].values[silent])}: no signal in the window, so it gets the others' mean "
+            "wavelet"
         )
         power[silent] = power[~silent].mean(axis=0)
     half = min(_half_length(length or estimation.default_length(power, interval), interval), power.shape[-1] - 2)

@@ -73,7 +73,7 @@ def plot_demo(
         (dispersion, "RdBu_r", "p_dispersion (1/Hz)", "Dispersion: only the gas sand shows"),
     )
     for (section, plan), (volume, colours, label, title) in zip(axes.T, panels, strict=True):
-        limit = float(np.abs(volume).quantile(0.999))
+        limit = float(abs(volume).quantile(0.999))
         signed_image(section, volume.sel(inline=inline), "crossline", "time", colours, limit, label)
         signed_image(plan, volume.sel(time=top, method="nearest"), "crossline", "inline", colours, limit, label)
         section.set(title=f"{title} (inline {inline})", xlabel="")

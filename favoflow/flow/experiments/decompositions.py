@@ -58,7 +58,8 @@ def _claims() -> list[Claim]:
         Claim(
             PAPER,
             "The CWT beats a 400 ms STFT in frequency at low frequencies, and in time at high ones",
-            f"{cwt_low[1]:.1f} against {stft_low[1]:.1f} Hz at 8 Hz; {cwt_high[0]:.0f} against {stft_high[0]:.0f} ms at 100 Hz",
+            f"{cwt_low[1]:.1f} against {stft_low[1]:.1f} Hz at 8 Hz; "
+            f"{cwt_high[0]:.0f} against {stft_high[0]:.0f} ms at 100 Hz",
             cwt_low[1] < stft_low[1] and cwt_high[0] < stft_high[0],
         ),
         Claim(

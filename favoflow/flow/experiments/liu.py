@@ -69,7 +69,8 @@ def three_layers() -> Outcome:
         Claim(
             PAPER,
             "Ia marks the top of the reservoir",
-            f"`dispersion` gives {value_at(default, EVENT) * 1e4:.2f} e-4/Hz there and {value_at(default, ELASTIC) * 1e4:.2f} "
+            f"`dispersion` gives {value_at(default, EVENT) * 1e4:.2f} e-4/Hz there and "
+            f"{value_at(default, ELASTIC) * 1e4:.2f} "
             f"at the elastic interface; the truth is {truth * 1e4:.2f} and 0",
             value_at(default, EVENT) > 5 * abs(value_at(default, ELASTIC)),
         ),

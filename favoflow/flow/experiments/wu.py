@@ -77,7 +77,8 @@ def two_layers() -> Outcome:
         Claim(
             PAPER,
             "Water gives class I AVO, and gas class III",
-            f"R at 0° and 27°: water {figures([near[0], far[0]], digits=3)}; gas {figures([near[2], far[2]], digits=3)}",
+            f"R at 0° and 27°: water {figures([near[0], far[0]], digits=3)}; "
+            f"gas {figures([near[2], far[2]], digits=3)}",
             near[0] > far[0] > 0 > near[2] > far[2],
         ),
         Claim(
@@ -95,13 +96,15 @@ def two_layers() -> Outcome:
         Claim(
             PAPER,
             "At τ = 5 ms gas disperses more than water",
-            f"Ia at the event, gas and water: {figures(own[[2, 0]], 1e4)} e-4/Hz; as published, their ratio is {theirs[2] / theirs[0]:.1f}",
+            f"Ia at the event, gas and water: {figures(own[[2, 0]], 1e4)} e-4/Hz; "
+            f"as published, their ratio is {theirs[2] / theirs[0]:.1f}",
             own[2] > own[0] > 0 and theirs[2] > theirs[0] > 0,
         ),
         Claim(
             PAPER,
             "At τ = 1 µs and 100 s there is almost no dispersion",
-            f"Ia at the event over that at 5 ms: {figures(own[[1, 3]] / own[2])}; as published {figures(theirs[[1, 3]] / theirs[2])}",
+            f"Ia at the event over that at 5 ms: {figures(own[[1, 3]] / own[2])}; "
+            f"as published {figures(theirs[[1, 3]] / theirs[2])}",
             max(np.abs(own[[1, 3]] / own[2]).max(), np.abs(theirs[[1, 3]] / theirs[2]).max()) < 0.1,
         ),
         Claim(

@@ -117,7 +117,8 @@ def choose_headers(layout: Layout, options: SegyOptions, is_stack: bool) -> Head
         if varies(CDP) or not (is_set(INLINE) or is_set(CROSSLINE)):
             inline, crossline = INLINE if is_set(INLINE) else None, CDP
             note(
-                f"{layout.location.name}: bytes 189 and 193 hold no grid; read as one line, by the CDP numbers in byte 21"
+                f"{layout.location.name}: bytes 189 and 193 hold no grid; "
+                "read as one line, by the CDP numbers in byte 21"
             )
     elif options.inline_byte is None and not is_set(INLINE):
         inline = None

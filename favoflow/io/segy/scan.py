@@ -110,8 +110,10 @@ def _check_fill(name: str, header_map: HeaderMap, filled: int, shape: tuple[int,
         )
     if len(shape) == 3 and sparse:
         raise FavoflowError(
-            f"{name}: byte {(header_map.fold or (37,))[0]} has {shape[2]:,} different values, so the gathers would be sparse, "
-            f"{filled / cells:.1%} full; group offsets with --offset-bin, give --angles for a stack, or pass --allow-sparse"
+            f"{name}: byte {(header_map.fold or (37,))[0]} has {shape[2]:,} different values, so the gathers would be "
+            "sparse, "
+            f"{filled / cells:.1%} full; "
+            "group offsets with --offset-bin, give --angles for a stack, or pass --allow-sparse"
         )
 
 

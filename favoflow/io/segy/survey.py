@@ -30,7 +30,8 @@ def _gather_fold(layout: Layout, header_map: HeaderMap, values: np.ndarray, opti
     if options.angles is not None:
         if len(options.angles) != values.size:
             raise FavoflowError(
-                f"{len(options.angles)} angles are given, but byte {byte} of {name} has {values.size} value(s) ({found}); "
+                f"{len(options.angles)} angles are given, but byte {byte} of {name} has {values.size} value(s) "
+                f"({found}); "
                 "give one angle for each, or one file for each angle"
             )
         return axis("angle", np.array(options.angles, float))
@@ -44,13 +45,15 @@ def _gather_fold(layout: Layout, header_map: HeaderMap, values: np.ndarray, opti
             )
         if not stated:
             note(
-                f"{name}: byte 37 ({found}) stays within 90, so it is taken for the angle in degrees; else give --offset-byte 37 or --angles"
+                f"{name}: byte 37 ({found}) stays within 90, so it is taken for the angle in degrees; "
+                "else give --offset-byte 37 or --angles"
             )
         return axis("angle", angles)
     unit = options.offset_unit or layout.length_unit
     if not stated:
         note(
-            f"{name}: byte 37 ({found}) goes past 90, so it is taken for the offset; else give --angle-byte 37 and --angle-scale"
+            f"{name}: byte 37 ({found}) goes past 90, so it is taken for the offset; "
+            "else give --angle-byte 37 and --angle-scale"
         )
     if options.offset_unit is None and unit != "m":
         note(
@@ -74,7 +77,8 @@ def _stack_angles(layouts: list[Layout], maps: list[HeaderMap], scans: list[Scan
         )
     if options.angle_byte is None:
         note(
-            f"took the stacks' angles from byte {(maps[0].fold or (37,))[0]}: {', '.join(f'{angle:g}' for angle in angles)} degrees"
+            f"took the stacks' angles from byte {(maps[0].fold or (37,))[0]}: "
+            f"{', '.join(f'{angle:g}' for angle in angles)} degrees"
         )
     return angles
 
@@ -105,7 +109,8 @@ def _check_match(layouts: list[Layout], scans: list[Scan], union: bool) -> None:
             apart = np.nan_to_num(np.hypot(*(scan.positions - scans[0].positions))).max()
             if apart > POSITION_TOLERANCE:
                 raise FavoflowError(
-                    f"the stacks do not match in coordinates: the same gather lies up to {apart:,.0f} apart in {first} and "
+                    f"the stacks do not match in coordinates: the same gather lies up to {apart:,.0f} apart in "
+                    f"{first} and "
                     f"{layout.location.name}; check the files, or pass --union to use the first one's"
                 )
 
@@ -165,7 +170,7 @@ def open_segy(locations: list[Location], options: SegyOptions, scanner: Scanner 
             )
         )
         if stacks:
-            covered = (
+            covered: tuple = (
                 slice(None),
                 *np.ix_(*(np.searchsorted(labels, own) for labels, own in zip(lines, scan.axes, strict=False))),
             )
@@ -198,5 +203,4 @@ def open_segy(locations: list[Location], options: SegyOptions, scanner: Scanner 
         fields,
         ("cdp_x", "cdp_y"),
         partial(mask_occupancy, Field(partial(_is_known, positions[0]), LINES, shape[:2], np.dtype(bool), {})),
-        tuple(locations),
     )

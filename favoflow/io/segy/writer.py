@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -55,7 +56,8 @@ def _timing(gathers: xr.DataArray) -> dict[str, int]:
     interval, start, samples = sample_interval(gathers) * 1e6, float(gathers["time"][0]) * 1e3, gathers.sizes["time"]
     if abs(interval - round(interval)) > 1e-3 or interval > SHORT or samples > SHORT:
         raise FavoflowError(
-            f"SEG-Y holds up to {SHORT} samples at whole microseconds, not {samples} at {interval:g}; write Zarr instead"
+            f"SEG-Y holds up to {SHORT} samples at whole microseconds, not {samples} at {interval:g}; "
+            "write Zarr instead"
         )
     for divisor in (1, 10, 100, 1000):
         if abs(start * divisor - round(start * divisor)) < 1e-6 and abs(start * divisor) <= SHORT:
@@ -79,7 +81,7 @@ def _slabs(gathers: xr.DataArray) -> Iterator[xr.DataArray]:
 
 def _encode(slab: xr.DataArray, timing: dict[str, int], first: int) -> np.ndarray:
     layout = {name: (kind, byte - 1) for name, (byte, kind) in FIELDS.items()}
-    traces = np.zeros(slab.shape[:3], np.dtype(layout | {"values": ((">f4", slab.shape[3:]), TRACE_HEADER)}))  # type: ignore[call-overload]
+    traces: Any = np.zeros(slab.shape[:3], np.dtype(layout | {"values": ((">f4", slab.shape[3:]), TRACE_HEADER)}))  # type: ignore[call-overload]
     missing = np.isnan(slab.values)
     traces["values"], traces["kind"] = np.where(missing, 0, slab.values), 1 + missing.all(axis=-1)
     traces["sequence"] = (first + 1 + np.arange(traces.size).reshape(traces.shape)) % 2**31
@@ -102,7 +104,8 @@ def write_segy(
     timing, angles = _timing(gathers), gathers["angle"].values
     if (angles != np.rint(angles)).any():
         raise FavoflowError(
-            f"SEG-Y holds whole degrees in byte 37, not {angles[angles != np.rint(angles)][0]:g}; use such angles, or write Zarr"
+            f"SEG-Y holds whole degrees in byte 37, not {angles[angles != np.rint(angles)][0]:g}; "
+            "use such angles, or write Zarr"
         )
     partial, total = Location(location.url + PARTIAL, location.options), gathers.size // gathers.shape[-1]
 

@@ -1,0 +1,94 @@
+"""Real servers and processes for the tests, all on the loopback address."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+from contextlib import contextmanager
+
+from moto.server import DomainDispatcherApplication, create_backend_app
+from werkzeug.serving import WSGIRequestHandler, make_server
+
+FAVOFLOW = [sys.executable, "-m", "favoflow"]
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.005)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+class Quiet(WSGIRequestHandler):
+    def log(self, *_):
+        pass
+
+
+class Bucket:
+    """moto's S3 server. While `fault(method, path)` gives an HTTP status and an S3 code, that is the answer."""
+
+    def __init__(self):
+        self.fault, self.requests = lambda method, path: None, []
+        self.moto = DomainDispatcherApplication(create_backend_app)
+        self.server = make_server("127.0.0.1", 0, self, threaded=True, request_handler=Quiet)
+        self.endpoint = f"http://127.0.0.1:{self.server.server_port}"
+        threading.Thread(target=self.server.serve_forever, daemon=True).start()
+
+    def __call__(self, request, respond):
+        method, path = request["REQUEST_METHOD"], request["PATH_INFO"]
+        self.requests.append((method, path, request.get("HTTP_RANGE")))
+        if (fault := self.fault(method, path)) is None:
+            return self.moto(request, respond)
+        request["wsgi.input"].read(int(request.get("CONTENT_LENGTH") or 0))
+        respond(fault[0], [("Content-Type", "application/xml")])
+        # As S3 does with some faults, the message repeats the caller's key.
+        message = f"{fault[1]} for {request.get('HTTP_AUTHORIZATION')}"
+        return [f"<Error><Code>{fault[1]}</Code><Message>{message}</Message></Error>".encode()]
+
+
+@contextmanager
+def dask_cluster(folder):
+    """`dask scheduler` and two `dask worker` processes. Yields the address, the workers, and the log's path."""
+    dask, announced, log = [sys.executable, "-m", "dask"], folder / "scheduler.json", folder / "cluster.log"
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    processes = []
+    with open(log, "w") as output:
+
+        def start(*arguments):
+            processes.append(subprocess.Popen([*dask, *arguments, *loopback], stdout=output, stderr=output, cwd=folder))
+
+        try:
+            start("scheduler", "--port", "0", "--scheduler-file", str(announced))
+            wait_until(lambda: announced.exists() and announced.read_text().rstrip().endswith("}"))
+            address = json.loads(announced.read_text())["address"]
+            for _ in range(2):
+                start("worker", address, "--nthreads", "1", "--no-nanny", "--memory-limit", "1.5GB")
+            wait_until(lambda: log.read_text().count("Registered to") == 2)
+            yield address, processes[1:], log
+        finally:
+            for process in processes:
+                process.kill()
+                process.wait()
+
+
+def start_favoflow(*arguments, **options):
+    """In a process group of its own, as a shell would start it."""
+    command, environment = [*FAVOFLOW, *map(str, arguments)], os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
+    return subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        env=environment,
+        **options,
+    )
