@@ -14,7 +14,6 @@ import warnings
 from contextlib import contextmanager
 from pathlib import Path
 
-import distributed
 import numpy as np
 import psutil
 import pywt
@@ -124,14 +123,17 @@ def measure(job, source, workers, warm_up, rounds=3):
     return min(times), peak[0]
 
 
-def scheduler_rate():
-    """Tasks a second that this machine's scheduler gets through when they do nothing."""
-    with cluster(workers=2):
-        client = distributed.default_client()
-        client.gather(client.map(abs, range(-500, 0)))
-        started = time.perf_counter()
-        client.gather(client.map(abs, range(5000)))
-        return 5000 / (time.perf_counter() - started)
+def task_costs(source, warm_up):
+    """Seconds of processor time for each block: in the workers, and here, in the client and the scheduler."""
+    output = source.with_name("output.zarr")
+    with cluster(workers=2, memory_limit="1.5GB"):
+        favoflow_run(warm_up, output)
+        shutil.rmtree(output)
+        processes = [psutil.Process(), *psutil.Process().children()]
+        before = np.array([sum(process.cpu_times()[:2]) for process in processes])
+        blocks = ff.run("dispersion", source, output).blocks
+        used = np.array([sum(process.cpu_times()[:2]) for process in processes]) - before
+    return blocks, used[1:].sum() / blocks, used[0] / blocks
 
 
 def main(folder, small_size, large_size):
@@ -153,9 +155,10 @@ def main(folder, small_size, large_size):
     ]
     rows = [(name, f"{a:.3g} / {b:.3g} {unit}", f"{a / b:.2f}", target) for name, a, b, unit, target in pairs]
     timing.print_table(["measure", "figures", "ratio", "target"], rows)
+    blocks, worker, scheduler = task_costs(large, tiny)
     print(
-        f"\nOne core takes {2 * large_time / large_size:.2f} s for each GB. The scheduler passes "
-        f"{scheduler_rate():.0f} empty tasks a second."
+        f"\n{blocks} blocks of {1e3 * large_size / blocks:.0f} MB; "
+        f"each takes {worker:.3f} s in a worker, {scheduler:.4f} s here"
     )
 
 

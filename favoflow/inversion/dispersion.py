@@ -8,7 +8,7 @@ import numpy as np
 from favoflow.inversion.events import ENVELOPE_STEPS, envelope_at, find_events, mark_usable
 from favoflow.inversion.linear import MOMENTS, accumulate, solve
 from favoflow.spectral.equal_bands import EqualBands, Tables, cut_bands
-from favoflow.spectral.lanes import LANES, get, load, store
+from favoflow.spectral.lanes import LANES, get, load, safe_gain, store
 from favoflow.spectral.tiles import as_rows
 
 # In standard deviations of the envelope:
@@ -120,17 +120,6 @@ def _refine(coarse: np.ndarray, weights: np.ndarray, lead: int, scale: float, fi
 
 
 @numba.njit(nogil=True, cache=True)
-def _gain(gather: np.ndarray) -> float:
-    """A power of two, so no digit changes, that keeps the squares of any amplitudes within the range of float32."""
-    bits, largest = gather.view(np.int32), np.int32(0)
-    for angle in range(bits.shape[0]):
-        for sample in range(bits.shape[1]):
-            exponent = np.int32(bits[angle, sample] >> 23 & 0xFF)
-            largest = max(largest, exponent if exponent < 0xFF else np.int32(0))
-    return 2.0 ** min(120, max(-120, 127 - int(largest)))
-
-
-@numba.njit(nogil=True, cache=True)
 def _energy(bands: np.ndarray, usable: np.ndarray, energy: np.ndarray) -> None:
     """Sum the buffer `bands` over angle and band into (time, lane); `usable` is (angle, time, lane)."""
     angles, count, _ = usable.shape
@@ -175,7 +164,7 @@ def _fit(
     for first in range(0, len(gathers), LANES):
         tile = gathers[first : first + LANES]
         for lane in range(len(tile)):
-            gains[lane] = _gain(tile[lane])
+            gains[lane] = safe_gain(tile[lane])
             mark_usable(tile[lane], step, lead, margin, usable[lane])
             for angle in range(angles):
                 for point in range(count):

@@ -25,14 +25,14 @@ def default_width(frequencies: np.ndarray, reference: float, interval: float) ->
 
 
 class Tables(NamedTuple):
-    """What `cut_bands` needs. A real trace is transformed as half as many complex numbers, Z."""
+    """What `cut_bands` needs."""
 
     lead: int  # zeros before the trace
     twiddles: np.ndarray
     coarse_twiddles: np.ndarray
     coarse_places: np.ndarray
-    places: np.ndarray  # (band, bin, 2): where Z(f) and Z(-f) lie
-    filters: np.ndarray  # (angle, band, bin, 2): the conjugates of the factors of Z(f) and of conj Z(-f)
+    places: np.ndarray  # (band, bin, 2)
+    filters: np.ndarray  # (angle, band, bin, 2)
     drift: np.ndarray  # (band, time): from the nearest bin the rest of the way down to 0 Hz
 
 
@@ -43,26 +43,17 @@ def cut_bands(gathers: np.ndarray, gains: np.ndarray, tables: Tables, work: np.n
     samples, size = gathers.shape[2], tables.twiddles.size * ELEMENT
     whole, band, zero = work[:size], work[size:], spread(0.0)
     places, filters, drift, order = tables.places, tables.filters, tables.drift, tables.coarse_places
-    rows, scratch = np.zeros((LANES, -(-samples // LANES) * LANES), np.float32), np.empty(LANES * LANES, np.float32)
+    rows = np.zeros((LANES, (samples // LANES + 2) * LANES), np.float32)
     for angle in range(angles):
-        for lane in range(min(LANES, len(gathers))):
-            trace, row, gain = gathers[lane, angle], rows[lane], gains[lane]
-            for sample in range(samples):
-                row[sample] = trace[sample] * gain if abs(trace[sample]) < np.inf else np.float32(0)
+        for lane in range(len(gathers)):
+            lanes.copy_finite(gathers[lane, angle], gains[lane], rows[lane])
         whole[: tables.lead * LANES] = 0
         whole[(tables.lead + samples) * LANES :] = 0
-        # The last stretch may run on into `band`, which is free until the transform is done.
-        for first in range(0, samples, LANES):
-            lanes.transpose(rows, first, rows.shape[1], scratch, work, (tables.lead + first) * LANES)
+        # The last square may run on into `band`, which is free until the transform is done.
+        lanes.to_lanes(rows, samples, work[tables.lead * LANES :])
         transform(whole, tables.twiddles)
         for index in range(frequencies):
-            # The inverse transform is the conjugate of the forward one of the conjugate.
-            for column in range(count):
-                (ax, ay), (bx, by) = get(whole, places[index, column, 0]), get(whole, places[index, column, 1])
-                one, other = filters[angle, index, column, 0], filters[angle, index, column, 1]
-                cx, cy, dx, dy = spread(one.real), spread(one.imag), spread(other.real), spread(other.imag)
-                lanes.store(band, column * ELEMENT, ax * cx + ay * cy + (bx * dx - by * dy))
-                lanes.store(band, column * ELEMENT + LANES, ax * cy - ay * cx + (bx * dy + by * dx))
+            lanes.filter_real_spectrum(whole, places[index], filters[angle, index], band)
             transform(band, tables.coarse_twiddles)
             for point in range(count):
                 x, y = get(band, order[point])
@@ -99,15 +90,12 @@ class EqualBands:
         shape /= shape.sum(axis=1, keepdims=True)
         divisor = spectrum(wavelets, interval, bins * spacing)
         filters = np.divide(shape, divisor, np.zeros_like(divisor), where=shape > 1e-12)
-        turn, half = -1j * np.exp(-2j * np.pi * bins / self.length), self.length // 2
-        twiddles, places = lanes.plan(half)
         times = np.arange(count) * self.step * interval
         self.tables = Tables(
             self.lead * self.step,
-            twiddles,
+            lanes.plan(self.length // 2)[0],
             *lanes.plan(count),
-            np.stack([places[bins % half], places[-bins % half]], axis=-1),
-            np.stack([filters * (1 + turn) / 2, filters * (1 - turn) / 2], axis=-1).conj().astype(np.complex64),
+            *lanes.real_spectrum_plan(bins, filters, self.length),
             np.exp(2j * np.pi * np.outer(centres * spacing - frequencies, times)).astype(np.complex64),
         )
         self._shape = offsets[0], shape[0]

@@ -81,6 +81,8 @@ def key_frequencies(frequencies: np.ndarray, amplitudes: np.ndarray) -> tuple[np
     quarter = (high - low) / 4
     if not low + quarter <= peak <= high - quarter:
         peak = (low + high) / 2
+    # A Ricker wavelet's inflection point is at 0.47 of its peak. A lower band would have to be long in time.
+    low = max(low, 0.45 * peak)
     grain = 0.5 if high - low > 8 else 0.01
     keys = np.round(np.round(np.array([low, (low + peak) / 2, peak, (peak + high) / 2, high]) / grain) * grain, 2)
     return keys, float(keys[2])

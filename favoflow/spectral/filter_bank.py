@@ -1,156 +1,126 @@
 """Convolve traces with complex kernels: the engine of the STFT, the CWT and the S-transform.
 
-A narrow band is computed on a coarse time grid and interpolated, where that errs by less than TOLERANCE.
-A short kernel is summed directly. All others take an FFT at the full rate.
+A band that fills only a `step`-th of the spectrum is taken back to time by `step` short transforms, one for each
+subset of the samples. These are fewer operations than one long transform, and they stay in the fastest cache.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numba
 import numpy as np
 import scipy.fft
 
-from favoflow.spectral.polarity import event_polarity
-from favoflow.spectral.tiles import as_rows, padded_length, padded_tiles, restore_gaps
+from favoflow.spectral import lanes
+from favoflow.spectral.lanes import LANES, get, put, store, transform
+from favoflow.spectral.polarity import event_signs
+from favoflow.spectral.tiles import as_rows, restore_gaps
 
-TOLERANCE = 3e-5  # the largest error in a band's response, over its peak
-STEPS = (16, 8, 4, 2)
-WIDTH = 16  # fine samples interpolated in one go; a constant, so that the loop becomes vector code
-SHORT = 128  # the longest kernel that is quicker to sum than to transform
-UNROLL = 8
-TAPS = (8, 12, 16)  # coarse samples that they may be made from
-
-
-@dataclass(frozen=True)
-class Band:
-    """One kernel's response on a coarse grid, where that lies in a spectrum, and the way back to every sample."""
-
-    stretches: np.ndarray  # (stretch, 4): first column, first bin, count, and -1 if the frequencies are negative
-    response: np.ndarray
-    weights: np.ndarray | None  # (taps, WIDTH), flat; None at full rate
+TOLERANCE = 2e-5  # of a band's peak response; what is weaker may be cut off
+STEPS = (32, 16, 8, 4, 2, 1)
+OUTPUTS = ("magnitude", "signed", "complex")
 
 
-def _interpolator(gain: np.ndarray, offsets: np.ndarray, step: int) -> np.ndarray | None:
-    """The shortest least-squares interpolator for a band with this gain at `offsets` (cycles per coarse sample)."""
-    fine = np.exp(2j * np.pi * np.outer(offsets, np.arange(WIDTH) / step)) * gain[:, None]
-    for taps in TAPS:
-        positions = np.arange(taps) - (taps - WIDTH // step - 1) // 2
-        coarse = np.exp(2j * np.pi * np.outer(offsets, positions)) * gain[:, None]
-        # The damping keeps the weights small enough for float32.
-        design = np.vstack([coarse.real, coarse.imag, 1e-6 * np.eye(taps)])
-        weights = np.linalg.lstsq(design, np.vstack([fine.real, fine.imag, np.zeros((taps, WIDTH))]))[0]
-        if np.abs(coarse @ weights - fine).max() < TOLERANCE:
-            return weights.astype(np.float32).ravel()
-    return None
+class _Bands(NamedTuple):
+    """Each array has a row for each band, of which the first length / step entries count (`shifts`: all)."""
+
+    steps: np.ndarray
+    places: np.ndarray
+    factors: np.ndarray
+    shifts: np.ndarray  # (subset, bin), flat
+    twiddles: np.ndarray
+    order: np.ndarray
 
 
-def _plan_band(kernel: np.ndarray, length: int, coarse: bool) -> Band:
-    wrapped = np.roll(np.pad(kernel, (0, length - kernel.size)), -(kernel.size // 2))
-    response = scipy.fft.fft(wrapped)
-    gain = np.abs(response) / np.abs(response).max()
-    bins, weights = np.arange(length), None
-    for step in STEPS if coarse else ():
-        offsets = scipy.fft.fftfreq(length // step)
-        kept = (gain.argmax() + np.rint(offsets * (length // step)).astype(int)) % length
-        if np.delete(gain, kept).max() < TOLERANCE:
-            weights = _interpolator(gain[kept], offsets, step)
-            if weights is not None:
-                bins = kept
-                break
-    directions = np.where(bins > length // 2, -1, 1)
-    folded = np.where(directions < 0, length - bins, bins)
-    firsts = np.flatnonzero(np.append(True, (np.diff(folded) != directions[1:]) | (np.diff(directions) != 0)))
-    stretches = np.stack([firsts, folded[firsts], np.diff(firsts, append=bins.size), directions[firsts]], axis=-1)
-    return Band(stretches, (response[bins] * bins.size / length).astype(np.complex64), weights)
+def _plan_band(bins: np.ndarray, response: np.ndarray, length: int) -> list[np.ndarray]:
+    count, step = bins.size, length // bins.size
+    columns = np.argsort(bins % count)
+    bins = bins[columns]
+    shifts = np.exp(-2j * np.pi * np.outer(np.arange(step), bins) / length).astype(np.complex64).ravel()
+    parts = (*lanes.real_spectrum_plan(bins, response[columns] / length, length), shifts, *lanes.plan(count))
+    return [np.array(step), *(np.resize(part, (length, *part.shape[1:])) for part in parts)]
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
-def _select_band(spectrum: np.ndarray, stretches: np.ndarray, response: np.ndarray) -> np.ndarray:
-    band = np.empty((spectrum.shape[0], response.size), np.complex64)
-    for stretch in range(len(stretches)):
-        column, first, count, direction = stretches[stretch]
-        gains = response[column:]
-        for row in range(spectrum.shape[0]):
-            target, source = band[row, column:], spectrum[row, first:]
-            if direction > 0:
-                for index in range(count):
-                    target[index] = source[index] * gains[index]
-            else:
-                for index in range(count):
-                    target[index] = spectrum[row, np.uint64(first - index)].conjugate() * gains[index]
-    return band
+def _kernel_band(kernel: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
+    """The fewest bins that hold a kernel's response, and the response there."""
+    response = scipy.fft.fft(np.roll(np.pad(kernel, (0, length - kernel.size)), -(kernel.size // 2)))
+    gain = np.abs(response)
+    for step in STEPS:
+        bins = (gain.argmax() + np.arange(length // step) - length // (2 * step)) % length
+        if np.delete(gain, bins).max(initial=0) < TOLERANCE * gain.max():
+            break
+    return bins, response[bins]
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
-def _magnitude(band: np.ndarray, signs: np.ndarray, output: np.ndarray, index: int) -> None:
-    for row in range(band.shape[0]):
-        values, sign, target = band[row], signs[row], output[row, index]
-        for sample in range(target.size):
-            target[sample] = sign[sample] * np.sqrt(values[sample].real ** 2 + values[sample].imag ** 2)
-
-
-@numba.njit(nogil=True, cache=True, fastmath=True)
-def _interpolated_magnitude(
-    band: np.ndarray, weights: np.ndarray, taps: tuple, span: int, signs: np.ndarray, output: np.ndarray, index: int
-) -> None:
-    # `taps` is a tuple only so that its length is known when the loop is compiled.
-    samples, count = output.shape[2], band.shape[1]
-    blocks = -(-samples // WIDTH)
-    before = (len(taps) - span - 1) // 2
-    real = np.empty(before + max(count, blocks * span + len(taps)), np.float32)
-    imaginary = np.empty_like(real)
-    table = weights.copy()
-    power = np.empty(blocks * WIDTH, np.float32)
-    for row in range(band.shape[0]):
-        values, real_part, imaginary_part = band[row], real[before:], imaginary[before:]
+@numba.njit(nogil=True, cache=True)
+def _to_time(spectrum: np.ndarray, bands: _Bands, index: int, subsets: int, work: np.ndarray, line: np.ndarray) -> None:
+    """One band's conjugate, at the first `subsets` of each `step` samples."""
+    count = bands.order.shape[1] // bands.steps[index]
+    shifts, order, shifted = bands.shifts[index], bands.order[index], work[count * lanes.ELEMENT :]
+    lanes.filter_real_spectrum(spectrum, bands.places[index, :count], bands.factors[index, :count], work)
+    for subset in range(subsets):
         for column in range(count):
-            real_part[column], imaginary_part[column] = values[column].real, values[column].imag
-        for column in range(-before, 0):
-            real[before + column], imaginary[before + column] = values[column].real, values[column].imag
-        for column in range(count, real_part.size):
-            real_part[column], imaginary_part[column] = real_part[column - count], imaginary_part[column - count]
-        for block in range(blocks):
-            first = np.uint64(block * span)
-            for sample in range(WIDTH):
-                x = y = np.float32(0)
-                for tap in range(len(taps)):
-                    x += real[first + np.uint64(tap)] * table[tap * WIDTH + sample]
-                    y += imaginary[first + np.uint64(tap)] * table[tap * WIDTH + sample]
-                power[block * WIDTH + sample] = x * x + y * y
-        sign, target = signs[row], output[row, index]
-        for sample in range(samples):
-            target[sample] = sign[sample] * np.sqrt(power[sample])
+            x, y = get(work, column)
+            put(shifted, column, x, y, shifts[subset * count + column])
+        transform(shifted, bands.twiddles[index, :count])
+        for point in range(count):
+            x, y = get(shifted, order[point])
+            store(line[0], (point * subsets + subset) * LANES, x if len(line) == 2 else x * x + y * y)
+            if len(line) == 2:
+                store(line[1], (point * subsets + subset) * LANES, y)
 
 
 @numba.njit(nogil=True, cache=True, fastmath=True)
-def _summed_magnitude(tile: np.ndarray, kernel: np.ndarray, signs: np.ndarray, output: np.ndarray, index: int) -> None:
-    samples, half = output.shape[2], kernel.size // 2
-    weights = np.zeros(-(-kernel.size // UNROLL) * UNROLL, np.complex64)
-    weights[: kernel.size] = kernel[::-1]
-    trace = np.zeros(samples + weights.size, np.float32)
-    real, imaginary = np.empty(samples, np.float32), np.empty(samples, np.float32)
-    for row in range(tile.shape[0]):
-        inside = trace[half:]
-        for sample in range(samples):
-            inside[sample] = tile[row, sample]
-            real[sample] = imaginary[sample] = 0
-        for first in range(0, weights.size, UNROLL):
-            source, group = trace[first:], weights[first:]
-            for sample in range(samples):
-                x, y = real[sample], imaginary[sample]
-                for tap in range(UNROLL):
-                    x += source[sample + tap] * group[tap].real
-                    y += source[sample + tap] * group[tap].imag
-                real[sample], imaginary[sample] = x, y
-        sign, target = signs[row], output[row, index]
-        for sample in range(samples):
-            target[sample] = sign[sample] * np.sqrt(real[sample] ** 2 + imaginary[sample] ** 2)
+def _scaled_root(power: np.ndarray, signs: np.ndarray, scale: np.float32, target: np.ndarray) -> None:
+    for sample in range(target.size):
+        target[sample] = scale * signs[sample] * np.sqrt(power[sample])
+
+
+@numba.njit(nogil=True, cache=True)
+def _filter(
+    traces: np.ndarray,
+    bands: _Bands,
+    twiddles: np.ndarray,
+    output: int,
+    buffers: tuple,
+    spectra: np.ndarray,
+    gaps: np.ndarray,
+) -> None:
+    """Fill `spectra` (trace, band, time), or if they are complex their float32 view. Band 0 is the envelope's."""
+    spectrum, work, lines = buffers
+    samples, length = traces.shape[1], 2 * twiddles.size
+    line = lines.reshape(2, -1)[: 2 if output == 2 else 1]
+    rows, found = np.zeros((LANES, length), np.float32), np.zeros((2, LANES, length), np.float32)
+    signs, gains = np.ones((LANES, length + LANES), np.float32), np.empty(LANES, np.float32)
+    for first in range(0, len(traces), LANES):
+        count = min(LANES, len(traces) - first)
+        for lane in range(count):
+            gains[lane] = lanes.safe_gain(traces[first + lane : first + lane + 1])
+            gaps[first + lane] = lanes.copy_finite(traces[first + lane], gains[lane], rows[lane])
+        lanes.to_lanes(rows, length, spectrum)
+        transform(spectrum, twiddles)
+        if output == 1:
+            _to_time(spectrum, bands, 0, 1, work, line)
+            lanes.from_lanes(line[0], length // bands.steps[0], found[0])
+            event_signs(rows, found[0], bands.steps[0], samples, signs)
+        for index in range(1, bands.steps.size):
+            _to_time(spectrum, bands, index, bands.steps[index], work, line)
+            for part in range(len(line)):
+                lanes.from_lanes(line[part], samples, found[part])
+            for lane in range(count):
+                target, scale = spectra[first + lane, index - 1], np.float32(1) / gains[lane]
+                if output < 2:
+                    _scaled_root(found[0, lane], signs[lane], scale, target)
+                for sample in range(samples if output == 2 else 0):
+                    target[2 * sample], target[2 * sample + 1] = (
+                        scale * found[0, lane, sample],
+                        -scale * found[1, lane, sample],
+                    )
 
 
 class FilterBank:
     """y_j[n] = sum_m k_j[m] x[n - m] for traces of `samples` samples, taken as 0 beyond their ends.
 
-    `output` is "complex", "magnitude" or "signed". Complex values are multiplied by `phases` (frequency, time).
+    `output` is one of OUTPUTS. Complex values are multiplied by `phases` (frequency, time).
     """
 
     def __init__(
@@ -160,35 +130,20 @@ class FilterBank:
         spare = [max(0, kernel.size // 2 - (samples - 1)) for kernel in kernels]
         kernels = [kernel[cut : kernel.size - cut] for kernel, cut in zip(kernels, spare, strict=True)]
         reach = max(32, *(kernel.size // 2 for kernel in kernels))
-        self.length = padded_length(max(samples + reach, 8 * STEPS[0]), STEPS[0])
-        self.envelope_step = envelope_step
-        self.bands = [_plan_band(kernel, self.length, output != "complex") for kernel in kernels]
-        self.kernels = [kernel.astype(np.complex64) for kernel in kernels]
-        self.output = output
-        self.phases = np.ones((len(kernels), 1), np.complex64) if phases is None else phases.astype(np.complex64)
+        self.length = STEPS[0] * lanes.fast_length(-(-(samples + reach) // STEPS[0]))
+        lowest = np.arange(self.length // envelope_step)
+        responses = [(lowest, np.ones(lowest.size)), *(_kernel_band(kernel, self.length) for kernel in kernels)]
+        self.bands = _Bands(*map(np.stack, zip(*(_plan_band(*each, self.length) for each in responses), strict=True)))
+        self.output, self.phases = output, None if phases is None else phases.astype(np.complex64)
 
     def __call__(self, traces: np.ndarray) -> np.ndarray:
         """Traces (..., time) to spectra (..., time, frequency)."""
-        rows, samples = as_rows(traces), traces.shape[-1]
-        spectra = np.empty((len(rows), len(self.bands), samples), np.complex64 if self.output == "complex" else "f4")
-        for where, tile, gaps in padded_tiles(rows, self.length):
-            spectrum, target = scipy.fft.rfft(tile), spectra[where]
-            if self.output == "signed":
-                signs = event_polarity(tile, spectrum, self.envelope_step, samples)
-            else:
-                signs = np.ones((len(tile), samples), np.float32)
-            for index, (kernel, band) in enumerate(zip(self.kernels, self.bands, strict=True)):
-                if self.output != "complex" and band.weights is None and kernel.size <= SHORT:
-                    _summed_magnitude(tile, kernel, signs, target, index)
-                    continue
-                values = scipy.fft.ifft(_select_band(spectrum, band.stretches, band.response), overwrite_x=True)
-                if self.output == "complex":
-                    np.multiply(values[:, :samples], self.phases[index], out=target[:, index])
-                elif band.weights is None:
-                    _magnitude(values, signs, target, index)
-                else:
-                    span = WIDTH * band.response.size // self.length
-                    taps = (0,) * (band.weights.size // WIDTH)
-                    _interpolated_magnitude(values, band.weights, taps, span, signs, target, index)
-            restore_gaps(target, rows[where], gaps)
-        return spectra.reshape(*traces.shape[:-1], len(self.bands), samples).swapaxes(-1, -2)
+        rows, samples, count = as_rows(traces), traces.shape[-1], self.bands.steps.size - 1
+        spectra = np.empty((len(rows), count, samples), np.complex64 if self.output == "complex" else np.float32)
+        buffers = tuple(lanes.aligned_buffer(size) for size in (self.length // 2, 2 * self.length, self.length))
+        gaps, twiddles = np.empty(len(rows), bool), lanes.plan(self.length // 2)[0]
+        _filter(rows, self.bands, twiddles, OUTPUTS.index(self.output), buffers, spectra.view(np.float32), gaps)
+        if self.phases is not None:
+            spectra *= self.phases
+        restore_gaps(spectra, rows, gaps)
+        return spectra.reshape(*traces.shape[:-1], count, samples).swapaxes(-1, -2)

@@ -100,25 +100,80 @@ def put(buffer: np.ndarray, element: int, x: Any, y: Any, factor: complex) -> No
 
 
 @numba.njit(forceinline=True)
-def _spread_four(source: np.ndarray, start: int, gap: int, target: np.ndarray, first: int) -> None:
+def _spread_four(source: np.ndarray, start: int, gap: int, target: np.ndarray, first: int, pitch: int) -> None:
     a, b = _interleave(load(source, start), load(source, start + 2 * gap))
     c, d = _interleave(load(source, start + gap), load(source, start + 3 * gap))
     (e, f), (g, h) = _interleave(a, c), _interleave(b, d)
     store(target, first, e)
-    store(target, first + LANES, f)
-    store(target, first + 2 * LANES, g)
-    store(target, first + 3 * LANES, h)
+    store(target, first + pitch, f)
+    store(target, first + 2 * pitch, g)
+    store(target, first + 3 * pitch, h)
+
+
+@numba.njit(nogil=True, cache=True)
+def _transpose(source: np.ndarray, source_pitch: int, target: np.ndarray, target_pitch: int, count: int) -> None:
+    """Turn squares of LANES x LANES. The side whose pitch is LANES holds vectors, and the other one rows."""
+    scratch = np.empty(LANES * LANES, np.float32)
+    for first in range(0, count, LANES):
+        start, end = first * (LANES if source_pitch == LANES else 1), first * (LANES if target_pitch == LANES else 1)
+        for group in range(4):
+            _spread_four(source, start + group * source_pitch, 4 * source_pitch, scratch, 4 * group * LANES, LANES)
+        for group in range(4):
+            _spread_four(scratch, group * LANES, 4 * LANES, target, end + 4 * group * target_pitch, target_pitch)
 
 
 @numba.njit(forceinline=True)
-def transpose(
-    rows: np.ndarray, start: int, row_length: int, scratch: np.ndarray, target: np.ndarray, first: int
-) -> None:
-    """Turn the LANES samples from `start` on, of LANES flat rows, into LANES vectors of `target`."""
-    for group in range(4):
-        _spread_four(rows, start + group * row_length, 4 * row_length, scratch, 4 * group * LANES)
-    for group in range(4):
-        _spread_four(scratch, group * LANES, 4 * LANES, target, first + 4 * group * LANES)
+def to_lanes(rows: np.ndarray, count: int, buffer: np.ndarray) -> None:
+    """The first `count` samples of LANES rows, rounded up to LANES, as vectors. Two samples make one element."""
+    _transpose(rows.reshape(-1), rows.shape[1], buffer, LANES, count)
+
+
+@numba.njit(forceinline=True)
+def from_lanes(buffer: np.ndarray, count: int, rows: np.ndarray) -> None:
+    _transpose(buffer, LANES, rows.reshape(-1), rows.shape[1], count)
+
+
+@numba.njit(nogil=True, cache=True)
+def safe_gain(traces: np.ndarray) -> float:
+    """A power of two, so no digit changes, that keeps the squares of any amplitudes within the range of float32."""
+    bits, largest = traces.view(np.int32), np.int32(0)
+    for row in range(bits.shape[0]):
+        for sample in range(bits.shape[1]):
+            exponent = np.int32(bits[row, sample] >> 23 & 0xFF)
+            largest = max(largest, exponent if exponent < 0xFF else np.int32(0))
+    return 2.0 ** min(120, max(-120, 127 - int(largest)))
+
+
+@numba.njit(nogil=True, cache=True)
+def copy_finite(trace: np.ndarray, gain: np.float32, row: np.ndarray) -> bool:
+    """Copy with 0 for each sample that is not finite, and say whether there were any."""
+    gaps = 0
+    for sample in range(trace.size):
+        finite = abs(trace[sample]) < np.inf
+        row[sample] = trace[sample] * gain if finite else np.float32(0)
+        gaps += not finite
+    return gaps > 0
+
+
+def real_spectrum_plan(bins: np.ndarray, response: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
+    """The `places` and `factors` with which `filter_real_spectrum` applies `response` at `bins`.
+
+    A real trace is transformed as half as many complex numbers, Z; its spectrum mixes Z(f) and conj Z(-f).
+    """
+    turn, places = -1j * np.exp(-2j * np.pi * bins / length), plan(length // 2)[1]
+    factors = np.stack([response * (1 + turn) / 2, response * (1 - turn) / 2], axis=-1)
+    return places[np.stack([bins, -bins], axis=-1) % (length // 2)], factors.conj().astype(np.complex64)
+
+
+@numba.njit(nogil=True, cache=True)
+def filter_real_spectrum(spectrum: np.ndarray, places: np.ndarray, factors: np.ndarray, band: np.ndarray) -> None:
+    """The conjugate of the filtered spectrum, whose forward transform is the conjugate of the inverse one."""
+    for column in range(len(places)):
+        (ax, ay), (bx, by) = get(spectrum, places[column, 0]), get(spectrum, places[column, 1])
+        one, other = factors[column, 0], factors[column, 1]
+        cx, cy, dx, dy = spread(one.real), spread(one.imag), spread(other.real), spread(other.imag)
+        store(band, column * ELEMENT, ax * cx + ay * cy + (bx * dx - by * dy))
+        store(band, column * ELEMENT + LANES, ax * cy - ay * cx + (bx * dy + by * dx))
 
 
 def fast_length(least: int) -> int:

@@ -2,7 +2,6 @@
 
 import numba
 import numpy as np
-import scipy.fft
 
 # Two envelope peaks are separate events when the energy between them falls below this share of both.
 VALLEY = 0.5
@@ -18,15 +17,15 @@ def envelope_step(interval: float, highest_frequency: float) -> int:
 
 
 @numba.njit(nogil=True, cache=True, fastmath=True)
-def _signs(traces: np.ndarray, analytic: np.ndarray, step: int, samples: int) -> np.ndarray:
-    count = -(-samples // step)
-    signs = np.empty((traces.shape[0], count * step + STRIDE), np.float32)
-    energy = np.empty(count, np.float32)
-    valley = np.float32(VALLEY)
+def event_signs(traces: np.ndarray, energies: np.ndarray, step: int, samples: int, signs: np.ndarray) -> None:
+    """Fill `signs` with +1 or -1 at each sample: the sign of the largest lobe of the event that holds it.
+
+    An event runs from one deep valley of the envelope to the next, so its side lobes share its sign. `energies` is the
+    squared envelope at every `step`-th sample. The rows of `traces` and `signs` have 2 STRIDE to spare.
+    """
+    count, valley = -(-samples // step), np.float32(VALLEY)
     for row in range(traces.shape[0]):
-        trace, sign = traces[row], signs[row]
-        for point in range(count):
-            energy[point] = analytic[row, point].real ** 2 + analytic[row, point].imag ** 2
+        trace, energy, sign = traces[row], energies[row], signs[row]
         start = point = 0
         while start < count:
             peak = np.float32(0)
@@ -53,13 +52,3 @@ def _signs(traces: np.ndarray, analytic: np.ndarray, step: int, samples: int) ->
                 for offset in range(STRIDE):
                     sign[np.uint64(chunk + offset)] = value
             start = stop
-    return signs
-
-
-def event_polarity(tile: np.ndarray, spectrum: np.ndarray, step: int, samples: int) -> np.ndarray:
-    """+1 or -1 at each sample: the sign of the largest lobe of the event that holds it.
-
-    An event runs from one deep valley of the envelope to the next, so its side lobes share its sign.
-    `spectrum` is the one-sided spectrum of `tile`, whose length is a multiple of `step` and has 2 STRIDE to spare.
-    """
-    return _signs(tile, scipy.fft.ifft(spectrum[:, : tile.shape[1] // step]), step, samples)

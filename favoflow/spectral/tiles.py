@@ -6,20 +6,15 @@ import numba
 import numpy as np
 import scipy.fft
 
+from favoflow.spectral.lanes import copy_finite
+
 TILE_SAMPLES = 96 * 1024
 
 
 @numba.njit(nogil=True, cache=True)
 def _copy_finite(traces: np.ndarray, padded: np.ndarray, gaps: np.ndarray) -> None:
-    for row in range(traces.shape[0]):
-        source, target = traces[row], padded[row]
-        count = 0
-        for sample in range(source.size):
-            value = source[sample]
-            finite = abs(value) < np.inf
-            target[sample] = value if finite else np.float32(0)
-            count += not finite
-        gaps[row] = count > 0
+    for row in range(len(traces)):
+        gaps[row] = copy_finite(traces[row], np.float32(1), padded[row])
 
 
 def padded_length(samples: int, multiple: int) -> int:

@@ -5,7 +5,7 @@ import numpy as np
 import scipy.fft
 
 from favoflow.spectral.kernels import gauss_window
-from favoflow.spectral.polarity import envelope_step, event_polarity
+from favoflow.spectral.polarity import envelope_step, event_signs
 from favoflow.spectral.tiles import as_rows, padded_length, padded_tiles, restore_gaps
 
 HILBERT_PADDING = 64  # samples that keep one end of a trace from showing at the other
@@ -67,6 +67,11 @@ def _signed_root(energy: np.ndarray, signs: np.ndarray) -> None:
                 values[sample] = sign[sample] * np.sqrt(max(values[sample], np.float32(0)))
 
 
+@numba.njit(nogil=True, cache=True, fastmath=True)
+def _squared(values: np.ndarray) -> np.ndarray:
+    return values.real**2 + values.imag**2
+
+
 class WignerVille:
     """E[n, f] = sum_k g[k] sum_m h(2 m dt) z[n - k + m] conj(z[n - k - m]) exp(-4 pi i f m dt).
 
@@ -99,13 +104,18 @@ class WignerVille:
         """Traces (..., time) to spectra (..., time, frequency)."""
         rows, samples = as_rows(traces), traces.shape[-1]
         spectra = np.empty((len(rows), len(self.lag_weights), samples), np.float32)
+        signs = None
         for where, tile, gaps in padded_tiles(rows, self.length):
             spectrum, target = scipy.fft.rfft(tile), spectra[where]
-            turned = scipy.fft.irfft(spectrum * np.complex64(-1j), self.length)
-            _distribution(tile, turned, self.lag_weights, self.smoother, self.half, target)
+            signs = np.ones_like(tile) if signs is None else signs
             if self.output == "signed":
-                _signed_root(target, event_polarity(tile, spectrum, self.envelope_step, samples))
-            elif self.output == "magnitude":
-                _signed_root(target, np.ones((len(tile), samples), np.float32))
+                energy = _squared(scipy.fft.ifft(spectrum[:, : self.length // self.envelope_step]))
+                event_signs(tile, energy, self.envelope_step, samples, signs)
+            spectrum *= np.complex64(-1j)
+            _distribution(
+                tile, scipy.fft.irfft(spectrum, self.length), self.lag_weights, self.smoother, self.half, target
+            )
+            if self.output != "energy":
+                _signed_root(target, signs)
             restore_gaps(target, rows[where], gaps)
         return spectra.reshape(*traces.shape[:-1], len(self.lag_weights), samples).swapaxes(-1, -2)
