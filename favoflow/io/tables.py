@@ -15,6 +15,7 @@ LARGEST_TABLE = 64 * 2**20  # bytes
 MOST_TITLE_LINES = 50
 DELIMITERS = ("\t", ";", ",", "|", " ")
 MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|#+\s*[,;\t])")  # a spreadsheet's #DIV/0! is a bad value, not a comment
 GROUPED = r"[-+]?[1-9]\d{0,2}(%s\d{3})+"
 
 VELOCITY = {"m/s": 1.0, "km/s": 1e3, "ft/s": 0.3048}
@@ -121,7 +122,7 @@ def read_table(location: Location, columns: Mapping[str, Column], kind: str) -> 
             cells = _split(line, delimiter)
         except csv.Error:
             raise FavoflowError(f"{source}, line {number} is not a row of a table; mend or remove it") from None
-        if not any(cells) or line.lstrip().startswith("#") or cells == header:
+        if not any(cells) or COMMENT.match(line) or cells == header:
             continue
         if any(cells[len(header) :]) or len(cells) < needed - 1:
             raise FavoflowError(
@@ -129,6 +130,13 @@ def read_table(location: Location, columns: Mapping[str, Column], kind: str) -> 
                 "mend it (decimal commas need semicolons between values)"
             )
         rows.append((number, cells + [""] * (len(header) - len(cells))))
+    units = [cell.lower().strip("()[] ").replace("³", "3") for cell in rows[0][1]] if rows else []
+    known = {unit for column in columns.values() for unit in column.units}
+    if known & set(units) and not any(re.fullmatch(r"[-+]?[\d.,]{2,}", cell) for cell in units):  # a row of units
+        headings = [
+            heading and (heading[0], heading[1] or unit) for heading, unit in zip(headings, units, strict=False)
+        ]
+        del rows[0]
     if not rows:
         raise FavoflowError(f"{source} has a header but no rows; add them")
     numeric = [index for index, heading in enumerate(headings) if heading and not columns[heading[0]].is_text]

@@ -60,7 +60,7 @@ class Extent(Options):
 
 
 class SurveyOptions(Options):
-    description: str = ""
+    description: Any = None
     grid: Grid = Grid()
     angles: Angles
     window: Window

@@ -27,6 +27,8 @@ def _read_wavelet(location: Location) -> xr.DataArray:
     table = read_table(
         location, {"lag": Column(("time", "t"), TIME), "amplitude": Column(("wavelet", "amp"))}, "wavelet"
     )
+    for name in (name for name, values in table.items() if not np.isfinite(values).all()):
+        raise FavoflowError(f"{location.name}: a row has no number for {name}; fill it in, or remove the row")
     attributes = {"units": "1", "long_name": location.name, "scale": "absolute"}
     return xr.DataArray(table["amplitude"], {"lag": axis("lag", table["lag"])}, "lag", "wavelet", attributes)
 

@@ -9,6 +9,7 @@ import distributed
 import psutil
 import pytest
 import xarray as xr
+from dask.utils import key_split
 
 import favoflow as ff
 from tests.services import dask_cluster, start_favoflow, wait_until
@@ -107,7 +108,8 @@ def test_a_worker_and_then_the_client_are_killed(made, tmp_path, favoflow, is_cl
         is_clean(second)
 
 
-def test_python_uses_the_active_client(made, tmp_path, is_clean):
+def test_python_uses_the_active_client(made, tmp_path, is_clean, monkeypatch):
+    monkeypatch.setattr("favoflow.io.segy.scan.PART_BYTES", 2**21)
     options = {
         "processes": False,
         "protocol": "tcp",
@@ -116,7 +118,7 @@ def test_python_uses_the_active_client(made, tmp_path, is_clean):
         "dashboard_address": "127.0.0.1:0",
     }
     with distributed.Client(**options) as client, distributed.get_task_stream(client) as stream:
-        ff.write(ff.dispersion(ff.open_gathers(made / "survey.zarr")), tmp_path / "a.zarr")
+        ff.write(ff.dispersion(ff.open_gathers(made / "survey.sgy")), tmp_path / "a.zarr")
         time.sleep(0.1)
-    assert any("write" in str(task["key"]) for task in stream.data)
+    assert {"write", "scan_part"} <= {key_split(task["key"]) for task in stream.data}
     is_clean(tmp_path / "a.zarr")

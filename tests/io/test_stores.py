@@ -1,6 +1,7 @@
 import json
 import shutil
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -185,3 +186,14 @@ def test_a_line_or_a_gather_is_a_survey(tmp_path, gathers):
         xr.testing.assert_equal(
             ff.open_gathers(tmp_path / name), gathers.isel({dim: [at] for dim, at in place.items()})
         )
+
+
+def test_a_store_of_format_1_opens_whole(tmp_path):
+    """The folder was written by version 0.1.0, and must never be written anew."""
+    store = shutil.copytree(Path(__file__).with_name("format-1"), tmp_path / "old.zarr")
+    expected = models.label(np.arange(96).reshape(2, 3, 2, 8), [10, 20])
+    expected[1, 2, 0] = np.nan
+    xr.testing.assert_equal(ff.open_gathers(store), expected)
+    (store / "amplitude/c/0/0/0/0").unlink()
+    with pytest.raises(ff.FavoflowError, match="missing"):
+        ff.open_gathers(store).compute()

@@ -23,6 +23,10 @@ TABLES = {
     "spaces": TABLE.replace(",", "   "),
     "upper case": TABLE.upper(),
     "title and empty rows": "Modèle, by hand\n\n" + TABLE.replace("\n", "\n,,,,\n\n"),
+    "comments": TABLE.replace("\n2400", "\n# gas\n#2600,1,1,1,1\n2400"),
+    "row of units": TABLE.replace("thickness\n", "thickness\nm/s,(m/s),g/cc,,m\n")
+    .replace(",20", ",2.0")
+    .replace("2.0,30", "20,30"),
     "windows": TABLE.replace("\n", "\r\n"),
     "quotes and thousands": TABLE.replace("2500", '"2,500"').replace("vp,", '"vp",'),
     "units": "Vp (km/s),vs [m/s],Rho (g/cm³),Qp,thickness\n"
@@ -46,6 +50,8 @@ def test_tables(tmp_path, name, encoding):
         (TABLE.replace("2400", "24OO"), "line 3: vp = '24OO'"),
         (TABLE.replace("vp", "vp (us/ft)"), "unit 'us/ft'"),
         (TABLE.replace("2400", ""), "layer 1: vp = nan is missing"),
+        (TABLE.replace("2400", "#DIV/0!"), "line 3: vp = '#DIV/0!'"),
+        (TABLE.replace("2400", "#N/A"), "layer 1: vp = nan"),
         ("", "no header"),
     ],
 )

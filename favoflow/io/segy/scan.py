@@ -90,7 +90,7 @@ def _scan_parts(layout: Layout, header_map: HeaderMap) -> Iterator[Part]:
                 pool.shutdown(cancel_futures=True)
         return
     for first in range(0, len(spans), PARTS_AT_ONCE):
-        yield from client.gather(client.map(task, spans[first : first + PARTS_AT_ONCE], pure=False, key=None))
+        yield from client.gather(client.map(task, spans[first : first + PARTS_AT_ONCE], pure=False))
 
 
 def regular_axis(values: np.ndarray) -> np.ndarray:
