@@ -21,7 +21,7 @@ from favoflow.io.provenance import Steps, recorded_steps, to_json
 from favoflow.io.segy.options import SegyOptions
 from favoflow.io.segy.saved_scans import SavedScans
 from favoflow.io.store_format import SCRATCH
-from favoflow.io.store_writer import existing_manifest, finish_store, remove_store, start_store, written_blocks
+from favoflow.io.store_writer import existing_manifest, finish_store, start_store, written_blocks
 from favoflow.io.validation import Options, validate
 
 
@@ -146,8 +146,6 @@ class Job:
         if self.finished and self.done is not None:
             return Outcome(int(self.done.sum()), 0)
         plan = self.plan()
-        if self.replaced is not None:
-            remove_store(self.output, self.replaced)
         about = {
             "job": self.identity,
             "choices": plan.choices,
@@ -156,7 +154,7 @@ class Job:
             if command
             else "make the same call of run or ingest again",
         }
-        writer, root = start_store(self.output, plan.result, plan.block, about, self.resumed)
+        writer, root = start_store(self.output, plan.result, plan.block, about, self.resumed, self.replaced)
         self.scans.save()
         missing = plan.wanted if self.done is None else plan.wanted & ~self.done
         write_blocks(plan.result, writer, missing, int(plan.wanted.sum()), progress, independent=True)

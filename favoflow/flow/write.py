@@ -21,7 +21,6 @@ from favoflow.io.store_writer import (
     blockwise_names,
     existing_manifest,
     finish_store,
-    remove_store,
     start_store,
 )
 from favoflow.stages.blockwise import only_block
@@ -123,10 +122,12 @@ def write(
         grain = largest.data.chunksize[:2] if largest.chunks else (1, 1)
         block = block_shape(grid, sum(variable.nbytes for variable in variables) / np.prod(grid), SHARD, grain)  # type: ignore[arg-type]
         missing = np.ones([-(-size // step) for size, step in zip(grid, block, strict=True)], bool)
-    if manifest is not None:
-        remove_store(location, manifest)
     writer, root = start_store(
-        location, dataset, block, {"job": None, "how_to_finish": "write it again with overwrite=True"}
+        location,
+        dataset,
+        block,
+        {"job": None, "how_to_finish": "write it again with overwrite=True"},
+        replaced=manifest,
     )
     write_blocks(dataset, writer, missing, missing.size, progress)
     finish_store(writer, root, missing)

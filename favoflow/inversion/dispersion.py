@@ -11,6 +11,7 @@ from favoflow.spectral.equal_bands import EqualBands, Tables, cut_bands
 from favoflow.spectral.lanes import LANES, get, load, safe_gain, store
 from favoflow.spectral.tiles import as_rows
 
+EXPLAINED = 2.0  # times the events' summed envelopes: the amplitude that they and noise account for
 # In standard deviations of the envelope:
 MUTE_MARGIN = 2.0  # beside a mute, in which a trace is left out
 REACH = 4.6  # of an event
@@ -77,13 +78,32 @@ def _fit_events(
     return fit
 
 
+@numba.njit(nogil=True, cache=True, fastmath=True)
+def _sizes(reflectivity: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """The root of each event's energy."""
+    sizes = np.zeros(len(reflectivity), np.float32)
+    for event in range(sizes.size):
+        for angle in range(reflectivity.shape[1]):
+            for index in range(reflectivity.shape[2]):
+                value = reflectivity[event, angle, index]
+                sizes[event] += usable[angle, event] * (value.real**2 + value.imag**2)
+        sizes[event] = np.sqrt(sizes[event])
+    return sizes
+
+
 @numba.njit(nogil=True, cache=True)
 def _paint(
-    fit: np.ndarray, times: np.ndarray, envelope: np.ndarray, deviation: float, usable: np.ndarray, columns: np.ndarray
+    fit: np.ndarray,
+    sizes: np.ndarray,
+    times: np.ndarray,
+    envelope: np.ndarray,
+    deviation: float,
+    usable: np.ndarray,
+    columns: np.ndarray,
 ) -> np.ndarray:
-    """Give each event's three values its envelope, on the coarse grid; NaN where the angles are too few."""
+    """Give each event's three values and its size its envelope; NaN where the angles are too few."""
     angles, count = usable.shape
-    painted, reach = np.zeros((3, count), np.float32), envelope.size / ENVELOPE_STEPS
+    painted, reach = np.zeros((4, count), np.float32), envelope.size / ENVELOPE_STEPS
     for event, time in enumerate(times):
         extent = deviation if np.isnan(fit[0, event]) else reach
         first, error, second = fit[0, event], fit[1, event], fit[2, event]
@@ -92,6 +112,7 @@ def _paint(
             painted[0, point] += height * first
             painted[1, point] += (height * error) ** 2
             painted[2, point] += height * second
+            painted[3, point] += abs(height) * sizes[event]
     lowest, highest = np.full(count, np.inf, np.float32), np.full(count, -np.inf, np.float32)
     for angle in range(angles):
         column = np.float32(columns[angle, 1])
@@ -110,13 +131,12 @@ def _paint(
 def _refine(coarse: np.ndarray, weights: np.ndarray, lead: int, scale: float, fine: np.ndarray) -> None:
     """Interpolate with `weights` (4, step) from the coarse grid onto every sample."""
     step, samples = weights.shape[1], fine.size
-    for point in range(-(-samples // step)):
-        at = lead + point
+    for at in range(lead // step, -(-(lead + samples) // step)):
         a, b, c, d = coarse[at - 1], coarse[at], coarse[at + 1], coarse[at + 2]
-        first = np.uint64(point * step)
-        for phase in range(np.uint64(min(step, samples - point * step))):
+        first = at * step - lead
+        for phase in range(np.uint64(max(0, -first)), np.uint64(min(step, samples - first))):
             value = a * weights[0, phase] + b * weights[1, phase] + c * weights[2, phase] + d * weights[3, phase]
-            fine[first + phase] = value * np.float32(scale)
+            fine[np.uint64(first + np.int64(phase))] = value * np.float32(scale)
 
 
 @numba.njit(nogil=True, cache=True)
@@ -157,7 +177,7 @@ def _fit(
     cycles, shares, reference, columns, envelope, deviation, misfit_gain, curvature, interpolators = settings
     angles, frequencies, count, _ = tables.filters.shape
     step = interpolators.shape[2]
-    lead, margin = tables.lead // step, int(MUTE_MARGIN * deviation * step)
+    lead, margin = tables.lead, int(MUTE_MARGIN * deviation * step)
     bands = buffer.reshape(angles, frequencies, count, 2, LANES)
     usable, by_lane = np.empty((LANES, angles, count), np.float32), np.zeros((angles, count, LANES), np.float32)
     gains, energy = np.empty(LANES, np.float32), np.empty((count, LANES), np.float32)
@@ -180,7 +200,14 @@ def _fit(
                 fit[1, event] = np.sqrt(
                     fit[1, event] ** 2 + (misfit_gain * max(0.0, misfit - curvature * abs(fit[0, event]))) ** 2
                 )
-            painted = _paint(fit, times, envelope, deviation, usable[lane], columns)
+            painted = _paint(fit, _sizes(reflectivity, weights), times, envelope, deviation, usable[lane], columns)
+            for point in range(count):
+                # Signal that no event explains, as beside a spike that drowns them, was not measured: it is error too.
+                live = 1e-9
+                for angle in range(angles):
+                    live += frequencies * usable[lane, angle, point]
+                unexplained = max(0.0, np.sqrt(energy[point, lane]) - EXPLAINED * painted[3, point]) / np.sqrt(live)
+                painted[1, point] = np.sqrt(painted[1, point] ** 2 + (misfit_gain * unexplained) ** 2)
             for index in range(3):
                 _refine(painted[index], interpolators[index % 2], lead, 1 / gains[lane], output[index, first + lane])
 

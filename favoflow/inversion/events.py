@@ -16,8 +16,8 @@ CLOSEST = 1.5  # standard deviations of the envelope between two events
 
 @numba.njit(nogil=True, cache=True)
 def _drop(usable: np.ndarray, first: int, last: int, step: int, lead: int) -> None:
-    """Clear the coarse points from sample `first` to sample `last`."""
-    usable[max(0, lead - (-first // step)) : max(0, lead + last // step + 1)] = 0
+    """Clear the coarse points from sample `first` to sample `last`; sample 0 is `lead` samples in."""
+    usable[max(0, -(-(lead + first) // step)) : max(0, (lead + last) // step + 1)] = 0
 
 
 @numba.njit(nogil=True, cache=True)
@@ -120,13 +120,20 @@ def _pick(energy: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 @numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
-def _unmix(seen: np.ndarray, points: np.ndarray, times: np.ndarray, envelope: np.ndarray, own: np.ndarray) -> None:
-    """Gauss-Seidel on seen[e] = sum over events n of h(points[e] - times[n]) own[n], for rows of real numbers."""
+def _unmix(
+    seen: np.ndarray, points: np.ndarray, blends: np.ndarray, times: np.ndarray, envelope: np.ndarray, own: np.ndarray
+) -> None:
+    """Gauss-Seidel on seen[e] = sum over events n of h(points[e] - times[n]) own[n], for rows of real numbers.
+
+    Like `seen`, h is blended from the three coarse samples around each point.
+    """
     events = points.size
     overlaps = np.zeros((events, 2 * NEIGHBOURS + 1), np.float32)
     for event in range(events):
         for other in range(max(0, event - NEIGHBOURS), min(events, event + NEIGHBOURS + 1)):
-            overlaps[event, other - event + NEIGHBOURS] = envelope_at(envelope, points[event] - times[other])
+            for tap in range(3):
+                height = envelope_at(envelope, points[event] + tap - 1 - times[other])
+                overlaps[event, other - event + NEIGHBOURS] += blends[event, tap] * height
     rest = np.empty(seen.shape[1], np.float32)
     for _ in range(SWEEPS):
         for event in range(events):
@@ -201,15 +208,32 @@ def find_events(
     """
     angles, frequencies, _, _ = bands.shape
     points, times = _pick(energy, CLOSEST * deviation)
-    seen = np.empty((points.size, angles, frequencies), np.complex64)
-    for event, point in enumerate(points):
+    seen, blends = np.empty((points.size, angles, frequencies), np.complex64), np.empty((points.size, 3), np.float32)
+    for event in range(points.size):
+        # Interfering events differ from place to place, so each is read at its peak, wherever the coarse samples fall.
+        at, u = np.uint64(points[event]), np.float32(times[event] - points[event])
+        early, late, half = at - np.uint64(1), at + np.uint64(1), np.float32(0.5) * u
+        a, b, c = half * u - half, np.float32(1) - u * u, half * u + half
+        blends[event, 0], blends[event, 1], blends[event, 2] = a, b, c
         for angle in range(angles):
             for index in range(frequencies):
-                seen[event, angle, index] = complex(bands[angle, index, point, 0], bands[angle, index, point, 1])
+                x = (
+                    a * bands[angle, index, early, 0]
+                    + b * bands[angle, index, at, 0]
+                    + c * bands[angle, index, late, 0]
+                )
+                y = (
+                    a * bands[angle, index, early, 1]
+                    + b * bands[angle, index, at, 1]
+                    + c * bands[angle, index, late, 1]
+                )
+                seen[event, angle, index] = complex(x, y)
     own, weights = np.zeros_like(seen), np.ascontiguousarray(usable[:, points])
     shape = points.size, 2 * angles * frequencies
     for _ in range(2):
-        _unmix(seen.view(np.float32).reshape(shape), points, times, envelope, own.view(np.float32).reshape(shape))
+        _unmix(
+            seen.view(np.float32).reshape(shape), points, blends, times, envelope, own.view(np.float32).reshape(shape)
+        )
         _refine_times(own, weights, times, cycles, shares, reference)
     misfits = _misfits(bands, usable, points, times, own, envelope, max(1, round(deviation)))
     for event in range(points.size):

@@ -10,15 +10,19 @@ import xarray as xr
 import zarr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.io.axes import FOLDS, LINES, axis, position_attributes
+from favoflow.io.axes import FOLDS, LINES, LONGEST_INTERVAL, axis, position_attributes
 from favoflow.io.location import Location
 from favoflow.io.segy.headers import scaled
 from favoflow.io.store import Place
+from favoflow.io.tables import LENGTH, unit_factor
 from favoflow.io.volume import Field, Region
 
 SEISNC_NAMES = {"data": "amplitude", "iline": "inline", "xline": "crossline", "twt": "time", "samples": "time"}
 NETCDF_ENGINES = {b"\x89HDF": "h5netcdf", b"CDF\x01": "scipy", b"CDF\x02": "scipy"}
 TIME_UNITS = {"s": 1e6, "sec": 1e6, "second": 1e6, "seconds": 1e6, "ms": 1e3, "milliseconds": 1e3, "us": 1.0}
+ANGLE_UNITS = dict.fromkeys(("degree", "degrees", "deg", "°"), 1.0) | dict.fromkeys(
+    ("rad", "radian", "radians"), 180 / np.pi
+)
 
 
 def netcdf_engine(location: Location) -> str | None:
@@ -41,7 +45,8 @@ def _unit(variable: xr.DataArray, quantity: str) -> str | None:
 def _time_in_seconds(time: xr.DataArray, seisnc: bool, location: Location) -> xr.Variable:
     unit = _unit(time, "time")
     if unit is None:
-        unit = "ms" if seisnc or time.dtype.kind in "iu" else "s"
+        too_coarse = time.size > 1 and np.ptp(time.values) > LONGEST_INTERVAL * (time.size - 1)
+        unit = "ms" if seisnc or time.dtype.kind in "iu" or too_coarse else "s"
         if unit == "ms":
             note(f"{location.name}: the time axis has no unit; took it for milliseconds")
     if unit not in TIME_UNITS or time.dtype.kind not in "fiu":
@@ -63,11 +68,10 @@ def _fold(dataset: xr.Dataset, seisnc: bool, location: Location) -> xr.Dataset:
     if seisnc and "offset" in dataset.dims and np.abs(dataset["offset"].values).max() <= 90:
         note(f"{location.name}: 'offset' stays within 90, so it is taken for the angle in degrees")
         dataset = dataset.rename(offset="angle")
-    for dim, quantity, factors in (("angle", "angle", {"rad": 180 / np.pi}), ("offset", "length", {"ft": 0.3048})):
+    for dim, quantity, known in (("angle", "angle", ANGLE_UNITS), ("offset", "length", LENGTH)):
         if dim in dataset.dims:
-            dataset = dataset.assign_coords(
-                {dim: axis(dim, dataset[dim].values * factors.get(_unit(dataset[dim], quantity) or "", 1.0))}
-            )
+            factor = unit_factor(_unit(dataset[dim], quantity), known, f"{location}: {dim}")
+            dataset = dataset.assign_coords({dim: axis(dim, dataset[dim].values * factor)})
     return dataset
 
 
@@ -87,9 +91,13 @@ def standardise(dataset: xr.Dataset, location: Location) -> tuple[xr.Dataset, di
         raise FavoflowError(f"{location} holds {names}, but no 'amplitude' with a time axis; give a store of gathers")
     dims = dataset["amplitude"].dims
     for dim in dims:
-        if dim not in (*LINES, *FOLDS, "time", "frequency") or dim not in dataset.coords:
+        if (
+            dim not in (*LINES, *FOLDS, "time", "frequency")
+            or dim not in dataset.coords
+            or dataset[dim].dtype.kind not in "fiu"
+        ):
             raise FavoflowError(
-                f"{location}: the axis '{dim}' is unlabelled or not a gather's; "
+                f"{location}: the axis '{dim}' has no numbers or is not a gather's; "
                 "give inline, crossline, angle or offset, and time"
             )
     extras = [name for name in ("cdp_x", "cdp_y", "trace_mask") if name in dataset.variables]

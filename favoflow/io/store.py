@@ -24,6 +24,7 @@ from favoflow.io.store_format import (
     check_format,
     has_values,
     read_manifest,
+    stored_blocks,
 )
 from favoflow.io.volume import Field, Occupancy, Region, Volume
 
@@ -81,8 +82,12 @@ def _read_recorded(
     return values[(slice(None),) * live.ndim + region[live.ndim :]]
 
 
-def _recorded_occupancy(block: Shape, blocks: np.ndarray) -> Occupancy:
-    return block, blocks != EMPTY
+def _recorded_occupancy(location: Location, name: str, block: Shape, blocks: np.ndarray) -> Occupancy:
+    """The blocks that were written with data, and any that someone has filled in since."""
+    occupied = blocks != EMPTY
+    if not occupied.all():
+        occupied |= stored_blocks(location.files(), name, (blocks.shape[0], blocks.shape[1]))
+    return block, occupied
 
 
 def _read_plain(place: Place, variable: xr.Variable, dims: tuple[str, ...], grain: Shape, region: Region) -> np.ndarray:
@@ -160,7 +165,7 @@ def as_volume(dataset: xr.Dataset, location: Location, stored_names: dict[str, s
         store, block = location.zarr_store(), tuple(manifest["block"])
         table = Place(location, BLOCKS, np.zeros(1), np.zeros(1))
         blocks = table.read(lambda _: zarr.open_array(store, path=BLOCKS, mode="r")[...], (slice(0, 1),) * 2, (1, 1))  # type: ignore[arg-type,return-value]
-        occupancy = partial(_recorded_occupancy, block, blocks)
+        occupancy = partial(_recorded_occupancy, location, main, block, blocks)
     else:
         recorded = []
     if not recorded and stored and is_store(location):

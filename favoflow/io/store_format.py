@@ -11,6 +11,7 @@ import numpy as np
 
 from favoflow.errors import FavoflowError
 from favoflow.io.axes import FOLDS
+from favoflow.io.blocks import Shape
 from favoflow.io.location import Location
 from favoflow.io.provenance import FORMAT
 
@@ -42,6 +43,17 @@ def has_values(values: np.ndarray, axes: int) -> np.ndarray:
     if values.ndim > axes and not found.all():
         found[~found] = differs(values[~found]).any(axis=tuple(range(1, values.ndim - axes + 1)))
     return found
+
+
+def stored_blocks(files: dict[str, Any], path: str, counts: Shape) -> np.ndarray:
+    """For which blocks the array at `path` has a file."""
+    table = np.zeros(counts, bool)
+    for key in files:
+        if key.startswith(f"{path}/c/"):
+            index = key.removeprefix(f"{path}/c/").split("/")
+            if all(part.isdigit() for part in index) and int(index[0]) < counts[0] and int(index[1]) < counts[1]:
+                table[int(index[0]), int(index[1])] = True
+    return table
 
 
 def check_format(found: object, location: Location) -> None:

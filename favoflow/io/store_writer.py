@@ -28,6 +28,7 @@ from favoflow.io.store_format import (
     fill_value,
     has_values,
     read_manifest,
+    stored_blocks,
     trace_axes,
 )
 
@@ -64,7 +65,7 @@ def _has_other_files(location: Location) -> bool:
     return bool(names - {"", RECORDS}) or any(not name.endswith(PARTIAL) for name in location.files())
 
 
-def remove_store(location: Location, manifest: dict[str, Any]) -> None:
+def _remove_store(location: Location, manifest: dict[str, Any]) -> None:
     """Remove what favoflow wrote, and no file that someone put beside it. Stopping halfway leaves it unfinished."""
     (location / METADATA).remove()
     # Without a job, no command takes what is left for its own.
@@ -176,23 +177,27 @@ def _counts(manifest: dict[str, Any]) -> Shape:
     return block_counts((inlines, crosslines), manifest["block"])
 
 
-def _present(files: dict[str, Any], path: str, counts: Shape) -> np.ndarray:
-    table = np.zeros(counts, bool)
-    for key in files:
-        if key.startswith(f"{path}/c/"):
-            index = key.removeprefix(f"{path}/c/").split("/")
-            if all(part.isdigit() for part in index):
-                table[int(index[0]), int(index[1])] = True
-    return table
-
-
 def start_store(
-    location: Location, dataset: xr.Dataset, block: Shape, about: dict[str, Any], resumed: dict[str, Any] | None = None
+    location: Location,
+    dataset: xr.Dataset,
+    block: Shape,
+    about: dict[str, Any],
+    resumed: dict[str, Any] | None = None,
+    replaced: dict[str, Any] | None = None,
 ) -> tuple[BlockWriter, bytes]:
-    """Lay out a store, or take up the one whose manifest is `resumed`. Also returns what `finish_store` needs."""
+    """Lay out a store, or take up the one whose manifest is `resumed`. Also returns what `finish_store` needs.
+
+    The store whose manifest is `replaced` is removed only once the new one is known to be writable.
+    """
     names = blockwise_names(dataset)
-    files = _lay_out(dataset, names, block)
+    try:
+        files = _lay_out(dataset, names, block)
+    except (TypeError, NotImplementedError) as error:
+        cause = " ".join(str(error).split())[:100]
+        raise FavoflowError(f"Zarr cannot hold these data ({cause}); give their axes plain numbers or text") from None
     root = files.pop(METADATA)
+    if replaced is not None:
+        _remove_store(location, replaced)
     manifest = resumed or {
         "favoflow_format": FORMAT,
         "block": list(block),
@@ -215,8 +220,8 @@ def written_blocks(location: Location, manifest: dict[str, Any]) -> tuple[np.nda
     files, counts = location.files(), _counts(manifest)
     done = np.ones(counts, bool)
     for name in manifest["shapes"]:
-        done &= _present(files, f"{LIVE}/{name}", counts)
-        without_chunk = np.argwhere(done & ~_present(files, name, counts))
+        done &= stored_blocks(files, f"{LIVE}/{name}", counts)
+        without_chunk = np.argwhere(done & ~stored_blocks(files, name, counts))
         live = _open(location, f"{LIVE}/{name}") if len(without_chunk) else None
         for index in without_chunk:
             read = partial(zarr.Array.get_basic_selection, live, block_region(index, manifest["block"]))  # type: ignore[arg-type]
@@ -237,13 +242,13 @@ def finish_store(writer: BlockWriter, root: bytes, wanted: np.ndarray) -> None:
             (location / key).remove()
     (location / SCRATCH).remove()
     if manifest["shapes"]:
-        recorded = np.all([_present(files, f"{LIVE}/{name}", counts) for name in manifest["shapes"]], axis=0)
+        recorded = np.all([stored_blocks(files, f"{LIVE}/{name}", counts) for name in manifest["shapes"]], axis=0)
         if (wanted & ~recorded).any():
             raise FavoflowError(
                 f"{(wanted & ~recorded).sum()} block(s) did not reach {location}; "
                 "check that the workers see the same storage as this process, and run the same command again"
             )
-        filled = np.any([_present(files, name, counts) for name in manifest["shapes"]], axis=0)
+        filled = np.any([stored_blocks(files, name, counts) for name in manifest["shapes"]], axis=0)
         blocks = _open(location, BLOCKS)
         location.attempt(lambda: blocks.set_basic_selection(..., np.where(filled, FILLED, EMPTY)), "write")
     (location / METADATA).write(root)

@@ -1,5 +1,6 @@
 """Gathers from a Zarr store or a seisnc file, or from one for each stack."""
 
+import json
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -7,7 +8,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from favoflow.errors import FavoflowError
+from favoflow.errors import FavoflowError, note
 from favoflow.io.axes import AMPLITUDE, FOLDS, LINES, axis
 from favoflow.io.foreign import MaskedReader, open_netcdf, standardise
 from favoflow.io.location import Location
@@ -80,13 +81,20 @@ def open_stored(locations: list[Location], options: SegyOptions) -> Volume:
     if unused:
         raise FavoflowError(f"'{min(unused)}' is an option for SEG-Y files, which {locations[0]} is not; leave it out")
     volumes = [_open_one(location, -1 if options.reverse_polarity else 1) for location in locations]
+    volume, angles = volumes[0], options.angles
     if len(volumes) > 1:
-        return _join_stacks(volumes, locations, options.angles)
-    if options.angles is None:
-        return volumes[0]
-    if len(options.angles) != volumes[0].labels.sizes.get("angle"):
-        count = volumes[0].labels.sizes.get("angle", "no")
-        raise FavoflowError(
-            f"{len(options.angles)} angle(s) are given, but {locations[0]} has {count}; give one for each"
-        )
-    return replace(volumes[0], labels=volumes[0].labels.assign_coords(angle=axis("angle", options.angles)))
+        volume = _join_stacks(volumes, locations, angles)
+    elif angles is not None:
+        count = volume.labels.sizes.get("angle", "no")
+        if len(angles) != count:
+            raise FavoflowError(f"{len(angles)} angle(s) are given, but {locations[0]} has {count}; give one for each")
+        ranks = np.argsort(np.argsort(volume.labels["angle"].values))
+        volume = replace(volume, labels=volume.labels.assign_coords(angle=axis("angle", np.array(angles)[ranks])))
+    if angles is None and not options.reverse_polarity:
+        return volume
+    source = json.loads(volume.labels.attrs.get("favoflow_source", "{}"))
+    if options.reverse_polarity and source.get("reverse_polarity"):
+        note(f"{locations[0].name} was reversed when it was ingested; reversing it again gives the files' own polarity")
+    source["reverse_polarity"] = source.get("reverse_polarity", False) != options.reverse_polarity
+    source["angles"] = angles or source.get("angles")
+    return replace(volume, labels=volume.labels.assign_attrs(favoflow_source=json.dumps(source)))

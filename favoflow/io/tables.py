@@ -24,6 +24,21 @@ LENGTH = {"m": 1.0, "km": 1e3, "ft": 0.3048}
 TIME = {"s": 1.0, "ms": 1e-3}
 
 
+SPELLINGS = {"feet": "ft", "foot": "ft", "f": "ft", "sec": "s", "msec": "ms", "cc": "cm3"} | dict.fromkeys(
+    ("metre", "meter", "metres", "meters"), "m"
+)
+
+
+def unit_factor(unit: object, known: Mapping[str, float], place: str) -> float:
+    """The factor to SI of a unit as people spell it. No unit means SI; one that is not `known` is refused."""
+    text = re.sub(r"[\s^*]", "", str(unit or "").lower().replace("³", "3"))
+    text = re.sub(r"(s|c?m)-([13])$", r"/\1\2", text).replace("/s1", "/s")
+    text = "/".join(SPELLINGS.get(part, part) for part in text.split("/"))
+    if text and text not in known:
+        raise FavoflowError(f"{place} has the unit '{unit}', which is not known; use {', '.join(known)}")
+    return known.get(text, 1.0)
+
+
 @dataclass(frozen=True)
 class Column:
     """A column's other names, and its units with their factors to SI. Text is kept as it is."""
@@ -40,7 +55,7 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
 
 
-def _heading(cell: str, columns: Mapping[str, Column]) -> tuple[str, str] | None:
+def read_heading(cell: str, columns: Mapping[str, Column]) -> tuple[str, str] | None:
     """A header cell's column and unit."""
     text = cell.lower().lstrip("# ").replace("³", "3").replace("^", "")
     word, unit = re.fullmatch(r"(?s)(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]])?", text).groups()  # type: ignore[union-attr]
@@ -54,7 +69,9 @@ def _find_header(lines: list[str], columns: Mapping[str, Column], source: str) -
     filled = [(number, line) for number, line in enumerate(lines) if line.strip()]
     for number, line in filled[:MOST_TITLE_LINES]:
         for delimiter in DELIMITERS:
-            found = {heading[0] for cell in _split(line[:10_000], delimiter) if (heading := _heading(cell, columns))}
+            found = {
+                heading[0] for cell in _split(line[:10_000], delimiter) if (heading := read_heading(cell, columns))
+            }
             if required <= found:
                 return number, delimiter
             best = max(best, found, key=len)
@@ -107,7 +124,7 @@ def read_table(location: Location, columns: Mapping[str, Column], kind: str) -> 
     source, lines = location.name, read_text(location, kind, LARGEST_TABLE).split("\n")
     start, delimiter = _find_header(lines, columns, source)
     header = _split(lines[start], delimiter)
-    headings = [_heading(cell, columns) for cell in header]
+    headings = [read_heading(cell, columns) for cell in header]
     names = [heading[0] for heading in headings if heading]
     for name in {name for name in names if names.count(name) > 1}:
         raise FavoflowError(f"{source} has two columns for {name}; keep one")
@@ -153,8 +170,6 @@ def read_table(location: Location, columns: Mapping[str, Column], kind: str) -> 
         if column.is_text:
             table[name] = np.array([cells[index] for _, cells in rows])
             continue
-        if column.units and unit and unit not in column.units:
-            raise FavoflowError(f"{source}: the unit '{unit}' of {name} is not known; use {', '.join(column.units)}")
         values = [_number(cells[index], mark, f"{source}, line {number}: {name}") for number, cells in rows]
-        table[name] = np.array(values) * column.units.get(unit, 1.0)
+        table[name] = np.array(values) * (unit_factor(unit, column.units, f"{source}: {name}") if column.units else 1)
     return table

@@ -118,6 +118,7 @@ class Volume:
             if inside.size == 0:
                 raise FavoflowError(
                     f"{dim} {low:g} to {high:g} selects nothing; the data run from {values.min():g} to {values.max():g}"
+                    + (" s (write 100ms for milliseconds)" if dim == "time" else "")
                 )
             if inside[-1] - inside[0] >= inside.size:
                 raise FavoflowError(f"{dim} is not in order, so a range of it cannot be selected; sort the store")

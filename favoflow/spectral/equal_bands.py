@@ -73,14 +73,17 @@ class EqualBands:
         wavelets: np.ndarray,
         frequencies: np.ndarray,
         interval: float,
+        start: float,
         samples: int,
         width: float,
         water_level: float,
     ) -> None:
         self.deviation = 1 / (2 * np.pi * width * interval)  # of the envelope, in samples
         self.step = next(step for step in STEPS if step <= max(1, self.deviation / 1.9))
-        self.lead = max(2, int(np.ceil(PADDING * self.deviation / self.step)))  # coarse samples before the trace
-        self.count = 2 * lanes.fast_length(-(-(samples + (2 * self.lead + 1) * self.step) // (2 * self.step)))
+        padding = self.step * max(2, int(np.ceil(PADDING * self.deviation / self.step)))
+        # The coarse grid is tied to time 0, so that a result does not depend on where a selection starts.
+        lead = padding + round(start / interval) % self.step
+        self.count = 2 * lanes.fast_length(-(-(samples + lead + padding + self.step) // (2 * self.step)))
         self.length = self.count * self.step
         count, spacing = self.count, 1 / (self.length * interval)
         centres = np.rint(frequencies / spacing).astype(int)
@@ -92,7 +95,7 @@ class EqualBands:
         filters = np.divide(shape, divisor, np.zeros_like(divisor), where=shape > 1e-12)
         times = np.arange(count) * self.step * interval
         self.tables = Tables(
-            self.lead * self.step,
+            lead,
             lanes.plan(self.length // 2)[0],
             *lanes.plan(count),
             *lanes.real_spectrum_plan(bins, filters, self.length),

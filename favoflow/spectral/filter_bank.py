@@ -144,6 +144,6 @@ class FilterBank:
         gaps, twiddles = np.empty(len(rows), bool), lanes.plan(self.length // 2)[0]
         _filter(rows, self.bands, twiddles, OUTPUTS.index(self.output), buffers, spectra.view(np.float32), gaps)
         if self.phases is not None:
-            spectra *= self.phases
+            np.multiply(spectra, self.phases, out=spectra)
         restore_gaps(spectra, rows, gaps)
         return spectra.reshape(*traces.shape[:-1], count, samples).swapaxes(-1, -2)

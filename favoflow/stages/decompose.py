@@ -63,7 +63,8 @@ def _method_options(method: str, output: str, interval: float, given: dict[str, 
     for name in given.keys() - METHOD_OPTIONS[method].keys():
         owner = next(other for other, names in METHOD_OPTIONS.items() if name in names)
         raise FavoflowError(
-            f"decompose: '{name}' belongs to method '{owner}', not '{method}'; drop it or change method"
+            f"decompose: '{name}' belongs to method '{owner}', not '{method}'; "
+            f"drop it, as with --set decompose.{name}=null"
         )
     quadratic = method in ("spwvd", "wvd")
     if output == ("complex" if quadratic else "energy"):

@@ -86,7 +86,7 @@ def dispersion(
         raise FavoflowError(f"band_width {band_width:g} Hz is wider than the reference frequency; give a few Hz")
     vs_vp = check_scheme(scheme, vs_vp)
 
-    bands = EqualBands(wavelets, centres, interval, samples, band_width, water_level)
+    bands = EqualBands(wavelets, centres, interval, float(gathers["time"][0]), samples, band_width, water_level)
     kernel = Dispersion(
         bands, centres, reference_index(centres, reference), liu_columns(angles, gardner_exponent), interval
     )

@@ -25,9 +25,13 @@ def fit_angles(data: xr.DataArray, stage: str) -> np.ndarray:
             f"{stage} needs angle gathers, but these have offsets; convert them to angles, "
             "or if the header holds angles read it with --angle-byte and --angle-scale"
         )
-    if "angle" not in data.coords:
+    if (
+        "angle" not in data.coords
+        or data["angle"].dtype.kind not in "fiu"
+        or data["angle"].dims not in ((), ("angle",))
+    ):
         raise FavoflowError(
-            f"{stage} needs an 'angle' axis labelled in degrees, but the data have {describe_dims(data)}"
+            f"{stage} needs an 'angle' axis labelled with numbers in degrees, but the data have {describe_dims(data)}"
         )
     angles = np.atleast_1d(data["angle"].values).astype(float)
     if np.unique(np.abs(angles)).size < 2:

@@ -10,7 +10,7 @@ import numpy as np
 import pydantic
 import xarray as xr
 
-from favoflow.errors import FavoflowError, suggest
+from favoflow.errors import FavoflowError, note, suggest
 from favoflow.io import tables
 from favoflow.io.axes import sample_interval
 from favoflow.io.location import Location, PathLike
@@ -106,7 +106,7 @@ def _check(model: xr.Dataset) -> None:
                 check(index)
     for index in _with_rock_model(model):
         with blaming(_label(model, index)):
-            parse_rock(json.loads(model["rock"].values[index]))
+            parse_rock(model["rock"].values[index])
 
 
 def _from_layers(layers: Sequence[Any]) -> dict[str, Any]:
@@ -136,7 +136,14 @@ def _from_file(location: Location) -> dict[str, Any]:
 
 
 def _from_dataset(model: xr.Dataset) -> dict[str, Any]:
+    for name in map(str, list(model.data_vars)):
+        heading = tables.read_heading(name, COLUMNS | {"rock": tables.Column()})
+        if heading is None and name.lower().startswith(("q", "inverse_q")):
+            note(f"the model's '{name}' is not used; loss goes in 'qp' and 'qs'")
+        elif heading is not None and heading[0] not in model.variables:
+            model = model.rename({name: heading[0]})
     names = [name for name in (*PROPERTIES, "name", "rock") if name in model.variables]
+    names = [name for name in names if name in PROPERTIES or model[name].ndim]
     dims = {dim for name in names for dim in model[name].dims}
     if len(dims) != 1 or not dims <= {"layer", "time", "depth"}:
         raise FavoflowError(
@@ -144,22 +151,15 @@ def _from_dataset(model: xr.Dataset) -> dict[str, Any]:
             f"{sorted(map(str, dims))}; select one place"
         )
     columns: dict[str, Any] = {name: model[name].values for name in names}
-    for name, units in (
-        ("vp", tables.VELOCITY),
-        ("vs", tables.VELOCITY),
-        ("density", tables.DENSITY),
-        ("thickness", tables.LENGTH),
-    ):
-        if name in columns:
-            columns[name] = columns[name] * units.get(model[name].attrs.get("units", ""), 1)
+    for name in (name for name in PROPERTIES if name in columns and COLUMNS[name].units):
+        columns[name] = columns[name] * tables.unit_factor(model[name].attrs.get("units"), COLUMNS[name].units, name)
     if "time" in dims and "vp" in columns:
         columns["thickness"] = columns["vp"] * sample_interval(model["vp"].broadcast_like(model["time"])) / 2
     elif "depth" in dims:
         if "depth" not in model.coords or not (np.diff(model["depth"]) > 0).all():
             raise FavoflowError("the logs' 'depth' does not rise; sort it and label it in m")
-        columns["thickness"] = np.diff(model["depth"].values, append=np.inf) * tables.LENGTH.get(
-            model["depth"].attrs.get("units", ""), 1
-        )
+        metres = tables.unit_factor(model["depth"].attrs.get("units"), tables.LENGTH, "depth")
+        columns["thickness"] = np.diff(model["depth"].values, append=np.inf) * metres
     return columns
 
 
@@ -232,7 +232,7 @@ def complex_layers(
     for index in _with_rock_model(model):
         with blaming(_label(model, index)):
             rock, own = (
-                parse_rock(json.loads(model["rock"].values[index])),
+                parse_rock(model["rock"].values[index]),
                 (column[index] for column in (vp, vs, density, qp, qs)),
             )
             p_wave[index], s_wave[index], new_density[index] = rock_velocities(rock, *own, frequencies, reference)  # type: ignore[call-arg,arg-type]

@@ -17,6 +17,8 @@ from favoflow.stages.labels import fit_angles, frequency_axis, match_labels, ref
 from favoflow.stages.options import Exponent, Scheme, checked, labelled
 from favoflow.stages.wavelets import reference_coordinate
 
+LATEST_TIME = 60.0  # s; a later one is in milliseconds
+
 
 def _ratio_option(value: Any) -> Any:
     if not isinstance(value, np.ndarray | xr.DataArray | dict | bool):
@@ -52,8 +54,15 @@ def _ratio_on(vs_vp: RatioOption, gradient: xr.DataArray) -> float | xr.Variable
     if "time" in vs_vp.dims and "time" in vs_vp.coords:
         vs_vp = vs_vp.sortby("time")
         own = vs_vp["time"].values
-        if own[0] > times[-1] or own[-1] < times[0]:
-            raise FavoflowError(f"vs_vp runs from {own[0]:g} to {own[-1]:g} s, outside the traces; label it in seconds")
+        if (
+            own[0] > times[-1]
+            or own[-1] < times[0]
+            or own[-1] > LATEST_TIME
+            or vs_vp["time"].attrs.get("units") == "ms"
+        ):
+            raise FavoflowError(
+                f"vs_vp runs from {own[0]:g} to {own[-1]:g} s, which does not fit the traces; label it in seconds"
+            )
         if own[0] > times[0] + 1e-6 or own[-1] < times[-1] - 1e-6:
             note(f"vs_vp covers only {own[0]:g} to {own[-1]:g} s; its end values are used beyond")
         position = xr.DataArray(np.interp(times, own, np.arange(own.size)), {"time": times})

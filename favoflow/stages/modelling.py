@@ -1,5 +1,6 @@
 """Forward modelling: the response of a layer model, and gathers made from it."""
 
+import os
 from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
@@ -10,7 +11,9 @@ import xarray as xr
 from favoflow import physics
 from favoflow.errors import FavoflowError, note
 from favoflow.io.axes import AMPLITUDE, axis, sample_interval, time_axis
+from favoflow.io.location import Location
 from favoflow.io.provenance import provenance, to_json
+from favoflow.io.store import is_store, open_store
 from favoflow.io.validation import AnyCase, Duration, Hertz, Listed, Number, Positive, Window, options_of, validate
 from favoflow.physics import layered, synthetic
 from favoflow.spectral import estimation
@@ -216,8 +219,10 @@ def synthetic_gathers(
     """
     given = {name: value for name, value in locals().items() if name != "model"}
     options: Any = validate(options_of(synthetic_gathers), given, "synthetic_gathers")
+    if isinstance(model, str | os.PathLike) and is_store(Location.of(model)):
+        model = open_store(Location.of(model))
     layers = layer_model(model)
-    logged = model["time"] if isinstance(model, xr.Dataset) and "time" in model["vp"].dims else None
+    logged = model["time"] if isinstance(model, xr.Dataset) and "time" in model.dims else None
     if options.dt is None and isinstance(options.wavelet, dict):
         raise FavoflowError("synthetic_gathers needs dt with a wavelet that has no samples of its own; give it")
     interval = options.dt or sample_interval(options.wavelet, "lag")

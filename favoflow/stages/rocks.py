@@ -1,5 +1,7 @@
 """What a layer is made of: its measured velocities and density, and the rock model that it follows."""
 
+import json
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -85,6 +87,8 @@ def parse_rock(spec: Any) -> Options | None:
     """A rock model from {name: {options}}; None is constant Q."""
     if not spec:
         return None
+    with suppress(TypeError, ValueError):  # a Dataset holds the mapping as JSON
+        spec = json.loads(spec)
     spec = {spec: {}} if isinstance(spec, str) else spec
     if not isinstance(spec, dict) or len(spec) != 1:
         raise FavoflowError("rock is not one model with its options; write it as {white: {porosity: 0.2, ...}}")

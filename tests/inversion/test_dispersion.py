@@ -149,3 +149,30 @@ def test_any_size_of_trace_and_chunk_gives_finite_values(samples, interval, coun
     np.testing.assert_array_equal(
         result[:, 0, -1], ff.dispersion(gathers[0, -1], [15, 20, 30], 20, ff.ricker(20, interval)).to_array()
     )
+
+
+def dense_gathers():
+    """Reflections on every sample, as in field data."""
+    generator = np.random.default_rng(0)
+    intercept, gradient = generator.standard_normal((2, 1, 20, 1, 1500))
+    reflectivity = intercept + gradient * np.sin(np.radians(models.ANGLES[:, None])) ** 2
+    return models.label(
+        np.fft.irfft(np.fft.rfft(reflectivity) * models.ricker_spectrum(np.fft.rfftfreq(1500, 0.002), 30, 0.002))
+    )
+
+
+@pytest.mark.parametrize("shift", [1, 4, 7])
+def test_the_first_sample_does_not_matter_and_a_static_shift_hardly(shift):
+    gathers, middle = dense_gathers(), slice(400, 1100)
+    expected = run(gathers).p_dispersion.values[..., middle]
+    selected = run(gathers[..., shift:]).p_dispersion.reindex(time=gathers.time).values[..., middle]
+    assert np.abs(selected - expected).max() < 0.01 * expected.std()
+    shifted = run(gathers.roll(time=shift)).p_dispersion.roll(time=-shift).values[..., middle]
+    assert np.median(np.abs(shifted - expected)) < 0.03 * expected.std()
+
+
+def test_an_event_that_a_spike_drowns_has_a_wide_error():
+    gather, truth = models.two_interfaces()
+    gather[0, 0, 3, 120] = -99999
+    result = at(run(gather), SAND_TIME)
+    assert abs(result.p_dispersion.item() - truth) < 3 * result.p_dispersion_error.item()

@@ -197,3 +197,24 @@ def test_a_store_of_format_1_opens_whole(tmp_path):
     (store / "amplitude/c/0/0/0/0").unlink()
     with pytest.raises(ff.FavoflowError, match="missing"):
         ff.open_gathers(store).compute()
+
+
+def test_data_that_cannot_be_written_leave_the_old_store(store, gathers):
+    for data in (gathers.groupby_bins("angle", [0, 20, 40]).mean(), gathers.stack(cdp=["inline", "crossline"])):
+        with pytest.raises(ff.FavoflowError, match="cannot hold"):
+            ff.write(data, store, overwrite=True)
+    xr.testing.assert_equal(ff.open_gathers(store), gathers)
+
+
+def test_a_block_that_was_filled_in_later_is_run(tmp_path, gathers, small_chunks):
+    ff.write(gathers.reset_coords(drop=True), tmp_path / "a.zarr")
+    zarr.open_array(tmp_path / "a.zarr/amplitude")[5, 5] = gathers.values[0, 0]
+    ff.run("dispersion", tmp_path / "a.zarr", tmp_path / "b.zarr", block_memory="300kB")
+    assert ff.open_result(tmp_path / "b.zarr").p_dispersion[5, 5].notnull().all()
+
+
+def test_reading_options_on_a_store_go_by_label_and_are_recorded(tmp_path, gathers):
+    ff.write(gathers.isel(angle=[6, 0, 3]), tmp_path / "a.zarr")
+    found = ff.open_gathers(tmp_path / "a.zarr", [1, 16, 31], reverse_polarity=True)
+    np.testing.assert_array_equal(found.sel(angle=31), -gathers.sel(angle=30))
+    assert json.loads(found.favoflow_source)["reverse_polarity"]

@@ -175,3 +175,20 @@ def test_rock_models_keep_what_was_measured():
         [SHALE, SAND | {"qp": 20, "rock": {"standard_linear_solid": {"peak_frequency": 30}}}], [30]
     )
     np.testing.assert_allclose([same.vp[1, 0], solid.vp[1, 0].real, solid.inverse_qp[1, 0]], [2835, 2835, 0.05])
+
+
+def test_a_dataset_is_read_as_people_label_it():
+    logs = xr.Dataset(
+        {
+            "Vp": ("depth", [1e4, 9e3], {"units": "FT/SEC"}),
+            "VS": ("depth", [1.5, 1.4], {"units": "km s-1"}),
+            "rho": 2000.0,
+            "Qp": ("depth", [50, 20]),
+        },
+        {"depth": ("depth", [100, 110], {"units": "F"})},
+    )
+    top = ff.layer_model(logs.assign(name="well 1")).isel(layer=0)
+    np.testing.assert_allclose([top.vp, top.vs, top.density, top.qp, top.thickness], [3048, 1500, 2000, 50, 3.048])
+    logs.depth.attrs["units"] = "ms"
+    with pytest.raises(ff.FavoflowError, match="unit 'ms'"):
+        ff.layer_model(logs)

@@ -93,6 +93,10 @@ REFUSED = {
     "start must come before": lambda: ff.balance(SPECTRA, 30, (0.5, 0.2)),
     "only one angle": lambda: ff.dispersion(GATHERS.isel(angle=[2])),
     "two angles": lambda: ff.invert_linear(ff.balance(SPECTRA, 30).isel(angle=0)),
+    "numbers in degrees": lambda: ff.dispersion(GATHERS.assign_coords(angle=list("abcdefg"))),
+    "label it in seconds": lambda: ff.dispersion(
+        GATHERS, scheme="wilson", vs_vp=xr.DataArray([0.4, 0.6], {"time": [0, 800]})
+    ),
     "radians": lambda: ff.dispersion(GATHERS.assign_coords(angle=np.radians(models.ANGLES))),
     "have offsets": lambda: ff.dispersion(GATHERS.rename(angle="offset")),
     "all zero": lambda: ff.dispersion(0 * GATHERS),
