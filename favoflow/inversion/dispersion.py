@@ -7,6 +7,7 @@ import numpy as np
 
 from favoflow.inversion.events import ENVELOPE_STEPS, envelope_at, find_events, mark_usable
 from favoflow.inversion.linear import MOMENTS, accumulate, solve
+from favoflow.physics.compiling import FAST
 from favoflow.spectral.equal_bands import EqualBands, Tables, cut_bands
 from favoflow.spectral.lanes import LANES, get, load, safe_gain, store
 from favoflow.spectral.tiles import as_rows
@@ -30,7 +31,7 @@ def slope_weights(frequencies: np.ndarray, logarithms: np.ndarray, reference: in
     return np.linalg.lstsq(curves, np.ones(len(curves)))[0]
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
+@numba.njit(nogil=True, cache=True, fastmath=FAST, error_model="numpy")
 def _slopes(reflectivity: np.ndarray, shares: np.ndarray, reference: int) -> np.ndarray:
     """The slopes with frequency of (event, angle, band), in phase and in quadrature, as (2, angle, event)."""
     events, angles, frequencies = reflectivity.shape
@@ -78,7 +79,7 @@ def _fit_events(
     return fit
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
+@numba.njit(nogil=True, cache=True, fastmath=FAST)
 def _sizes(reflectivity: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """The root of each event's energy."""
     sizes = np.zeros(len(reflectivity), np.float32)

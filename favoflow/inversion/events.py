@@ -6,6 +6,7 @@ Times are in samples of the bands' coarse grid.
 import numba
 import numpy as np
 
+from favoflow.physics.compiling import FAST
 from favoflow.spectral.mutes import live_spans
 
 ENVELOPE_STEPS = 32  # entries in the table of the envelope, for each coarse sample
@@ -44,7 +45,7 @@ def mark_usable(traces: np.ndarray, step: int, lead: int, margin: int, usable: n
                 _drop(usable[angle], sample - margin, sample + margin, step, lead)
 
 
-@numba.njit(forceinline=True, fastmath=True)
+@numba.njit(forceinline=True, fastmath=FAST)
 def _turn(cycles: float) -> complex:
     """exp(2 pi i cycles) to 1e-7, from series for half the angle; the library's sine would take most of the time."""
     x = np.pi * (cycles - np.rint(cycles))
@@ -54,7 +55,7 @@ def _turn(cycles: float) -> complex:
     return complex(cosine * cosine - sine * sine, 2 * sine * cosine)
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
+@numba.njit(nogil=True, cache=True, fastmath=FAST, error_model="numpy")
 def _refine_times(
     own: np.ndarray, usable: np.ndarray, times: np.ndarray, cycles: np.ndarray, shares: np.ndarray, reference: int
 ) -> None:
@@ -92,7 +93,7 @@ def _refine_times(
             times[event] -= min(limit, max(-limit, shift))
 
 
-@numba.njit(forceinline=True, fastmath=True)
+@numba.njit(forceinline=True, fastmath=FAST)
 def envelope_at(envelope: np.ndarray, distance: float) -> float:
     """From a table that ends in two zeros."""
     position = min(abs(distance) * ENVELOPE_STEPS, envelope.size - 2.0)
@@ -100,7 +101,7 @@ def envelope_at(envelope: np.ndarray, distance: float) -> float:
     return envelope[index] + (position - index) * (envelope[index + np.uint64(1)] - envelope[index])
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
+@numba.njit(nogil=True, cache=True, fastmath=FAST, error_model="numpy")
 def _pick(energy: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
     """The points and times of the maxima of a gather's energy; of two closer than `spacing`, the stronger."""
     count = energy.size
@@ -119,7 +120,7 @@ def _pick(energy: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
     return points[:found], times[:found]
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
+@numba.njit(nogil=True, cache=True, fastmath=FAST, error_model="numpy")
 def _unmix(
     seen: np.ndarray, points: np.ndarray, blends: np.ndarray, times: np.ndarray, envelope: np.ndarray, own: np.ndarray
 ) -> None:
@@ -149,7 +150,7 @@ def _unmix(
                 own[event, index] = gain * rest[index]
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
+@numba.njit(nogil=True, cache=True, fastmath=FAST, error_model="numpy")
 def _misfits(
     bands: np.ndarray,
     usable: np.ndarray,
@@ -190,7 +191,7 @@ def _misfits(
     return misfits
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
+@numba.njit(nogil=True, cache=True, fastmath=FAST, error_model="numpy")
 def find_events(
     bands: np.ndarray,
     energy: np.ndarray,

@@ -10,6 +10,7 @@ import numba
 import numpy as np
 import scipy.fft
 
+from favoflow.physics.compiling import FAST
 from favoflow.spectral import lanes
 from favoflow.spectral.lanes import LANES, get, put, store, transform
 from favoflow.spectral.polarity import event_signs
@@ -69,7 +70,7 @@ def _to_time(spectrum: np.ndarray, bands: _Bands, index: int, subsets: int, work
                 store(line[1], (point * subsets + subset) * LANES, y)
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
+@numba.njit(nogil=True, cache=True, fastmath=FAST)
 def _scaled_root(power: np.ndarray, signs: np.ndarray, scale: np.float32, target: np.ndarray) -> None:
     for sample in range(target.size):
         target[sample] = scale * signs[sample] * np.sqrt(power[sample])

@@ -3,6 +3,8 @@
 import numba
 import numpy as np
 
+from favoflow.physics.compiling import FAST
+
 # Two envelope peaks are separate events when the energy between them falls below this share of both.
 VALLEY = 0.5
 # The envelope is taken from frequencies up to at least this (Hz); noise above it would only split events.
@@ -16,7 +18,7 @@ def envelope_step(interval: float, highest_frequency: float) -> int:
     return next((step for step in (16, 8, 4) if step * interval * band <= 1), 2)
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
+@numba.njit(nogil=True, cache=True, fastmath=FAST)
 def event_signs(traces: np.ndarray, energies: np.ndarray, step: int, samples: int, signs: np.ndarray) -> None:
     """Fill `signs` with +1 or -1 at each sample: the sign of the largest lobe of the event that holds it.
 
