@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import dataclass
 
+import dask
 import numpy as np
 import xarray as xr
 
@@ -15,6 +16,7 @@ from favoflow.io.blocks import SHARD, Shape, block_edges, block_shape
 from favoflow.io.gathers import lazy_gathers
 from favoflow.io.provenance import Steps
 from favoflow.io.volume import Volume
+from favoflow.stages.gatherwise import COST, PLANNED, gathers_per_task
 from favoflow.stages.sampling import sample_gathers
 from favoflow.stages.wavelets import FEWEST_SAMPLES, check_band, estimate_wavelet
 
@@ -68,9 +70,12 @@ def make_plan(
         outputs = apply_recipe(steps, gathers)
         choices = choices_made(steps, outputs[-1]) if steps else []
         _check_data(gathers, steps, sampled=any("wavelet" in chosen for step in choices for chosen in step.values()))
-    with warnings.catch_warnings(action="ignore", category=FavoflowNote):  # they have been given once
+    # The notes have been given once.
+    with warnings.catch_warnings(action="ignore", category=FavoflowNote), dask.config.set({PLANNED: True}):
         steps = with_choices(steps, choices)
-        sizes = [each.nbytes / np.prod(volume.grid) for each in (gathers, *apply_recipe(steps, gathers))]
+        outputs = [gathers, *apply_recipe(steps, gathers)]
+        sizes = [each.nbytes / np.prod(volume.grid) for each in outputs]
+        seconds = max(each.encoding.get(COST, 0) for each in outputs)
         # Reading holds the input twice, and writing the output three times: as it is, encoded, and as a shard.
         needed = sum(sizes) + sizes[0] + 2 * sizes[-1]
         memory = block_memory or _memory_per_task()
@@ -82,6 +87,8 @@ def make_plan(
                 )
             largest = np.clip(gathers.nbytes / FEWEST_BLOCKS, SMALLEST_BLOCK, SHARD)
             target = min(memory, largest * needed / sizes[0])
+            if seconds:
+                target = memory = min(target, needed * gathers_per_task(seconds, float(np.prod(volume.grid))))
             block = block_shape(volume.grid, needed, target, volume.grain, limit=memory)
         gathers = lazy_gathers(volume, block)
         result = as_dataset([gathers, *apply_recipe(steps, gathers)][-1])

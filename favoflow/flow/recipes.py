@@ -9,13 +9,19 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError, suggest
 from favoflow.io.location import Location, PathLike
-from favoflow.io.provenance import Steps, recorded_steps
+from favoflow.io.provenance import Steps, recorded_steps, to_json
 from favoflow.io.text import parse_yaml, read_yaml
 from favoflow.io.validation import options_of, validate
+from favoflow.stages.attenuation import invert_attenuation
 from favoflow.stages.balance import balance
 from favoflow.stages.decompose import decompose
 from favoflow.stages.dispersion import dispersion
+from favoflow.stages.fluid_factor import invert_fluid_factor
+from favoflow.stages.gatherwise import COST
+from favoflow.stages.layer_fit import fit_layer
 from favoflow.stages.linear import invert_linear
+from favoflow.stages.nonlinear import invert_nonlinear
+from favoflow.stages.waveform import invert_avo, invert_waveform
 
 # Each stage, with what it takes and what it gives.
 STAGES: dict[str, tuple[Callable, str, str]] = {
@@ -23,7 +29,14 @@ STAGES: dict[str, tuple[Callable, str, str]] = {
     "decompose": (decompose, "gathers", "spectra"),
     "balance": (balance, "spectra", "spectra"),
     "invert_linear": (invert_linear, "spectra", "a result"),
+    "invert_avo": (invert_avo, "gathers", "logs"),
+    "invert_waveform": (invert_waveform, "gathers", "logs"),
+    "invert_nonlinear": (invert_nonlinear, "gathers", "a result"),
+    "invert_fluid_factor": (invert_fluid_factor, "gathers", "a result"),
+    "invert_attenuation": (invert_attenuation, "gathers", "a result"),
+    "fit_layer": (fit_layer, "gathers", "maps"),
 }
+INHERITED = ("wavelet", "window", "reference_frequency")  # by a stage that takes the logs of the one before
 Recipe = PathLike | Mapping[str, Any]
 
 
@@ -78,6 +91,10 @@ def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
     return {key.strip().lower(): parse_yaml(value, f"--set {key}") for key, value in pairs}
 
 
+def _takes_logs(name: str, before: str) -> bool:
+    return STAGES[before][2] == "logs" and "logs" in options_of(STAGES[name][0]).model_fields
+
+
 def load_recipe(recipe: Recipe, settings: Mapping[str, Any] | None = None) -> Steps:
     """The validated stages of a recipe, with `settings` such as {"balance.window": ...} and all defaults filled in."""
     document, source = _document(recipe)
@@ -93,7 +110,7 @@ def load_recipe(recipe: Recipe, settings: Mapping[str, Any] | None = None) -> St
             value = {key: value}
         steps[names.index(name)][name][option] = value
     for before, name in zip(names, names[1:], strict=False):
-        if STAGES[name][1] != STAGES[before][2]:
+        if STAGES[name][1] != STAGES[before][2] and not _takes_logs(name, before):
             raise FavoflowError(
                 f"{source}: {name} takes {STAGES[name][1]}, but {before} gives {STAGES[before][2]}; mend the order"
             )
@@ -103,14 +120,30 @@ def load_recipe(recipe: Recipe, settings: Mapping[str, Any] | None = None) -> St
     ]
 
 
+def _after_logs(name: str, options: dict, earlier: dict, gathers: xr.DataArray, logs: xr.Dataset) -> xr.Dataset:
+    """Run a stage on the gathers and the logs made from them, and keep those logs beside its result."""
+    if options["logs"] is not None:
+        raise FavoflowError(f"{name} gets its logs from the stage before it; remove that stage, or the option 'logs'")
+    inherited = {key: earlier[key] for key in INHERITED if key in earlier and options.get(key, 0) is None}
+    result = STAGES[name][0](gathers, **options | inherited | {"logs": logs})
+    own = recorded_steps(result)[-1][name] | dict.fromkeys(("logs", *inherited))
+    kept = {key: logs[key].variable for key in logs.data_vars if key not in result}
+    if logs.indexes["time"].equals(result.indexes["time"]):
+        result = result.assign(kept)
+    result.encoding[COST] = result.encoding.get(COST, 0) + logs.encoding.get(COST, 0)
+    return result.assign_attrs(favoflow_recipe=to_json({"stages": [*recorded_steps(logs), {name: own}]}))
+
+
 def apply_recipe(steps: Steps, data: xr.DataArray) -> list[Any]:
     """The lazy output of each stage in turn."""
-    outputs = []
-    for step in steps:
+    outputs: list[Any] = [data]
+    for before, step in zip([None, *steps], steps, strict=False):
         ((name, options),) = step.items()
-        data = STAGES[name][0](data, **options)
-        outputs.append(data)
-    return outputs
+        if before is not None and _takes_logs(name, *before):
+            outputs.append(_after_logs(name, options, next(iter(before.values())), outputs[-2], outputs[-1]))
+        else:
+            outputs.append(STAGES[name][0](outputs[-1], **options))
+    return outputs[1:]
 
 
 def choices_made(steps: Steps, result: xr.DataArray | xr.Dataset) -> Steps:

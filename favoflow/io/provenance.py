@@ -4,23 +4,34 @@ import json
 from typing import Any
 
 import numpy as np
+import pydantic
 import xarray as xr
+from dask.base import tokenize
 
 from favoflow._version import __version__
 
 FORMAT = 1
-LARGEST_RECORDED_ARRAY = 50_000  # values; a larger option is recorded by its shape alone
+LARGEST_RECORDED_ARRAY = 50_000  # values; a larger option is recorded by its shape and origin
+ORIGIN = "favoflow_origin"  # in the encoding of an option that was read from a file
 
 Steps = list[dict[str, dict[str, Any]]]
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, xr.DataArray):
-        if value.size > LARGEST_RECORDED_ARRAY or value.chunks is not None:
-            return {"unrecorded_array": dict(value.sizes)}
+    if isinstance(value, xr.DataArray | xr.Dataset):
+        arrays = [value] if isinstance(value, xr.DataArray) else list(value.data_vars.values())
+        lazy = any(each.chunks is not None for each in arrays)
+        if lazy or sum(each.size for each in arrays) > LARGEST_RECORDED_ARRAY:
+            origin = value.encoding.get(ORIGIN) or {"fingerprint": tokenize(*(each.data for each in arrays))}
+            return {"unrecorded_array": dict(value.sizes), **origin}
         value = value.drop_vars([name for name, coordinate in value.coords.items() if coordinate.chunks is not None])
         attributes = {name: item for name, item in value.attrs.items() if not name.startswith("favoflow_")}
-        return value.drop_attrs(deep=True).assign_attrs(attributes).to_dict()
+        record = value.drop_attrs(deep=True).assign_attrs(attributes).to_dict()
+        for name, variable in record.get("data_vars", {}).items():
+            variable["attrs"] = {key: item for key, item in value[name].attrs.items() if key == "units"}
+        return record
+    if isinstance(value, pydantic.BaseModel):
+        return dict(value)
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 

@@ -12,12 +12,18 @@ from dask.base import tokenize
 LARGEST_CHUNK = 256 * 2**20  # bytes, after a rechunk
 
 
-def _whole_core(array: da.Array, leading: int) -> da.Array:
+def whole_core(array: da.Array, leading: int) -> da.Array:
     if all(count == 1 for count in array.numblocks[leading:]):
         return array
     size = np.prod(array.chunksize[:leading]) * np.prod(array.shape[leading:]) * array.itemsize
     outer = ("auto",) * leading if size > LARGEST_CHUNK else array.chunks[:leading]
     return array.rechunk((*outer, *(-1,) * (array.ndim - leading)))
+
+
+def leading_dims(data: xr.DataArray, core: Sequence[str]) -> list[Hashable]:
+    """The dims that tell gathers apart, the lines first."""
+    others = (dim for dim in data.dims if dim not in core)
+    return sorted(others, key=lambda dim: {"inline": 0, "crossline": 1}.get(str(dim), 2))
 
 
 def only_block(nested: Any) -> np.ndarray:
@@ -46,19 +52,20 @@ def map_gathers(
     name: str,
     count: int = 1,
     dtype: Any = np.float32,
+    relabel: Sequence[str] = (),
 ) -> list[xr.DataArray]:
     """Apply a kernel from (..., *core) to (..., *output), one task to a chunk; it returns a tuple if `count` > 1.
 
+    The axes in `relabel` keep their names but not their lengths or labels.
     `xarray.apply_ufunc` would list every chunk up front, which takes minutes on a large survey.
     """
-    leading: list[Hashable] = sorted(
-        (dim for dim in data.dims if dim not in core), key=lambda dim: {"inline": 0, "crossline": 1}.get(str(dim), 2)
-    )
+    leading = leading_dims(data, core)
     array, dims = data.variable.transpose(*leading, *core).data, (*leading, *output)
     if isinstance(array, da.Array):
         meta = np.empty((0,) * len(dims), dtype)
-        added = {dim: size for dim, size in output.items() if dim not in core}
-        arguments = (_whole_core(array, len(leading)), (*leading, *core))
+        added = {dim: size for dim, size in output.items() if dim not in core or dim in relabel}
+        indices = (*leading, *(f"old {dim}" if dim in relabel else dim for dim in core))
+        arguments = (whole_core(array, len(leading)), indices)
         blocks = da.blockwise(_OnBlock(kernel), dims, *arguments, new_axes=added, meta=meta, token=name)
         results = [
             da.blockwise(operator.getitem, dims, blocks, dims, index, None, meta=meta) if count > 1 else blocks
@@ -70,6 +77,6 @@ def map_gathers(
     coords = {
         key: value.variable.transpose(*dims, missing_dims="ignore")
         for key, value in data.coords.items()
-        if set(value.dims) <= set(dims)
+        if set(value.dims) <= set(dims) - set(relabel)
     }
     return [xr.DataArray(result, coords, dims) for result in results]

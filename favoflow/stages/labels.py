@@ -4,9 +4,10 @@ import numpy as np
 import xarray as xr
 
 from favoflow.errors import FavoflowError
-from favoflow.io.axes import describe_dims, sample_interval
+from favoflow.io.axes import LINES, describe_dims, sample_interval
 
 FEWEST_WINDOW_SAMPLES = 3
+LATEST_TIME = 60.0  # s; a later one is in milliseconds
 
 
 def check_traces(data: xr.DataArray, stage: str) -> float:
@@ -106,6 +107,45 @@ def match_labels(option: xr.DataArray, data: xr.DataArray, name: str) -> xr.Data
             ) from None
         option = option.assign_coords({dim: data[dim].variable})
     return option.reset_coords(drop=True)
+
+
+def on_lines(option: xr.Dataset, data: xr.DataArray | xr.Dataset, name: str) -> xr.Dataset:
+    """`option` at the inlines and crosslines of `data`. A store is opened anew in the chunks of `data`."""
+    volume, lines = option.encoding.get("favoflow_volume"), [dim for dim in LINES if dim in option.dims]
+    if volume is not None and len(lines) == 2 and set(LINES) <= set(data.dims) & set(data.coords):
+        ranges = {dim: (data[dim].values.min(), data[dim].values.max()) for dim in LINES}
+        if all(np.isin(ranges[dim], option[dim].values).all() for dim in LINES):
+            chunks = data.chunksizes
+            option = volume.select(ranges).lazy((chunks["inline"][0], chunks["crossline"][0]) if chunks else None)
+    for dim in lines:
+        if dim not in data.coords or dim not in option.coords:
+            if option.sizes[dim] > 1:
+                raise FavoflowError(f"{name} has an axis '{dim}' that cannot be matched by label; select one place")
+            option = option.isel({dim: 0}, drop=True)
+        elif not (dim in data.dims and option.indexes[dim].equals(data.indexes[dim])):
+            if not option.indexes[dim].is_unique or not np.isin(data[dim].values, option[dim].values).all():
+                raise FavoflowError(
+                    f"{name} has {dim} {listing(option[dim].values)}, but the data have {listing(data[dim].values)}; "
+                    f"give {name} once for each of them"
+                )
+            option = option.sel({dim: data[dim].values})
+    return option
+
+
+def check_times(option: xr.Dataset, times: np.ndarray, name: str) -> xr.Dataset:
+    """`option` with its times rising, if they are in seconds and meet `times`."""
+    if "time" not in option.coords or option["time"].dtype.kind not in "fiu":
+        raise FavoflowError(f"{name} needs a 'time' axis labelled in seconds; add it")
+    option = option if option.indexes["time"].is_monotonic_increasing else option.sortby("time")
+    own = option["time"].values
+    if not np.isfinite(own).all() or not option.indexes["time"].is_unique:
+        raise FavoflowError(f"{name} has a time twice, or a row without one; give each time once")
+    if own[0] > times[-1] or own[-1] < times[0] or own[-1] > LATEST_TIME or option["time"].attrs.get("units") == "ms":
+        raise FavoflowError(
+            f"{name} runs from {own[0]:g} to {own[-1]:g} s, which does not fit the traces ({times[0]:g} to "
+            f"{times[-1]:g} s); label it in seconds"
+        )
+    return option
 
 
 def listing(values: np.ndarray | list[float]) -> str:

@@ -3,7 +3,7 @@
 import functools
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, ParamSpec, TypeVar
 
 import numpy as np
@@ -12,7 +12,8 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError
 from favoflow.io.location import Location
-from favoflow.io.store import only_variable, open_store
+from favoflow.io.provenance import ORIGIN
+from favoflow.io.store import as_volume, only_variable, open_dataset
 from favoflow.io.validation import AnyCase, Hertz, Listed, Number, options_of, validate
 
 MOST_FREQUENCIES = 2048
@@ -26,10 +27,44 @@ def _distinct(frequencies: list[float]) -> list[float]:
     return frequencies
 
 
+def with_origin(data: Any, location: Location) -> Any:
+    """Mark what was read from a file, so that a record can name the file where the data are too large for it."""
+    data.encoding[ORIGIN] = {"path": str(location), "fingerprint": location.fingerprint()}
+    return data
+
+
+def recorded_path(value: Any) -> Any:
+    """The path in the record of an array that was too large to record; anything else is passed on."""
+    if isinstance(value, dict) and "unrecorded_array" in value:
+        if "path" not in value:
+            raise ValueError("this array was too large to be recorded; give it again")
+        return value["path"]
+    return value
+
+
+def opened(location: Location) -> xr.Dataset:
+    """A store that an option names."""
+    volume = as_volume(open_dataset(location), location)
+    dataset = volume.lazy().copy()
+    dataset.encoding["favoflow_volume"] = volume
+    return with_origin(dataset, location)
+
+
+def from_record(record: Mapping[str, Any]) -> xr.Dataset:
+    try:
+        return xr.Dataset.from_dict(record)
+    except (ValueError, TypeError, KeyError, AttributeError):
+        raise ValueError("this is not a Dataset as a recipe records it; give the path of a store") from None
+
+
 def labelled(value: Any) -> Any:
     """An array from the path of a store, or from the mapping that stands for it in a recorded recipe."""
+    value = recorded_path(value)
     if isinstance(value, str | os.PathLike):
-        return only_variable(open_store(Location.of(value)), Location.of(value))
+        dataset = opened(Location.of(value))
+        array = only_variable(dataset, Location.of(value))
+        array.encoding.update(dataset.encoding)
+        return array
     if isinstance(value, dict):
         if "dims" not in value or "data" not in value:
             raise ValueError("give a labelled array, or the path of a store that holds one")

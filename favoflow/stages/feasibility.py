@@ -1,0 +1,7 @@
+"""Not built yet."""
+
+import xarray as xr
+
+
+def feasibility(gathers: xr.DataArray) -> xr.Dataset:
+    raise NotImplementedError

@@ -1,0 +1,7 @@
+"""Not built yet."""
+
+import xarray as xr
+
+
+def fit_layer(gathers: xr.DataArray) -> xr.Dataset:
+    raise NotImplementedError
