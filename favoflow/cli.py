@@ -2,28 +2,43 @@
 
 import inspect
 import os
-import shlex
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
-import rich.console
-import rich.progress
 import typer
 
+from favoflow._flags import (
+    ALONG,
+    BLOCKS,
+    CLUSTER,
+    READING,
+    SELECTION,
+    SHOWN,
+    TIE,
+    WELL,
+    DryRun,
+    Flags,
+    OutputStorage,
+    Overwrite,
+    Storage,
+    Variable,
+)
+from favoflow._terminal import own_command, progress_bar
 from favoflow._version import __version__
 from favoflow.errors import FavoflowError, FavoflowNote
 from favoflow.flow import demo as demonstration
 from favoflow.flow.cluster import cluster
 from favoflow.flow.dry_run import dry_run as describe_job
 from favoflow.flow.experiments import rerun
-from favoflow.flow.recipes import load_recipe, parse_settings
+from favoflow.flow.export import export as export_store
+from favoflow.flow.recipes import load_recipe, parse_settings, shipped_recipes
+from favoflow.flow.report import report as write_report
 from favoflow.flow.runner import Job
 from favoflow.flow.synth import synthesize
-from favoflow.flow.write import Progress
+from favoflow.flow.tie import tie as write_tie
 from favoflow.io.location import parse_storage_options, redact
 from favoflow.io.provenance import Steps
 from favoflow.io.retry import is_storage_error
@@ -32,57 +47,6 @@ from favoflow.views.summary import describe, describe_recipe
 app = typer.Typer(
     add_completion=False, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
 )
-
-# Flags that several commands share: name, metavar (None for a switch) and help. The library validates their values.
-Flags = tuple[str, list[tuple[str, str | None, str]]]
-READING: Flags = (
-    "Reading SEG-Y",
-    [
-        ("angles", "A,B,C", "The angle in degrees of each stack, or of each trace of a gather."),
-        ("reverse_polarity", None, "The data show an impedance increase as a trough."),
-        ("inline_byte", "BYTE", "Default 189. Write 189:2 for a 2-byte value."),
-        ("crossline_byte", "BYTE", "Default 193, or the CDP number in 21 for a 2-D line."),
-        ("angle_byte", "BYTE", "Default 37, if it stays within 90."),
-        ("angle_scale", "FACTOR", "Degrees for each unit in the header, such as 0.01."),
-        ("offset_byte", "BYTE", "Default 37, if it goes past 90."),
-        ("offset_unit", "m|ft", "Default: the binary header's, or else m."),
-        ("offset_bin", "WIDTH", "Round offsets to multiples of this, in the file's unit."),
-        ("x_byte", "BYTE", "Default 181."),
-        ("y_byte", "BYTE", "Default 185."),
-        ("sample_interval", "TIME", "Overrides the headers, as in 4ms."),
-        ("sample_format", "CODE", "Overrides the binary header: 1 is IBM, 5 is IEEE."),
-        ("duplicates", "first|mean", "What to do with traces at the same place."),
-        ("allow_sparse", None, "Accept a grid that is under 5% full."),
-        ("union", None, "Accept stacks that cover different lines or times."),
-    ],
-)
-SELECTION: Flags = (
-    "Selection",
-    [
-        ("inline", "FIRST:LAST", "Only these inlines."),
-        ("crossline", "FIRST:LAST", "Only these crosslines."),
-        ("time", "FIRST:LAST", "Only these times, as in 2.8s:3400ms."),
-    ],
-)
-CLUSTER: Flags = (
-    "Cluster",
-    [
-        ("workers", "N", "Start a local cluster of N one-thread processes."),
-        ("scheduler", "ADDRESS", "Join a Dask cluster."),
-        ("memory_limit", "SIZE", "For each worker that --workers starts, as in 2GB."),
-    ],
-)
-BLOCKS: Flags = ("Cluster", [("block_memory", "SIZE", "The memory for one task; default up to 256MiB.")])
-
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what favoflow wrote there before.")]
-DryRun = Annotated[bool, typer.Option("--dry-run", help="Print sizes, tasks, memory and time, and write nothing.")]
-Storage = Annotated[
-    list[str] | None, typer.Option("--storage-option", metavar="KEY=VALUE", help="For fsspec; may be repeated.")
-]
-OutputStorage = Annotated[
-    list[str] | None,
-    typer.Option("--output-storage-option", metavar="KEY=VALUE", help="The same, if the output's differ."),
-]
 
 
 def command(*groups: Flags) -> Callable[[Callable], Callable]:
@@ -115,51 +79,6 @@ def _say(lines: Iterable[str]) -> None:
         print(redact(line), flush=True)
 
 
-@contextmanager
-def _progress_bar(label: str) -> Iterator[Progress]:
-    console = rich.console.Console(stderr=True)
-    columns = (
-        rich.progress.BarColumn(),
-        rich.progress.TaskProgressColumn(),
-        rich.progress.TimeRemainingColumn(elapsed_when_finished=True),
-    )
-    bar = rich.progress.Progress(label, *columns, console=console)
-    task, reported = bar.add_task(label), 0
-
-    def update(done: int, total: int) -> None:
-        nonlocal reported
-        if console.is_terminal:
-            bar.start()
-            bar.update(task, completed=done, total=total)
-        elif total and 10 * done // total > reported:  # a log file gets a line for each tenth
-            reported = 10 * done // total
-            print(
-                f"{label} {'#' * reported:.<10} {done / total:4.0%} ({done:,} of {total:,})",
-                file=sys.stderr,
-                flush=True,
-            )
-
-    try:
-        yield update
-    finally:
-        if console.is_terminal:
-            bar.stop()
-
-
-def _own_command() -> str:
-    """This command, as one would type it to go on: with no credentials, and without starting afresh."""
-    words, hide = ["favoflow"], False
-    for word in sys.argv[1:]:
-        flag, equals, value = word.partition("=")
-        if hide:
-            word = f"{flag}=..."
-        elif flag.endswith("storage-option") and equals:
-            word = f"{flag}={value.partition('=')[0]}=..."
-        hide = flag.endswith("storage-option") and not equals
-        words += [redact(word)] if word != "--overwrite" else []
-    return shlex.join(words)
-
-
 def _run_job(label: str, steps: Steps, sources: list[str], output: str, dry_run: bool, options: dict[str, Any]) -> None:
     where = {name: options.pop(name) for name, _, _ in CLUSTER[1]}
     for name in ("storage_options", "output_storage_options"):
@@ -172,8 +91,8 @@ def _run_job(label: str, steps: Steps, sources: list[str], output: str, dry_run:
         if dry_run:
             _say(describe_job(job))
             return
-        with _progress_bar(label) as progress:
-            outcome = job.run(progress, _own_command())
+        with progress_bar(label) as progress:
+            outcome = job.run(progress, own_command())
     resumed = f" ({outcome.blocks - outcome.written:,} of its {outcome.blocks:,} blocks were there already)"
     _say(describe_recipe(outcome.recipe))
     _say([f"Wrote {job.output}{resumed if outcome.written < outcome.blocks else ''}"])
@@ -233,7 +152,9 @@ def ingest(
 
 @command(SELECTION, CLUSTER, BLOCKS, READING)
 def run(
-    recipe: Annotated[str, typer.Argument(metavar="RECIPE", help="A YAML file, or dispersion, wilson or liu.")],
+    recipe: Annotated[
+        str, typer.Argument(metavar="RECIPE", help=f"A YAML file, or one of {', '.join(shipped_recipes())}.")
+    ],
     sources: Annotated[
         list[str], typer.Option("--input", metavar="SOURCE", help="A store, a SEG-Y file or CATALOG.yaml#ENTRY.")
     ],
@@ -265,7 +186,7 @@ def synth(
     **options: Any,
 ) -> None:
     """Make a synthetic survey with its truth."""
-    with cluster(**options), _progress_bar("Modelling") as progress:
+    with cluster(**options), progress_bar("Modelling") as progress:
         written = synthesize(
             model,
             output,
@@ -274,6 +195,68 @@ def synth(
             progress=progress,
         )
     _say([f"Wrote {' and '.join(written)}"])
+
+
+@command(WELL, TIE)
+def tie(
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help="A store of angle gathers or stacks.")],
+    well: Annotated[
+        str, typer.Argument(metavar="WELL", help="A LAS or CSV file, or a YAML file that describes a well.")
+    ],
+    output: Annotated[str, typer.Argument(metavar="OUTPUT", help="The store for the wavelet and the tied logs.")],
+    overwrite: Overwrite = False,
+    storage_options: Storage = None,
+    **options: Any,
+) -> None:
+    """Tie a well: a time shift, and a wavelet with scale and phase for each angle."""
+    _say(write_tie(source, well, output, overwrite, parse_storage_options(storage_options), **_given(options)))
+
+
+@command(ALONG, CLUSTER)
+def export(
+    store: Annotated[str, typer.Argument(metavar="STORE")],
+    output: Annotated[str, typer.Argument(metavar="OUTPUT", help="NAME.sgy for a volume; NAME.txt or .csv for maps.")],
+    variable: Variable = None,
+    overwrite: Overwrite = False,
+    storage_options: Storage = None,
+    **options: Any,
+) -> None:
+    """Write a volume as SEG-Y, or maps as text."""
+    with cluster(**{name: options.pop(name) for name, _, _ in CLUSTER[1]}), progress_bar("Exporting") as progress:
+        storage = parse_storage_options(storage_options)
+        names = export_store(
+            store, output, variable, overwrite=overwrite, storage_options=storage, progress=progress, **options
+        )
+    _say([f"Wrote {', '.join(names)} to {output}"])
+
+
+@command(SHOWN)
+def report(
+    store: Annotated[str, typer.Argument(metavar="STORE", help="A result, or gathers.")],
+    output: Annotated[str, typer.Argument(metavar="OUTPUT.html")],
+    gathers: Annotated[
+        str | None, typer.Option("--input", metavar="SOURCE", help="The gathers; default: those that the run read.")
+    ] = None,
+    variable: Variable = None,
+    wells: Annotated[
+        list[str] | None, typer.Option("--well", metavar="WELL", help="A tie, or a well's YAML file; may be repeated.")
+    ] = None,
+    horizons: Annotated[
+        list[str] | None, typer.Option("--horizon", metavar="FILE", help="Maps follow the first; may be repeated.")
+    ] = None,
+    beside: Annotated[
+        list[str] | None, typer.Option("--beside", metavar="STORE", help="Another result to show; may be repeated.")
+    ] = None,
+    overwrite: Overwrite = False,
+    storage_options: Storage = None,
+    **options: Any,
+) -> None:
+    """Make one HTML page of pictures, with the recipe and with warnings of what would mislead."""
+    options |= {"gathers": gathers, "variable": variable, "wells": wells, "horizons": horizons, "beside": beside}
+    cautions = write_report(
+        store, output, overwrite=overwrite, storage_options=parse_storage_options(storage_options), **options
+    )
+    _say([*(f"Warning. {text}" for text in cautions), f"Wrote {output}"])
 
 
 @command()

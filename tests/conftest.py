@@ -52,7 +52,11 @@ class Answer:
 
     def failed_with(self, *phrases):
         """Check for a non-zero exit with one line of error, which has these phrases."""
-        lines = [line for line in self.err.splitlines() if not line.startswith(("note:", "Running", "Ingesting"))]
+        lines = [
+            line
+            for line in self.err.splitlines()
+            if not line.startswith(("note:", "Running", "Ingesting", "Exporting"))
+        ]
         assert self.status != 0
         assert len(lines) == 1 and lines[0].startswith("error: "), self.err
         for phrase in phrases:

@@ -15,6 +15,8 @@ from tests.conftest import ROOT
 FLOORS = [
     "__main__",
     "cli",
+    "_flags",
+    "_terminal",
     "flow",
     "views",
     "stages",

@@ -13,18 +13,27 @@ from favoflow.io.provenance import Steps, recorded_steps, to_json
 from favoflow.io.text import parse_yaml, read_yaml
 from favoflow.io.validation import options_of, validate
 from favoflow.stages.attenuation import invert_attenuation
+from favoflow.stages.background_model import background_model
 from favoflow.stages.balance import balance
+from favoflow.stages.conventional import avo_attributes
 from favoflow.stages.decompose import decompose
 from favoflow.stages.dispersion import dispersion
 from favoflow.stages.fluid_factor import invert_fluid_factor
 from favoflow.stages.gatherwise import COST
 from favoflow.stages.layer_fit import fit_layer
 from favoflow.stages.linear import invert_linear
+from favoflow.stages.maps import flatten, horizon_map
 from favoflow.stages.nonlinear import invert_nonlinear
+from favoflow.stages.offsets import angle_gathers, partial_stacks
 from favoflow.stages.waveform import invert_avo, invert_waveform
 
+ANY = "any volume"
 # Each stage, with what it takes and what it gives.
 STAGES: dict[str, tuple[Callable, str, str]] = {
+    "angle_gathers": (angle_gathers, "gathers", "gathers"),
+    "partial_stacks": (partial_stacks, "gathers", "gathers"),
+    "background_model": (background_model, "gathers", "logs"),
+    "avo_attributes": (avo_attributes, "gathers", "a result"),
     "dispersion": (dispersion, "gathers", "a result"),
     "decompose": (decompose, "gathers", "spectra"),
     "balance": (balance, "spectra", "spectra"),
@@ -35,6 +44,8 @@ STAGES: dict[str, tuple[Callable, str, str]] = {
     "invert_fluid_factor": (invert_fluid_factor, "gathers", "a result"),
     "invert_attenuation": (invert_attenuation, "gathers", "a result"),
     "fit_layer": (fit_layer, "gathers", "maps"),
+    "flatten": (flatten, ANY, ANY),
+    "horizon_map": (horizon_map, ANY, "maps"),
 }
 INHERITED = ("wavelet", "window", "reference_frequency")  # by a stage that takes the logs of the one before
 Recipe = PathLike | Mapping[str, Any]
@@ -46,10 +57,14 @@ def shipped_folder(name: str) -> Path:
     return package / name if (package / name).is_dir() else package.parent / name
 
 
+def shipped_recipes() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(shipped_folder("pipelines").glob("*.yaml"))}
+
+
 def _document(recipe: Recipe) -> tuple[Any, str]:
     if isinstance(recipe, Mapping):
         return recipe, "the recipe"
-    named = {path.stem: path for path in sorted(shipped_folder("pipelines").glob("*.yaml"))}
+    named = shipped_recipes()
     location, text = Location.of(recipe), os.fspath(recipe)
     if location.file_size() is None:
         if "/" not in text and text.lower().removesuffix(".yaml") in named:
@@ -109,11 +124,13 @@ def load_recipe(recipe: Recipe, settings: Mapping[str, Any] | None = None) -> St
         for key in reversed(inner):
             value = {key: value}
         steps[names.index(name)][name][option] = value
-    for before, name in zip(names, names[1:], strict=False):
-        if STAGES[name][1] != STAGES[before][2] and not _takes_logs(name, before):
-            raise FavoflowError(
-                f"{source}: {name} takes {STAGES[name][1]}, but {before} gives {STAGES[before][2]}; mend the order"
-            )
+    given = ANY
+    for before, name in zip(["", *names], names, strict=False):
+        _, takes, gives = STAGES[name]
+        fits = given in (ANY, takes) or (takes == ANY and given != "maps")
+        if not fits and not _takes_logs(name, before):
+            raise FavoflowError(f"{source}: {name} takes {takes}, but {before} gives {given}; mend the order")
+        given = given if gives == ANY else gives
     return [
         {name: dict(validate(options_of(STAGES[name][0]), step[name], f"{source}, stage {name}"))}
         for name, step in zip(names, steps, strict=True)

@@ -10,16 +10,10 @@ from favoflow.errors import FavoflowError
 from favoflow.flow.write import Progress, write
 from favoflow.io.blocks import LAZY_CHUNK, SHARD, block_shape
 from favoflow.io.location import Location, PathLike
+from favoflow.io.outputs import MARK, SEGY_ENDINGS, check_output
 from favoflow.io.segy.writer import write_segy
 from favoflow.io.store_writer import existing_manifest
 from favoflow.stages.survey import survey_volume
-
-SEGY_ENDINGS = (".sgy", ".segy")
-MAKER = "Synthetic angle gathers made by favoflow"
-
-
-def _is_synthetic(location: Location) -> bool:
-    return (location.file_size() or 0) >= 80 and MAKER in location.read_ranges([0], [80])[0].decode("cp037")
 
 
 def synthesize(
@@ -37,16 +31,10 @@ def synthesize(
     volume, location = survey_volume(model), Location.of(output, storage_options)
     as_segy = location.name.lower().endswith(SEGY_ENDINGS)
     store = Location(location.url.rpartition(".")[0] + ".truth.zarr", location.options) if as_segy else location
-    if as_segy and location.info() is not None and not _is_synthetic(location):
-        raise FavoflowError(
-            f"{location} exists and is not favoflow's synthetic, so it is never overwritten; choose another output"
-        )
-    for place, exists in (
-        (location, as_segy and location.info() is not None),
-        (store, existing_manifest(store) is not None),
-    ):
-        if exists and not overwrite:
-            raise FavoflowError(f"{place} already exists; choose another output, or pass --overwrite to replace it")
+    if as_segy:
+        check_output(location, overwrite)
+    if existing_manifest(store) is not None and not overwrite:
+        raise FavoflowError(f"{store} already exists; choose another output, or pass --overwrite to replace it")
     if not as_segy:
         target = np.clip(volume.gather_bytes * np.prod(volume.grid) / 16, LAZY_CHUNK, SHARD)
         survey = volume.lazy(block_shape(volume.grid, volume.gather_bytes, target))
@@ -54,7 +42,7 @@ def synthesize(
         return [str(store)]
     # SEG-Y is written an inline at a time.
     survey = volume.lazy((1, max(1, LAZY_CHUNK // volume.gather_bytes)))
-    write_segy(survey["amplitude"], location, [f"{MAKER} {__version__}"], progress)
+    write_segy(survey["amplitude"], location, [f"Synthetic angle gathers {MARK} {__version__}"], progress)
     write(
         volume.lazy(block_shape(volume.grid, volume.gather_bytes, 16 * SHARD)).drop_dims(["angle", "time"]),
         store,

@@ -209,6 +209,23 @@ class Location:
 
         self.attempt(to_disk if self.is_local else to_afar, "write")
 
+    def stream(self, parts: Callable[[], Iterator[Any]]) -> None:
+        """Write the bytes that `parts()` yields. The file gets its name only when it is whole."""
+        partial = Location(self.url + PARTIAL, self.options)
+
+        def write() -> None:
+            if self.is_local:
+                os.makedirs(os.path.dirname(self.path), exist_ok=True)
+            with partial.fs.open(partial.path, "wb") as file:
+                for part in parts():
+                    file.write(part)
+            self.fs.mv(partial.path, self.path)
+
+        try:
+            self.attempt(write, "write")
+        finally:
+            partial.remove()
+
     def remove(self) -> None:
         if self.info() is not None:
             self.attempt(lambda: self.fs.rm(self.path, recursive=True), "remove")

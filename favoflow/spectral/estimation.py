@@ -13,7 +13,7 @@ def _spectrum_length(samples: int) -> int:
     return 2 * scipy.fft.next_fast_len(max(samples, 2048), real=True)
 
 
-def _flat_top(samples: int, tapered: float) -> np.ndarray:
+def flat_top(samples: int, tapered: float) -> np.ndarray:
     """Tukey's window. Importing it from scipy.signal would add a second to every command."""
     position = np.linspace(0, 1, samples)
     return np.sin(np.pi * np.minimum(np.minimum(position, 1 - position) / tapered, 0.5)) ** 2
@@ -23,7 +23,7 @@ def mean_power(traces: np.ndarray) -> np.ndarray:
     """The power spectrum (angle, frequency) of traces (gather, angle, time), summed over the gathers."""
     samples = traces.shape[-1]
     # A flat taper leaves an event in the middle of the window as it is.
-    tapered = np.where(np.isfinite(traces), traces, 0.0) * _flat_top(samples, 0.2)
+    tapered = np.where(np.isfinite(traces), traces, 0.0) * flat_top(samples, 0.2)
     return np.sum([np.abs(scipy.fft.rfft(gather, _spectrum_length(samples))) ** 2 for gather in tapered], axis=0)
 
 
@@ -42,7 +42,7 @@ def statistical_wavelet(power: np.ndarray, half: int) -> np.ndarray:
     length = 2 * (power.shape[-1] - 1)
     window = np.zeros(length)
     lags = np.arange(-half, half + 1)
-    window[lags] = _flat_top(lags.size, 0.5)
+    window[lags] = flat_top(lags.size, 0.5)
     smooth = scipy.fft.rfft(scipy.fft.irfft(power) * window).real
     wavelets = (scipy.fft.irfft(np.sqrt(np.maximum(smooth, 0))) * window)[..., lags]
     return wavelets / wavelets[..., half, None]

@@ -13,9 +13,10 @@ from favoflow.physics.wavelets import spectrum
 from favoflow.spectral import balancing, estimation
 from favoflow.stages.blockwise import map_gathers
 from favoflow.stages.decompose import build_transform
-from favoflow.stages.labels import frequency_axis, match_labels, reference_index, select_window
+from favoflow.stages.horizons import HorizonOption
+from favoflow.stages.labels import frequency_axis, match_labels, reference_index
+from favoflow.stages.maps import in_window, sample_window
 from favoflow.stages.options import Labelled, checked
-from favoflow.stages.sampling import sample_gathers
 from favoflow.stages.wavelets import (
     WaveletOption,
     as_wavelet,
@@ -63,11 +64,16 @@ def _wavelet_weights(spectra: xr.DataArray, wavelet: xr.DataArray, reference: fl
 
 
 def _window_weights(
-    spectra: xr.DataArray, reference: float | None, window: tuple[float, float] | None, method: str, scope: str
+    spectra: xr.DataArray,
+    reference: float | None,
+    window: tuple[float, float] | None,
+    horizon: xr.DataArray | None,
+    method: str,
+    scope: str,
 ) -> xr.DataArray:
-    frequencies, samples = spectra["frequency"].values, select_window(spectra, window)
+    frequencies = spectra["frequency"].values
     if reference is None or scope == "survey":
-        sample = sample_gathers(spectra, (_fold(spectra), "time", "frequency"))[:, :, samples]
+        sample = sample_window(spectra, (_fold(spectra), "time", "frequency"), window, horizon)
         levels = np.sqrt(np.sum(balancing.window_level(sample, method) ** 2, axis=0))
         strength = levels.sum(axis=0)
         if not strength.any():
@@ -81,13 +87,17 @@ def _window_weights(
     index = reference_index(frequencies, reference)
 
     def for_each_trace(block: np.ndarray) -> np.ndarray:
-        return balancing.level_weights(balancing.window_level(block[..., samples, :], method), index)
+        return balancing.level_weights(balancing.window_level(block, method), index)
 
     if scope == "survey":
         weights = _by_angle(balancing.level_weights(levels, index), spectra)
     else:
         (weights,) = map_gathers(
-            for_each_trace, spectra, ("time", "frequency"), {"frequency": frequencies.size}, "weights"
+            for_each_trace,
+            in_window(spectra, window, horizon),
+            ("time", "frequency"),
+            {"frequency": frequencies.size},
+            "weights",
         )
     return weights.assign_coords(reference_frequency=reference_coordinate(reference)).assign_attrs(scale="relative")
 
@@ -109,6 +119,7 @@ def balancing_weights(
     reference_frequency: Hertz | None = None,
     window: Window | None = None,
     *,
+    horizon: HorizonOption | None = None,
     method: Method | None = None,
     wavelet: WaveletOption | None = None,
     scope: Scope = "survey",
@@ -121,9 +132,9 @@ def balancing_weights(
     frequencies = frequency_axis(spectra, "balance")
     if reference_frequency is not None:
         reference_index(frequencies, reference_frequency)
-    method = _method(method, wavelet, window)
+    method = _method(method, wavelet, window if horizon is None else horizon)
     if wavelet is None:
-        weights = _window_weights(spectra, reference_frequency, window, method, scope)
+        weights = _window_weights(spectra, reference_frequency, window, horizon, method, scope)
     else:
         weights = _wavelet_weights(spectra, as_wavelet(wavelet, sample_interval(spectra)), reference_frequency)
     return weights.rename("weights").assign_attrs(units="1", long_name=f"balancing weight ({method})")
@@ -135,6 +146,7 @@ def balance(
     reference_frequency: Hertz | None = None,
     window: Window | None = None,
     *,
+    horizon: HorizonOption | None = None,
     method: Method | None = None,
     wavelet: WaveletOption | None = None,
     scope: Scope = "trace",
@@ -143,7 +155,7 @@ def balance(
     """Take the wavelet's imprint off spectra: D(t, f) = S(t, f) w(f).
 
     - "rms" (the default): w = RMS(S(f0)) / RMS(S(f)) over `window` (s; default the whole trace), which should hold
-      only elastic reflections (Wu et al. 2014, eq. 6).
+      only elastic reflections (Wu et al. 2014, eq. 6). With a `horizon`, the window counts from that.
     - "peak": the same with the largest magnitude, for a window around one elastic event.
     - "wavelet" (chosen by giving one): w = 1 / the peak that the same decomposition gives the wavelet, so D is
       reflectivity. The result also gets each band's `effective_frequency`.
@@ -158,7 +170,9 @@ def balance(
     recorded = weights
     if weights is None:
         method = _method(method, wavelet, window)
-        weights = balancing_weights(spectra, reference_frequency, window, method=method, wavelet=wavelet, scope=scope)
+        weights = balancing_weights(
+            spectra, reference_frequency, window, horizon=horizon, method=method, wavelet=wavelet, scope=scope
+        )
         recorded = weights if scope == "survey" and wavelet is None else None
     own = float(weights["reference_frequency"]) if "reference_frequency" in weights.coords else reference_frequency
     if own is None or "frequency" not in weights.dims:
@@ -176,7 +190,14 @@ def balance(
     if "effective_frequency" in weights.coords:
         effective = weights["effective_frequency"].reset_coords(drop=True)
         balanced.coords["effective_frequency"] = match_labels(effective, spectra, "weights").compute().variable
-    options = {"window": window, "method": method, "wavelet": wavelet, "scope": scope, "weights": recorded}
+    options = {
+        "window": window,
+        "horizon": horizon,
+        "method": method,
+        "wavelet": wavelet,
+        "scope": scope,
+        "weights": recorded,
+    }
     scale = weights.attrs.get("scale", "relative")
     balanced.attrs = {
         **spectra.attrs,

@@ -14,8 +14,10 @@ from favoflow.io.validation import Hertz, Number, Window
 from favoflow.spectral import estimation
 from favoflow.spectral.equal_bands import EqualBands, default_width
 from favoflow.stages.blockwise import map_gathers
-from favoflow.stages.labels import check_nyquist, check_traces, fit_angles, reference_index, select_window
+from favoflow.stages.horizons import HorizonOption
+from favoflow.stages.labels import check_nyquist, check_traces, fit_angles, reference_index
 from favoflow.stages.linear import RatioOption, check_scheme, gradients
+from favoflow.stages.maps import check_window
 from favoflow.stages.options import Exponent, Frequencies, Scheme, checked
 from favoflow.stages.wavelets import WaveletOption, as_wavelet, check_band, estimate_wavelet, has_scale, wavelet_samples
 
@@ -43,6 +45,7 @@ def dispersion(
     window: Window | None = None,
     scheme: Scheme = "liu",
     *,
+    horizon: HorizonOption | None = None,
     vs_vp: RatioOption | None = None,
     gardner_exponent: Exponent = 0.0,
     band_width: Annotated[Hertz, pydantic.Field(ge=0.1)] | None = None,
@@ -55,9 +58,10 @@ def dispersion(
     reference frequency), turned down where the wavelet has under `water_level` of its peak amplitude.
 
     With a `wavelet` (amplitude = reflectivity * wavelet) the units are 1/Hz and no data are read. Without one, it is
-    estimated for each angle from a sample of gathers in the elastic `window` (s; default the whole trace), and the
-    result is relative. Frequencies that are left out are the wavelet's `key_frequencies`. Every choice is recorded
-    in the attribute `favoflow_recipe`. `scheme`, `vs_vp` and `gardner_exponent` are as in `invert_linear`.
+    estimated for each angle from a sample of gathers in the elastic `window` (s, from the `horizon` if one is given;
+    default the whole trace), and the result is relative. Frequencies that are left out are the wavelet's
+    `key_frequencies`. Every choice is recorded in the attribute `favoflow_recipe`. `scheme`, `vs_vp` and
+    `gardner_exponent` are as in `invert_linear`.
 
     Returns `p_dispersion`, `p_dispersion_error` (one standard deviation) and the second gradient, on the gathers'
     dims less `angle`. They are NaN where fewer than two angles are live.
@@ -65,10 +69,10 @@ def dispersion(
     interval, angles = check_traces(gathers, "dispersion"), fit_angles(gathers, "dispersion")
     if frequencies or reference_frequency:
         check_nyquist([*(frequencies or []), reference_frequency or 0], interval)
-    select_window(gathers, window)
+    check_window(gathers, window, horizon)
     estimated = wavelet is None
     if wavelet is None:
-        wavelet = estimate_wavelet(gathers, window)
+        wavelet = estimate_wavelet(gathers, window, horizon=horizon)
         if window is None:
             note(
                 "the wavelet is estimated from whole traces, so its change with depth will read as dispersion; "
@@ -100,6 +104,7 @@ def dispersion(
         wavelet=wavelet,
         window=window,
         scheme=scheme,
+        horizon=horizon,
         vs_vp=vs_vp,
         gardner_exponent=gardner_exponent,
         band_width=band_width,

@@ -13,7 +13,7 @@ from dask.base import tokenize
 
 from favoflow.io.axes import LINES
 from favoflow.io.blocks import block_shape
-from favoflow.stages.blockwise import leading_dims, only_block, whole_core
+from favoflow.stages.blockwise import broadcastable, leading_dims, on_chunks, only_block, whole_core
 
 COST = "favoflow_seconds_per_gather"  # in a result's encoding; the runner sizes its blocks by it
 PLANNED = "favoflow.planned"  # in Dask's configuration, while the runner builds on blocks that it has sized
@@ -82,13 +82,6 @@ def _pick(nested: Any, name: str) -> np.ndarray:
     return only_block(nested)[name]
 
 
-def _on_chunks(values: Any, chunks: Sequence[tuple[int, ...]]) -> da.Array:
-    """An input on the gathers' chunks; an axis of length 1 is shared by all of them."""
-    own = [chunk if size > 1 else (1,) for chunk, size in zip(chunks, values.shape, strict=False)]
-    wanted = (*own, *((size,) for size in values.shape[len(chunks) :]))
-    return values.rechunk(wanted) if isinstance(values, da.Array) else da.from_array(values, wanted)
-
-
 def map_each_gather(
     kernel: Callable[..., Mapping[str, Any] | None],
     gathers: xr.DataArray,
@@ -109,11 +102,9 @@ def map_each_gather(
     leading, coords = leading_dims(gathers, core), dict(coords or {})
     sizes = dict(gathers.sizes) | {dim: labels.size for dim, labels in coords.items()}
     shapes = {key: tuple(sizes[dim] for dim in output.dims) for key, output in outputs.items()}
-    own = {key: [dim for dim in each.dims if dim not in leading] for key, each in inputs.items()}
-    arrays = [gathers.variable.transpose(*leading, *core).data]
-    for key, each in inputs.items():
-        values = each.variable.transpose(*(dim for dim in leading if dim in each.dims), *own[key]).data
-        arrays.append(values[(*(slice(None) if dim in each.dims else None for dim in leading), ...)])
+    others = {key: broadcastable(each, leading) for key, each in inputs.items()}
+    own = {key: dims for key, (_, dims) in others.items()}
+    arrays = [gathers.variable.transpose(*leading, *core).data, *(values for values, _ in others.values())]
     task = _OnGathers(kernel, len(core), {key: len(dims) for key, dims in own.items()}, shapes)
     if any(isinstance(array, da.Array) for array in arrays):
         array = whole_core(da.asarray(arrays[0]), len(leading))
@@ -125,7 +116,7 @@ def map_each_gather(
         arguments = [array, (*leading, *core)]
         for key, values in zip(inputs, arrays[1:], strict=True):
             indices = (*leading, *(f"{key} {dim}" for dim in own[key]))
-            arguments += [_on_chunks(values, array.chunks[: len(leading)]), indices]
+            arguments += [on_chunks(values, array.chunks[: len(leading)]), indices]
         meta = np.empty((0,) * len(leading), np.float32)
         blocks = da.blockwise(task, leading, *arguments, align_arrays=False, meta=meta, token=name)
         results: dict[str, Any] = {}

@@ -1,22 +1,162 @@
-"""Horizons as options of a stage, and on the gathers' lines."""
+"""Horizons: read, taken as options of a stage, and put on the gathers' lines."""
 
+import os
+from contextlib import suppress
 from typing import Annotated, Any
 
+import numpy as np
 import pydantic
 import xarray as xr
 
-from favoflow.io.axes import parse_time
-from favoflow.stages.labels import on_lines
-from favoflow.stages.options import labelled
+from favoflow.errors import FavoflowError, note
+from favoflow.io.axes import LINES, axis, parse_time
+from favoflow.io.horizons import read_picks
+from favoflow.io.location import Location
+from favoflow.io.provenance import ORIGIN
+from favoflow.io.store import is_store
+from favoflow.io.validation import Listed, Number, options_of, validate
+from favoflow.physics import surfaces
+from favoflow.stages.labels import LATEST_TIME
+from favoflow.stages.options import File, labelled, recorded_path
+from favoflow.stages.places import has_positions, line_labels
+
+LARGEST_GRID = 200_000_000  # nodes of a horizon
+TOLERANCE = 0.002  # s or m between two picks at one place, which are then one
+
+
+def _grid(picks: dict[str, np.ndarray], kind: str, source: str) -> tuple[np.ndarray, list[np.ndarray]]:
+    labels, indices = zip(*(np.unique(picks[dim], return_inverse=True) for dim in LINES), strict=True)
+    shape = labels[0].size, labels[1].size
+    if shape[0] * shape[1] > LARGEST_GRID:
+        raise FavoflowError(
+            f"{source} spans over {LARGEST_GRID:,} nodes, the limit; are its first columns line numbers?"
+        )
+    values = np.full(shape, np.nan)
+    values[indices] = picks[kind]
+    for at in np.flatnonzero(np.abs(values[indices] - picks[kind]) > TOLERANCE)[:1]:
+        raise FavoflowError(
+            f"{source} has two different picks at inline {picks['inline'][at]:g}, crossline "
+            f"{picks['crossline'][at]:g}; keep one horizon in a file, with one pick at each place"
+        )
+    return values, [each.astype(int) if (each == np.rint(each)).all() else each for each in labels]
+
+
+def read_horizon(
+    path: File,
+    *,
+    columns: Annotated[list[str], Listed] | None = None,
+    unit: str | None = None,
+    name: str | None = None,
+    fill: Annotated[Number, pydantic.Field(ge=0)] = 0,
+) -> xr.DataArray:
+    """A horizon from plain columns, or from an export of OpenWorks, Charisma or OpendTect.
+
+    The result is `time` (s) on the file's own `inline` and `crossline`, with NaN in its gaps, or else on `point` with
+    the coordinates `x` and `y`. A file that says it holds depths gives `depth` (m), which stages refuse.
+    `columns` names the file's columns (inline, crossline, x, y, time), `unit` is that of its values, and `name` chooses
+    one of several horizons. `fill` bridges gaps of up to that many line numbers, as between interpreted lines.
+    """
+    given: Any = validate(options_of(read_horizon, 0), dict(locals()), "read_horizon")
+    location = Location.of(given.path)
+    picks, title = read_picks(location, given.columns, given.unit, given.name)
+    kind = "time" if "time" in picks else "depth"
+    attributes = {"units": "s" if kind == "time" else "m", "long_name": title}
+    on_grid = set(LINES) <= picks.keys() and ("x" not in picks or all((picks[dim] % 1 == 0).all() for dim in LINES))
+    if not on_grid:
+        coords = {key: ("point", picks[key], {"long_name": key}) for key in ("x", "y")}
+        return xr.DataArray(picks[kind], coords, "point", kind, attributes)
+    values, labels = _grid(picks, kind, location.name)
+    values = surfaces.fill_gaps(values, labels, given.fill) if given.fill else values
+    return xr.DataArray(
+        values, {dim: axis(dim, own) for dim, own in zip(LINES, labels, strict=True)}, LINES, kind, attributes
+    )
 
 
 def _horizon_option(value: Any) -> xr.DataArray:
-    return xr.DataArray(float(parse_time(value))) if isinstance(value, int | float | str) else labelled(value)  # type: ignore[arg-type]
+    value = recorded_path(value)
+    if isinstance(value, str | int | float | np.number) and not isinstance(value, bool):
+        with suppress(FavoflowError):  # then it is a path
+            value = xr.DataArray(float(parse_time(value)))  # type: ignore[arg-type]
+    if isinstance(value, str | os.PathLike) and not is_store(Location.of(value)):
+        value = {"path": value}
+    if isinstance(value, dict) and "path" in value:
+        arguments, location = value, Location.of(value["path"])
+        value = read_horizon(**dict(validate(options_of(read_horizon, 0), arguments, "the horizon")))
+        value.encoding[ORIGIN] = {"path": arguments | {"path": str(location)}, "fingerprint": location.fingerprint()}
+    value = labelled(value)
+    if not isinstance(value, xr.DataArray) or not (set(value.dims) <= set(LINES) or {"x", "y"} <= set(value.coords)):
+        raise ValueError("give a time, the path of a horizon, or times on inline and crossline")
+    if value.attrs.get("units") in ("m", "ft"):
+        raise ValueError("it holds depths; give two-way times, or read it with unit='ms' if that is what they are")
+    if value.attrs.get("units") == "ms" or (value.chunks is None and (value > LATEST_TIME).any()):
+        raise ValueError("its times look like milliseconds; give seconds, or write 2100ms")
+    return value
 
 
 HorizonOption = Annotated[xr.DataArray, pydantic.PlainValidator(_horizon_option)]
 
 
-def horizon_on(horizon: xr.DataArray, gathers: xr.DataArray | xr.Dataset) -> xr.DataArray:
-    """The horizon's time (s) on the gathers' lines, NaN in its gaps; a flat one has no dims."""
-    return on_lines(horizon.to_dataset(name="horizon"), gathers, "the horizon")["horizon"]
+def horizon_name(horizon: xr.DataArray) -> str:
+    return str(horizon.attrs.get("long_name", "the horizon"))
+
+
+def horizon_values(horizon: xr.DataArray, lines: list[np.ndarray], places: np.ndarray | None, hold: bool) -> np.ndarray:
+    """The times on the grid of `lines`, whose map coordinates are `places` (inline, crossline, 2)."""
+    shape = lines[0].size, lines[1].size
+    if "x" in horizon.coords and not set(horizon.dims) <= set(LINES):
+        if places is None:
+            raise FavoflowError(f"the data have no cdp_x and cdp_y to place {horizon_name(horizon)}; give it by lines")
+        x, y, times = (each.values.ravel() for each in xr.broadcast(horizon["x"], horizon["y"], horizon))
+        known = np.isfinite(times)
+        points = np.column_stack([x, y])[known]
+        return surfaces.from_points(points, times[known], places.reshape(-1, 2), hold).reshape(shape)
+    dims = [dim for dim in LINES if dim in horizon.dims]
+    for dim in (dim for dim in dims if dim not in horizon.coords):
+        raise FavoflowError(f"{horizon_name(horizon)} has no '{dim}' labels; add them as a coordinate")
+    horizon = horizon.transpose(*dims).sortby(dims) if dims else horizon
+    values = horizon.values.astype(float)
+    values = surfaces.fill_nearest(values) if hold and dims else values
+    for number, dim in enumerate(dims):
+        values = surfaces.regrid(values, horizon[dim].values, lines[LINES.index(dim)], number, hold)
+    return np.broadcast_to(values[tuple(slice(None) if dim in dims else None for dim in LINES)], shape)
+
+
+def horizon_on(
+    horizon: xr.DataArray, gathers: xr.DataArray | xr.Dataset, hold: bool = False, strict: bool = True
+) -> xr.DataArray:
+    """The horizon's time (s) on the gathers' lines; a flat one has no dims.
+
+    It is linear between picks. In gaps and beyond the picks it is NaN, or with `hold` that of the nearest pick.
+    If `strict`, a horizon that misses all the gathers is refused.
+    """
+    if horizon.ndim == 0:
+        return horizon.reset_coords(drop=True).compute()
+    labels = line_labels(gathers)
+    alike = all(
+        dim in horizon.indexes and horizon.indexes[dim].equals(gathers.indexes.get(dim)) for dim in horizon.dims
+    )
+    if horizon.chunks is not None and alike and not hold:
+        return horizon.reset_coords(drop=True)
+    places = None
+    if has_positions(gathers) and not set(horizon.dims) <= set(LINES):
+        sizes = {dim: each.size for dim, each in zip(LINES, labels, strict=True)}
+        places = np.stack([gathers[name].variable.set_dims(sizes).values for name in ("cdp_x", "cdp_y")], axis=-1)
+    values = horizon_values(horizon, [np.atleast_1d(each.values) for each in labels], places, hold)
+    if strict and np.isnan(values).all() and values.size > 1:
+        keys = LINES if places is None else ("x", "y")
+        spans = " and ".join(
+            f"{key} {float(horizon[key].min()):.0f} to {float(horizon[key].max()):.0f}"
+            for key in keys
+            if key in horizon.coords
+        )
+        raise FavoflowError(
+            f"{horizon_name(horizon)} has no pick at these gathers: it spans {spans}; check its columns"
+        )
+    if strict and np.isnan(values).mean() > 0.5:
+        note(
+            f"{horizon_name(horizon)} has no pick at {np.isnan(values).mean():.0%} of these gathers; fill= bridges gaps"
+        )
+    coords = {dim: each.variable for dim, each in zip(LINES, labels, strict=True) if each.ndim}
+    return xr.DataArray(
+        values.reshape([each.size for each in coords.values()]), coords, tuple(coords), "time", horizon.attrs
+    )

@@ -42,7 +42,7 @@ def _ratio_option(value: Any) -> Any:
 RatioOption = Annotated[float | np.ndarray | xr.DataArray, pydantic.PlainValidator(_ratio_option)]
 
 
-def _ratio_on(vs_vp: RatioOption, gradient: xr.DataArray) -> float | xr.Variable:
+def ratio_on(vs_vp: RatioOption, gradient: xr.DataArray) -> float | xr.Variable:
     """Vs/Vp on the axes of a result; linear in time, and held level beyond its ends."""
     times = gradient["time"].values
     if isinstance(vs_vp, np.ndarray):
@@ -88,9 +88,7 @@ def gradients(
     name, meaning = "mixed_dispersion", "mixed dispersion gradient"
     if vs_vp is not None:
         name, meaning = "s_dispersion", "S-wave dispersion gradient, d(dVs/Vs)/df"
-        second = linear.wilson_gradient(first, second, _ratio_on(vs_vp, fit[0]), gardner_exponent).transpose(
-            *first.dims
-        )
+        second = linear.wilson_gradient(first, second, ratio_on(vs_vp, fit[0]), gardner_exponent).transpose(*first.dims)
     units = "1/Hz" if absolute else "relative amplitude/Hz"
     variables = {
         "p_dispersion": (first, "P-wave dispersion gradient, d(dVp/Vp)/df"),

@@ -78,21 +78,28 @@ Frequencies = Annotated[
     list[Hertz], pydantic.Field(min_length=1, max_length=MOST_FREQUENCIES), Listed, pydantic.AfterValidator(_distinct)
 ]
 Labelled = Annotated[xr.DataArray, pydantic.BeforeValidator(labelled)]
+File = Annotated[Any, pydantic.AfterValidator(lambda path: Location.of(path).url)]
+OneOrMore = pydantic.BeforeValidator(lambda value: list(value) if isinstance(value, list | tuple) else [value])
 Scheme = Annotated[Literal["liu", "wilson"], AnyCase]
 Exponent = Annotated[Number, pydantic.Field(ge=0, le=1)]
 
 
-def checked(stage: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+def checked_volume(stage: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """`checked`, for a stage that also takes a whole result."""
+    return checked(stage, datasets=True)
+
+
+def checked(stage: Callable[Arguments, Result], datasets: bool = False) -> Callable[Arguments, Result]:
     """Validate and convert a stage's options as a recipe's are, so that both accept the same and fail alike."""
     signature = inspect.signature(stage)
 
     @functools.wraps(stage)
     def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
         (_, data), *options = signature.bind(*arguments, **keywords).arguments.items()
-        if isinstance(data, xr.Dataset) and ("amplitude" in data or len(data) == 1):
+        if isinstance(data, xr.Dataset) and not datasets and ("amplitude" in data or len(data) == 1):
             whole, data = data, data["amplitude"] if "amplitude" in data else next(iter(data.values()))
             data = data.assign_attrs({**whole.attrs, **data.attrs})
-        if not isinstance(data, xr.DataArray):
+        if not isinstance(data, xr.DataArray | xr.Dataset if datasets else xr.DataArray):
             raise FavoflowError(
                 f"{stage.__name__} takes a labelled xarray.DataArray, not {type(data).__name__}; see open_gathers"
             )

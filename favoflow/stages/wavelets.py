@@ -15,9 +15,10 @@ from favoflow.io.tables import TIME, Column, read_table
 from favoflow.io.validation import Duration, Hertz, Window, options_of, validate
 from favoflow.physics import wavelets as shapes
 from favoflow.spectral import estimation
-from favoflow.stages.labels import check_nyquist, check_traces, listing, match_labels, select_window
-from favoflow.stages.options import checked, labelled
-from favoflow.stages.sampling import sample_gathers
+from favoflow.stages.horizons import HorizonOption
+from favoflow.stages.labels import check_nyquist, check_traces, listing, match_labels
+from favoflow.stages.maps import sample_window
+from favoflow.stages.options import checked, labelled, opened
 
 LONGEST_WAVELET = 20_001  # samples
 FEWEST_SAMPLES = 16  # in a window from which a wavelet is estimated
@@ -41,6 +42,9 @@ def _wavelet_option(value: Any) -> Any:
             raise ValueError("give the Ricker wavelet's peak frequency in Hz, as in {ricker: 30}") from None
     if isinstance(value, str | os.PathLike) and not is_store(Location.of(value)):
         return _read_wavelet(Location.of(value))
+    value = opened(Location.of(value)) if isinstance(value, str | os.PathLike) else value
+    if isinstance(value, xr.Dataset) and ("wavelet" in value or len(value) == 1):  # a well tie, or a stored wavelet
+        value = value.get("wavelet", next(iter(value.values()))).reset_coords(drop=True)
     if not isinstance(value, dict) or "dims" in value:
         value = labelled(value)
     if not isinstance(value, xr.DataArray):
@@ -63,13 +67,13 @@ def ricker(frequency: Hertz, dt: Duration, length: Duration | None = None) -> xr
     given = {"frequency": frequency, "dt": dt, "length": length}
     frequency, dt, length = dict(validate(options_of(ricker, 0), given, "ricker")).values()
     check_nyquist([frequency], dt)
-    half = _half_length(length or 4 / frequency, dt)
+    half = half_length(length or 4 / frequency, dt)
     lags = time_axis(-half * dt, dt, 2 * half + 1, "lag")
     attributes = {"units": "1", "long_name": f"{frequency:g} Hz Ricker wavelet", "scale": "absolute"}
     return xr.DataArray(shapes.ricker(frequency, lags.values), {"lag": lags}, "lag", "wavelet", attributes)
 
 
-def _half_length(length: float, interval: float) -> int:
+def half_length(length: float, interval: float) -> int:
     half = max(1, int(np.ceil(length / (2 * interval) - 1e-6)))
     if 2 * half + 1 > LONGEST_WAVELET:
         raise FavoflowError(
@@ -80,18 +84,21 @@ def _half_length(length: float, interval: float) -> int:
 
 @checked
 def estimate_wavelet(
-    gathers: xr.DataArray, window: Window | None = None, length: Duration | None = None
+    gathers: xr.DataArray,
+    window: Window | None = None,
+    length: Duration | None = None,
+    *,
+    horizon: HorizonOption | None = None,
 ) -> xr.DataArray:
     """A zero-phase wavelet for each angle, |W(f)| = sqrt(smoothed power spectrum), from a fixed sample of gathers.
 
-    The reflectivity in `window` (s; default the whole trace) is taken to be elastic and white. `length` (s) defaults
-    to seven dominant periods. Each wavelet has peak 1 and its true scale is unknown, so results made with it are
-    relative. Dims: `angle` (if the gathers have it), `lag` (s). This reads data.
+    The reflectivity in `window` (s, from the `horizon` if one is given; default the whole trace) is taken to be
+    elastic and white. `length` (s) defaults to seven dominant periods. Each wavelet has peak 1 and its true scale is
+    unknown, so results made with it are relative. Dims: `angle` (if the gathers have it), `lag` (s). This reads data.
     """
     interval = check_traces(gathers, "estimate_wavelet")
-    samples = select_window(gathers, window)
     fold = "offset" if "offset" in gathers.dims else "angle"
-    traces = sample_gathers(gathers, (fold, "time"))[..., samples]
+    traces = sample_window(gathers, (fold, "time"), window, horizon)
     if traces.shape[-1] < FEWEST_SAMPLES:
         raise FavoflowError(
             f"{traces.shape[-1]} samples are too few to estimate a wavelet from; use {FEWEST_SAMPLES} or more"
@@ -106,7 +113,7 @@ def estimate_wavelet(
             "wavelet"
         )
         power[silent] = power[~silent].mean(axis=0)
-    half = min(_half_length(length or estimation.default_length(power, interval), interval), power.shape[-1] - 2)
+    half = min(half_length(length or estimation.default_length(power, interval), interval), power.shape[-1] - 2)
     wavelet = xr.DataArray(
         estimation.statistical_wavelet(power, half),
         {"lag": time_axis(-half * interval, interval, 2 * half + 1, "lag")},
@@ -128,7 +135,7 @@ def wavelet_samples(wavelet: xr.DataArray, data: xr.DataArray, interval: float) 
             f"a wavelet has the axis 'lag', and may have 'angle', but this has {wavelet.dims}; rename them"
         )
     spacing, lags = sample_interval(wavelet, "lag"), wavelet["lag"].values
-    _half_length(2 * np.abs(lags).max(), min(spacing, interval))
+    half_length(2 * np.abs(lags).max(), min(spacing, interval))
     if not lags[0] <= 0 <= lags[-1]:
         raise FavoflowError(f"the wavelet's lags run from {lags[0]:g} to {lags[-1]:g} s; centre them on 0")
     rows = match_labels(wavelet.isel(lag=0, drop=True).copy(data=_row_numbers(wavelet)), data, "the wavelet")
@@ -170,16 +177,18 @@ def check_band(frequencies: list[float], wavelets: np.ndarray, interval: float, 
 
 
 @checked
-def key_frequencies(data: xr.DataArray, window: Window | None = None) -> xr.DataArray:
+def key_frequencies(
+    data: xr.DataArray, window: Window | None = None, *, horizon: HorizonOption | None = None
+) -> xr.DataArray:
     """Five frequencies (Hz) at the peak and the inflection points of the wavelet's spectrum, and halfway between.
 
-    `data` is a wavelet, or gathers from which one is estimated in `window` (s). The result has the dim `frequency`
-    and the scalar coordinate `reference_frequency`.
+    `data` is a wavelet, or gathers from which one is estimated in `window` (s, from any `horizon`). The result has the
+    dim `frequency` and the scalar coordinate `reference_frequency`.
 
     >>> key_frequencies(ricker(30, dt=0.002)).values.tolist()
     [14.0, 22.0, 30.0, 37.5, 45.5]
     """
-    wavelet = data if "lag" in data.dims else estimate_wavelet(data, window)
+    wavelet = data if "lag" in data.dims else estimate_wavelet(data, window, horizon=horizon)
     values = wavelet.transpose(..., "lag").values.reshape(-1, wavelet.sizes["lag"])
     keys, reference = estimation.key_frequencies(*estimation.relative_spectrum(values, sample_interval(wavelet, "lag")))
     coords = {"frequency": axis("frequency", keys), "reference_frequency": reference_coordinate(reference)}

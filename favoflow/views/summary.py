@@ -23,6 +23,15 @@ from favoflow.stages.wavelets import estimate_wavelet, key_frequencies
 
 BAR = 40  # characters
 ROWS = 16
+MAIN_VARIABLES = (
+    "amplitude",
+    "p_dispersion",
+    "fluid_dispersion",
+    "inverse_qp",
+    "velocity_dispersion",
+    "fluid_factor",
+    "vp",
+)
 
 
 def labelled_line(label: str, text: str) -> str:
@@ -76,20 +85,34 @@ def _spectrum(gathers: xr.DataArray) -> Iterator[str]:
     yield labelled_line("key frequencies", f"{listing(key_frequencies(wavelet).values)} Hz")
 
 
+def main_variable(result: xr.Dataset) -> str:
+    """What a result is chiefly about. A store keeps its variables in no order."""
+    names = list(map(str, result.data_vars))
+    return next((name for name in MAIN_VARIABLES if name in names), names[0])
+
+
+def short(value: Any) -> str:
+    """A recorded option in a few words."""
+    if isinstance(value, dict):
+        if "unrecorded_array" in value:
+            path = value.get("path", "array")
+            return str(path.get("path") if isinstance(path, dict) else path).rsplit("/", 1)[-1]
+        if "dims" in value:
+            attributes = value.get("attrs", {})
+            return (
+                short(value["data"])
+                if not value["dims"]
+                else attributes.get("long_name") or attributes.get("name", "array")
+            )
+        return "{" + ", ".join(f"{key}: {short(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        words = list(map(short, value))
+        return "[" + ", ".join(words if len(words) <= 8 else [*words[:3], "...", words[-1]]) + "]"
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
 def describe_recipe(steps: Steps) -> Iterator[str]:
     """A line for each stage of a recorded recipe."""
-
-    def short(value: Any) -> str:
-        if isinstance(value, dict) and "dims" in value:
-            return value["attrs"].get("long_name", "array")
-        return (
-            f"[{listing(value)}]"
-            if isinstance(value, list)
-            else f"{value:g}"
-            if isinstance(value, float)
-            else str(value)
-        )
-
     for step in steps:
         for name, options in step.items():
             flat = {key: value for key, value in options.items() if value is not None}

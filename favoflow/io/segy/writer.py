@@ -1,6 +1,8 @@
-"""Stream gathers into a SEG-Y revision 1 file of big-endian IEEE floats."""
+"""Stream a volume into a SEG-Y revision 1 file of big-endian IEEE floats."""
 
 import struct
+import textwrap
+import unicodedata
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -9,16 +11,17 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError
 from favoflow.io.axes import LINES, sample_interval
-from favoflow.io.location import PARTIAL, Location
+from favoflow.io.location import Location
 from favoflow.io.segy.layout import TRACE_HEADER
 
-SLAB = 128 * 2**20  # bytes in memory at a time
+SLAB = 256 * 2**20  # bytes in memory at a time
 SHORT = 2**15 - 1
+CARDS, WIDTH = 38, 76  # lines of the text header before its ending, and letters after each one's number
 FIELDS = {
     "sequence": (1, ">i4"),
     "cdp": (21, ">i4"),
     "kind": (29, ">i2"),
-    "angle": (37, ">i4"),
+    "fold": (37, ">i4"),
     "scalar": (71, ">i2"),
     "delay": (109, ">i2"),
     "samples": (115, ">u2"),
@@ -31,20 +34,27 @@ FIELDS = {
 }
 
 
-def _file_header(text: list[str], samples: int, interval: int, fold: int) -> bytes:
-    layout = "Bytes: inline 189, crossline 193, angle 37, CDP x 181, CDP y 185, scalar 71"
-    lines = [*(" ".join(line.split()) for line in text[:36]), layout, "An impedance increase is a peak"]
-    lines += [""] * (38 - len(lines)) + ["SEG Y REV1", "END TEXTUAL HEADER"]
-    cards = "".join(f"C{number:2} {line}"[:80].ljust(80) for number, line in enumerate(lines, 1))
-    header = bytearray(cards.encode("cp037", errors="replace") + bytes(400))
+def _cards(text: list[str], layout: list[str]) -> bytes:
+    """Whatever a user's text holds, it stays printable and within its own lines."""
+    plain = (unicodedata.normalize("NFKD", " ".join(line.split())) for line in text)
+    printable = ("".join(c if " " <= c <= "~" else "?" for c in line if not unicodedata.combining(c)) for line in plain)
+    lines = [part for line in printable for part in textwrap.wrap(line, WIDTH, subsequent_indent="  ")]
+    room = CARDS - len(layout)
+    lines = (lines if len(lines) <= room else [*lines[: room - 1], "... the store has the rest"]) + layout
+    lines += [""] * (CARDS - len(lines)) + ["SEG Y REV1", "END TEXTUAL HEADER"]
+    return "".join(f"C{number:2} {line}".ljust(80) for number, line in enumerate(lines, 1)).encode("cp037")
+
+
+def _file_header(cards: bytes, samples: int, interval: int, fold: int, in_feet: bool) -> bytes:
+    header = bytearray(cards + bytes(400))
     for byte, value in {
         3213: fold,
         3217: interval,
         3221: samples,
         3225: 5,
         3227: fold,
-        3229: 2,
-        3255: 1,
+        3229: 2 if fold > 1 else 4,
+        3255: 1 + in_feet,
         3501: 0x100,
         3503: 1,
     }.items():
@@ -57,7 +67,7 @@ def _timing(gathers: xr.DataArray) -> dict[str, int]:
     if abs(interval - round(interval)) > 1e-3 or interval > SHORT or samples > SHORT:
         raise FavoflowError(
             f"SEG-Y holds up to {SHORT} samples at whole microseconds, not {samples} at {interval:g}; "
-            "write Zarr instead"
+            "select fewer, or keep them as Zarr"
         )
     for divisor in (1, 10, 100, 1000):
         if abs(start * divisor - round(start * divisor)) < 1e-6 and abs(start * divisor) <= SHORT:
@@ -70,60 +80,93 @@ def _timing(gathers: xr.DataArray) -> dict[str, int]:
     raise FavoflowError(f"a first sample at {start:g} ms does not fit a SEG-Y header; start at a whole millisecond")
 
 
-def _slabs(gathers: xr.DataArray) -> Iterator[xr.DataArray]:
-    inlines, crosslines = gathers.shape[:2]
-    count = max(1, SLAB * inlines * crosslines // gathers.nbytes)
-    height = max(1, count // crosslines)
+def slabs(data: Any, size: int = SLAB) -> Iterator[Any]:
+    """A lazy array or dataset, computed in the order of its lines, about `size` bytes at a time."""
+    inlines, crosslines = data.sizes["inline"], data.sizes["crossline"]
+    count = max(1, size * inlines * crosslines // data.nbytes)
+    height, chunk = max(1, count // crosslines), data.chunksizes.get("inline", (1,))[0]
+    height -= height % chunk if height > chunk else 0  # so that no chunk is read twice
     for inline in range(0, inlines, height):
         for crossline in range(0, crosslines, count):
-            yield gathers[inline : inline + height, crossline : crossline + count].compute()
+            yield data.isel(
+                inline=slice(inline, inline + height), crossline=slice(crossline, crossline + count)
+            ).compute()
 
 
-def _encode(slab: xr.DataArray, timing: dict[str, int], first: int) -> np.ndarray:
+def _scaled_positions(slab: xr.DataArray) -> tuple[np.ndarray, int]:
+    """x and y as whole numbers, and their divisor: 100 unless they have more decimals and room for them."""
+    sizes = {dim: slab.sizes[dim] for dim in LINES}
+    positions = np.nan_to_num([slab[name].variable.set_dims(sizes).values[..., None] for name in ("cdp_x", "cdp_y")])
+    fitting = [divisor for divisor in (1, 10, 100, 1000, 10000) if np.abs(positions).max() * divisor < 2**31 - 1]
+    if not fitting:
+        raise FavoflowError(f"a coordinate of {np.abs(positions).max():g} does not fit a SEG-Y header; check it")
+    exact = (each for each in fitting[2:] if np.allclose(positions * each, np.rint(positions * each), 0, 1e-3))
+    divisor = next(exact, fitting[-1])
+    return np.rint(positions * divisor), divisor
+
+
+def _encode(slab: xr.DataArray, folds: np.ndarray, timing: dict[str, int], first: int, null: float) -> np.ndarray:
     layout = {name: (kind, byte - 1) for name, (byte, kind) in FIELDS.items()}
-    traces: Any = np.zeros(slab.shape[:3], np.dtype(layout | {"values": ((">f4", slab.shape[3:]), TRACE_HEADER)}))  # type: ignore[call-overload]
-    missing = np.isnan(slab.values)
-    traces["values"], traces["kind"] = np.where(missing, 0, slab.values), 1 + missing.all(axis=-1)
+    values = slab.values.reshape(*slab.shape[:2], folds.size, -1)
+    traces: Any = np.zeros(values.shape[:3], np.dtype(layout | {"values": ((">f4", values.shape[3:]), TRACE_HEADER)}))  # type: ignore[call-overload]
+    missing = ~np.isfinite(values)
+    traces["values"], traces["kind"] = values, 1 + missing.all(axis=-1)
+    traces["values"][missing] = null
     traces["sequence"] = (first + 1 + np.arange(traces.size).reshape(traces.shape)) % 2**31
-    traces["inline"], traces["crossline"], traces["angle"] = np.ix_(*(slab[dim].values for dim in slab.dims[:3]))
+    traces["inline"], traces["crossline"], traces["fold"] = np.ix_(*(slab[dim].values for dim in LINES), folds)
     traces["cdp"] = traces["crossline"]
     for name, value in timing.items():
         traces[name] = value
     if "cdp_x" in slab.coords and "cdp_y" in slab.coords:
-        positions = np.nan_to_num([slab[name].transpose(*LINES).values[..., None] for name in ("cdp_x", "cdp_y")])
-        if np.abs(positions).max() * 100 >= 2**31:
-            raise FavoflowError("coordinates over 21,000 km do not fit a SEG-Y header; check them")
-        (traces["x"], traces["y"]), traces["scalar"] = np.rint(positions * 100), -100
+        (traces["x"], traces["y"]), divisor = _scaled_positions(slab)
+        traces["scalar"] = -divisor if divisor > 1 else 1
     return traces
 
 
+def _folds(volume: xr.DataArray, in_feet: bool) -> tuple[np.ndarray, list[str]]:
+    """The whole numbers for byte 37, and the line that explains them."""
+    if volume.ndim == 3:
+        return np.zeros(1), []
+    dim = str(volume.dims[2])
+    labels, units = volume[dim].values.astype(float), volume[dim].attrs.get("units", "")
+    if dim == "offset":
+        labels, units = np.rint(labels / (0.3048 if in_feet else 1)), "ft" if in_feet else "m"
+    if (labels != np.rint(labels)).any():
+        labels, units = np.rint(labels * 100), f"0.01 {units}"
+    if np.unique(labels).size < labels.size:
+        raise FavoflowError(f"byte 37 cannot tell these values of {dim} apart; select fewer")
+    return labels, [f"Byte 37: {dim} in {units or 'its own unit'}"[:WIDTH]]
+
+
 def write_segy(
-    gathers: xr.DataArray, location: Location, text: list[str], progress: Callable[[int, int], None] | None = None
+    volume: xr.DataArray,
+    location: Location,
+    text: list[str],
+    progress: Callable[[int, int], None] | None = None,
+    null: float = 0.0,
 ) -> None:
-    """Write gathers (inline, crossline, angle, time). The file gets its name only when it is whole."""
-    timing, angles = _timing(gathers), gathers["angle"].values
-    if (angles != np.rint(angles)).any():
-        raise FavoflowError(
-            f"SEG-Y holds whole degrees in byte 37, not {angles[angles != np.rint(angles)][0]:g}; "
-            "use such angles, or write Zarr"
-        )
-    partial, total = Location(location.url + PARTIAL, location.options), gathers.size // gathers.shape[-1]
+    """Write (inline, crossline, time), or with one more axis before time. The file gets its name only when whole."""
+    in_feet = "cdp_x" in volume.coords and volume["cdp_x"].attrs.get("units") == "ft"
+    timing, (folds, meaning) = _timing(volume), _folds(volume, in_feet)
+    for dim in (dim for dim in LINES if (volume[dim] % 1 != 0).any() or abs(volume[dim]).max() >= 2**31):
+        raise FavoflowError(f"SEG-Y holds whole line numbers, which '{dim}' does not have; relabel it")
+    layout = [
+        f"{volume.sizes['time']} IEEE samples at {timing['interval'] / 1e3:g} ms, from "
+        f"{float(volume['time'][0]) * 1e3:g} ms",
+        "Bytes: inline 189, crossline 193, CDP x 181, CDP y 185, scalar 71, delay 109",
+        *meaning,
+        f"No value is written as {null:g}; a dead trace has code 2 in byte 29",
+        "In the seismic data, an impedance increase is a peak",
+    ]
 
-    def stream() -> None:
-        if location.is_local:
-            location.fs.makedirs(location.path.rpartition("/")[0], exist_ok=True)
-        with partial.fs.open(partial.path, "wb") as file:
-            file.write(_file_header(text, timing["samples"], timing["interval"], angles.size))
-            done = 0
-            for slab in _slabs(gathers):
-                traces = _encode(slab, timing, done)
-                file.write(traces.tobytes())
-                done += traces.size
-                if progress is not None:
-                    progress(done, total)
-        location.fs.mv(partial.path, location.path)
+    def parts() -> Iterator[Any]:
+        yield _file_header(_cards(text, layout), timing["samples"], timing["interval"], folds.size, in_feet)
+        done = 0
+        for slab in slabs(volume):
+            traces = _encode(slab, folds, timing, done, null)
+            yield traces.reshape(-1).view(np.uint8).data
+            done += traces.size
+            if progress is not None:
+                progress(done, volume.size // volume.shape[-1])
 
-    try:
-        location.attempt(stream, "write")
-    finally:
-        partial.remove()
+    location.stream(parts)

@@ -1,0 +1,124 @@
+"""Hand results to other programs: volumes as SEG-Y, and maps as text."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from favoflow._version import __version__
+from favoflow.errors import FavoflowError, suggest
+from favoflow.flow.write import Progress, as_dataset
+from favoflow.io.axes import LINES, describe_dims
+from favoflow.io.gathers import open_result
+from favoflow.io.location import Location, PathLike
+from favoflow.io.origins import reads_from
+from favoflow.io.outputs import MARK, SEGY_ENDINGS, TEXT_ENDINGS, check_output, write_maps
+from favoflow.io.provenance import recorded_steps
+from favoflow.io.segy.writer import write_segy
+from favoflow.io.validation import Hertz, Number, Options, validate
+from favoflow.stages.labels import listing
+from favoflow.stages.maps import horizon_map
+from favoflow.views.summary import describe_recipe, main_variable
+
+
+class _Choices(Options):
+    angle: Number | None = None
+    frequency: Hertz | None = None
+    null: Number | None = None
+
+
+def _history(dataset: xr.Dataset) -> list[str]:
+    lines = [f"Export {MARK} {__version__}"]
+    for name, variable in dataset.data_vars.items():
+        lines.append(f"{name}: {variable.attrs.get('long_name', name)} [{variable.attrs.get('units', 'no units')}]")
+    lines += [
+        f"At {dim} {float(dataset[dim]):g}"
+        for dim in ("angle", "frequency")
+        if dim in dataset.coords and not dataset[dim].ndim
+    ]
+    files = json.loads(dataset.attrs.get("favoflow_source", "{}")).get("files")
+    return lines + ([f"From {', '.join(files)}"] if files else []) + list(describe_recipe(recorded_steps(dataset)))
+
+
+def _select(dataset: xr.Dataset, choices: Mapping[str, float | None]) -> xr.Dataset:
+    for dim, label in ((dim, label) for dim, label in choices.items() if label is not None):
+        if dim not in dataset.dims:
+            raise FavoflowError(f"there is no {dim} to choose: the data have {describe_dims(dataset)}; leave it out")
+        if abs(dataset[dim] - label).min() > 1e-3:
+            raise FavoflowError(f"there is no {dim} {label:g}; choose from {listing(dataset[dim].values)}")
+        dataset = dataset.isel({dim: int(abs(dataset[dim].values - label).argmin())})
+    return dataset
+
+
+def export(
+    source: xr.DataArray | xr.Dataset | PathLike,
+    output: PathLike,
+    variable: str | None = None,
+    *,
+    horizon: Any = None,
+    window: Any = None,
+    statistic: str | None = None,
+    angle: float | None = None,
+    frequency: float | None = None,
+    null: float | None = None,
+    overwrite: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+) -> list[str]:
+    """Stream a store or lazy data to a file, as `favoflow export` does, and return the variables that were written.
+
+    NAME.sgy gets one `variable`, by default the main one, as a regular cube; an `angle` or `frequency` picks one of
+    several. NAME.txt and NAME.csv get maps: all of them, or with a `horizon` those of `horizon_map`. Where there is no
+    value, `null` is written: by default 0 in SEG-Y and -999.25 in text.
+    """
+    choices = dict(validate(_Choices, {"angle": angle, "frequency": frequency, "null": null}, "export"))
+    null, location = choices.pop("null"), Location.of(output, storage_options)
+    as_segy = location.name.lower().endswith(SEGY_ENDINGS)
+    if not as_segy and not location.name.lower().endswith(TEXT_ENDINGS):
+        raise FavoflowError(
+            f"{location.name} names no format; end it in .sgy for a volume, or in .txt or .csv for maps"
+        )
+    in_memory = isinstance(source, xr.DataArray | xr.Dataset)
+    dataset = as_dataset(source if in_memory else open_result(source, storage_options=storage_options))  # type: ignore[arg-type]
+    if reads_from(dataset, location):
+        raise FavoflowError(f"{location} is or lies in the input, which is never overwritten; choose another output")
+    check_output(location, overwrite)
+    dataset = dataset.expand_dims([dim for dim in LINES if dim not in dataset.dims and dim in dataset.coords])
+    names = [str(name) for name, each in dataset.data_vars.items() if set(LINES) <= set(each.dims)]
+    if not names:
+        raise FavoflowError(
+            f"there is nothing on inline and crossline to export: the data have {describe_dims(dataset)}"
+        )
+    if variable is not None and variable not in names:
+        raise FavoflowError(f"there is no variable '{variable}'; {suggest(variable, names)}")
+    names = [variable or main_variable(dataset[names])] if variable or as_segy else names
+    dataset = _select(dataset[sorted(names, key=lambda name: name != main_variable(dataset[names]))], choices)
+    if horizon is not None:
+        dataset = horizon_map(dataset, horizon, window, statistic)  # type: ignore[arg-type]
+    elif window is not None or statistic is not None:
+        raise FavoflowError("a window or a statistic needs a horizon to follow; give one")
+    dataset = dataset.squeeze(
+        [dim for dim, size in dataset.sizes.items() if size == 1 and dim not in (*LINES, "time", "angle")]
+    )
+    if not as_segy:
+        dataset = dataset.squeeze("angle") if dataset.sizes.get("angle") == 1 else dataset
+        maps = dataset[[name for name, each in dataset.data_vars.items() if each.ndim == 2]]
+        if not maps:
+            mend = (
+                "give a horizon (a flat one is a time), or export to .sgy"
+                if "time" in dataset.dims
+                else "choose an angle or a frequency"
+            )
+            raise FavoflowError(f"text holds maps, but the data have {describe_dims(dataset)}; {mend}")
+        write_maps(maps, location, _history(maps), -999.25 if null is None else null)
+        return list(map(str, maps.data_vars))
+    (volume,) = dataset.data_vars.values()
+    if "time" not in volume.dims:
+        raise FavoflowError(f"{volume.name} is a map, which SEG-Y cannot hold; export it to .txt or .csv")
+    if volume.ndim > 4 or volume.dtype.kind == "c":
+        raise FavoflowError(
+            "SEG-Y holds real traces with one more axis; choose an angle or a frequency, and real values"
+        )
+    write_segy(volume.transpose(*LINES, ..., "time"), location, _history(dataset), progress, null or 0.0)
+    return [str(volume.name)]

@@ -1,0 +1,188 @@
+"""Find what belongs in a report: the result, the gathers that it came from, and the part that can be shown."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+import xarray as xr
+
+from favoflow.errors import FavoflowError, FavoflowNote, suggest
+from favoflow.flow.recipes import STAGES, apply_recipe, load_recipe
+from favoflow.flow.write import as_dataset
+from favoflow.io.axes import LINES
+from favoflow.io.gathers import locate, open_gathers, open_result
+from favoflow.io.location import Location, PathLike
+from favoflow.io.origins import reads_from
+from favoflow.io.outputs import check_output
+from favoflow.io.provenance import Steps, recorded_steps
+from favoflow.io.store_format import read_manifest
+from favoflow.io.validation import Number, Options, Window, validate
+from favoflow.stages.horizons import HorizonOption
+from favoflow.stages.options import OneOrMore
+from favoflow.stages.places import well_lines
+from favoflow.stages.wavelets import WaveletOption
+from favoflow.stages.wells import WellOption, well_name
+from favoflow.views.displays import at_lines
+from favoflow.views.report import Subject, render
+from favoflow.views.summary import main_variable
+
+LARGEST_READ = 2**30  # bytes of one variable; of a larger survey the part around the sections' crossing is shown
+LONGEST_LINE = 1000  # gathers
+
+
+class _Choices(Options):
+    wells: Annotated[list[WellOption], OneOrMore] = []
+    horizons: Annotated[list[HorizonOption], OneOrMore] = []
+    inline: Number | None = None
+    crossline: Number | None = None
+    window: Window | None = None
+
+
+class _Recorded(Options):
+    wavelet: WaveletOption | None = None
+
+
+def _opened(source: Any, storage_options: Mapping[str, Any] | None) -> tuple[xr.Dataset, str]:
+    if isinstance(source, xr.DataArray | xr.Dataset):
+        dataset, name = as_dataset(source), ""
+    else:
+        dataset, name = open_result(source, storage_options=storage_options), Location.of(source).name
+    dataset = dataset.expand_dims([dim for dim in LINES if dim not in dataset.dims and dim in dataset.coords])
+    names = [name for name, each in dataset.data_vars.items() if set(LINES) <= set(each.dims)]
+    if not names:
+        raise FavoflowError(f"{name or 'the result'} has nothing on inline and crossline; give a result or gathers")
+    return dataset[names], name
+
+
+def _recorded_input(source: Any, storage_options: Mapping[str, Any] | None) -> xr.DataArray:
+    """The gathers that `run` made a store from, as they were read then."""
+    in_memory = isinstance(source, xr.DataArray | xr.Dataset)
+    job = None if in_memory else (read_manifest(locate(source, storage_options)[0]) or {}).get("job")
+    if job is None:
+        raise FavoflowError("the result does not record its input")
+    locations = locate([path for path, _ in job["input"]], storage_options)
+    for location, (_, fingerprint) in zip(locations, job["input"], strict=True):
+        if location.info() is None or location.fingerprint() != fingerprint:
+            raise FavoflowError(f"{location.name} has moved or changed since the result was made")
+    with warnings.catch_warnings(action="ignore", category=FavoflowNote):  # they were given then
+        return open_gathers(locations, **job["way of reading"])
+
+
+def _as_inverted(gathers: xr.DataArray, result: xr.Dataset, steps: Steps) -> xr.DataArray:
+    """The gathers on the result's lines, after those of the recipe's stages that they have not been through."""
+    if any(not np.isin(result[dim], gathers[dim] if dim in gathers.dims else []).all() for dim in LINES):
+        raise FavoflowError("the gathers do not cover the result's lines")
+    if not all(gathers.indexes[dim].equals(result.indexes[dim]) for dim in LINES):
+        gathers = gathers.sel({dim: result[dim].values for dim in LINES})
+    pending = steps[len(recorded_steps(gathers)) :]
+    converting = [step for step in pending if STAGES.get(next(iter(step)), ())[1:] == ("gathers", "gathers")]
+    with warnings.catch_warnings(action="ignore", category=FavoflowNote):
+        return apply_recipe(load_recipe({"stages": converting}), gathers)[-1] if converting else gathers
+
+
+def _place(data: xr.Dataset, choices: _Choices, notes: list[str]) -> dict[str, float]:
+    """Where the sections cross: as asked, at the first well, or in the middle."""
+    wanted = {"inline": choices.inline, "crossline": choices.crossline}
+    for well in choices.wells:
+        lines = dict(zip(LINES, well_lines(well, data), strict=True))
+        if any(not data[dim].min() - 1 <= label <= data[dim].max() + 1 for dim, label in lines.items()):
+            notes.append(f"{well_name(well)} lies outside these lines.")
+            continue
+        nearest = {dim: float(data[dim][abs(data[dim].values - label).argmin()]) for dim, label in lines.items()}
+        wanted = {dim: nearest[dim] if label is None else label for dim, label in wanted.items()}
+    found = at_lines(xr.Dataset(coords={dim: data[dim].values for dim in LINES}), **wanted)
+    return {dim: float(found[dim]) for dim in LINES}
+
+
+def _crop(data: xr.Dataset, place: Mapping[str, float]) -> dict[str, np.ndarray]:
+    """The lines around `place` that a report can afford to read."""
+    gathers = data.sizes["inline"] * data.sizes["crossline"]
+    affordable = LARGEST_READ * gathers // max(each.nbytes for each in data.data_vars.values())
+    sizes = {dim: min(data.sizes[dim], LONGEST_LINE) for dim in LINES}
+    while sizes["inline"] * sizes["crossline"] > max(affordable, 1):
+        longer = max(sizes, key=sizes.__getitem__)
+        sizes[longer] = sizes[longer] * 3 // 4
+    lines = {}
+    for dim, size in sizes.items():
+        start = int(np.clip(abs(data[dim].values - place[dim]).argmin() - size // 2, 0, data.sizes[dim] - size))
+        lines[dim] = data[dim].values[start : start + size]
+    return lines
+
+
+def report(
+    source: xr.DataArray | xr.Dataset | PathLike,
+    output: PathLike,
+    *,
+    gathers: Any = None,
+    variable: str | None = None,
+    beside: Any = None,
+    overwrite: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> list[str]:
+    """Write one self-contained HTML page on a result or on gathers, as `favoflow report` does; return its warnings.
+
+    `gathers` default to the input of the run that made the store. `variable` is the one to show, and `beside` are other
+    results on the same lines. `options` are `wells`, `horizons` (maps follow the first), the `inline` and `crossline`
+    at which the sections cross, and the `window` (s) that is shown and checked.
+    """
+    choices = validate(_Choices, {name: value for name, value in options.items() if value is not None}, "report")
+    location, (data, name) = Location.of(output, storage_options), _opened(source, storage_options)
+    if not location.name.lower().endswith((".html", ".htm")):
+        raise FavoflowError(f"a report is a web page, but {location.name} is not named as one; end it in .html")
+    if reads_from(data, location):
+        raise FavoflowError(f"{location} lies in the store that it reports on; choose another output")
+    check_output(location, overwrite)
+    if variable is not None and variable not in data:
+        raise FavoflowError(f"there is no variable '{variable}'; {suggest(variable, map(str, data.data_vars))}")
+    variable, steps, notes = variable or main_variable(data), recorded_steps(data), []  # type: ignore[var-annotated]
+    place = _place(data, choices, notes)
+    lines = _crop(data, place)
+    if any(labels.size < data.sizes[dim] for dim, labels in lines.items()):
+        spans = " and ".join(f"{dim}s {labels.min():g} to {labels.max():g}" for dim, labels in lines.items())
+        notes.append(f"The survey is large, so only {spans} are shown; --inline and --crossline move that part.")
+        data = data.sel({dim: slice(labels[0], labels[-1]) for dim, labels in lines.items()})
+    is_gathers = variable == "amplitude" and "frequency" not in data.dims
+    if is_gathers:
+        gathers = data["amplitude"]
+    elif gathers is not None:
+        gathers = (
+            gathers if isinstance(gathers, xr.DataArray) else open_gathers(gathers, storage_options=storage_options)
+        )
+        gathers = _as_inverted(gathers, data, steps)
+    else:
+        try:
+            gathers = _as_inverted(_recorded_input(source, storage_options), data, steps)
+        except FavoflowError as error:
+            notes.append(f"The gathers are not shown and NOT CHECKED: {error}. Give them with --input.")
+    window = choices.window
+    if any("flatten" in step for step in steps) and not is_gathers:
+        notes.append("The result is flattened on a horizon, so the gathers are not shown and NOT CHECKED.")
+        gathers = None
+    elif window is None and gathers is not None and "time" in data.dims and data.sizes["time"] < gathers.sizes["time"]:
+        window = float(data["time"][0]), float(data["time"][-1])
+    subject = Subject(
+        name or variable,
+        steps,
+        None if is_gathers else data,
+        gathers,
+        variable,
+        place,
+        window,
+        choices.wells,
+        choices.horizons,
+        notes=notes,
+    )
+    subject.wavelet = validate(_Recorded, {"wavelet": subject.option("wavelet")}, "the recorded recipe").wavelet
+    for each in [] if beside is None else beside if isinstance(beside, list | tuple) else [beside]:
+        other, title = _opened(each, storage_options)
+        if any(not np.isin(labels, other[dim]).all() for dim, labels in lines.items()):
+            raise FavoflowError(
+                f"{title or 'a result'} is not on the lines of {subject.title}; give results of one survey"
+            )
+        subject.beside[title or main_variable(other)] = other.sel(lines)
+    page, checks = render(subject)
+    location.write(page.encode())
+    unchecked = [text for text in notes if "NOT CHECKED" in text]
+    return [f"{check.name}: {check.text}" for check in checks if not check.passed] + unchecked

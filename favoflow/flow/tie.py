@@ -1,0 +1,38 @@
+"""Tie a well from files to a store."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from favoflow.errors import FavoflowError
+from favoflow.flow.write import write
+from favoflow.io.gathers import locate, open_gathers
+from favoflow.io.location import Location, PathLike
+from favoflow.io.store_writer import existing_manifest
+from favoflow.io.validation import options_of
+from favoflow.stages.tie import tie_well
+from favoflow.stages.wells import read_well, well_arguments
+from favoflow.views.tie import describe_tie
+
+
+def tie(
+    source: PathLike,
+    well: PathLike,
+    output: PathLike,
+    overwrite: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Iterator[str]:
+    """Write the result of `tie_well`, and yield its figures. `options` are those of `read_well` and of `tie_well`."""
+    location = Location.of(output, storage_options)
+    for each in (
+        each for each in locate(source, storage_options) if location.contains(each) or each.contains(location)
+    ):
+        raise FavoflowError(f"the output {location} is, holds or lies in the input {each}; choose another output")
+    if existing_manifest(location) is not None and not overwrite:
+        raise FavoflowError(f"{location} already exists; choose another output, or pass --overwrite to replace it")
+    reading = {name: options.pop(name) for name in options_of(read_well).model_fields if name in options}
+    gathers = open_gathers(source, storage_options=storage_options)
+    result = tie_well(gathers, well_arguments(well) | reading, **options)  # type: ignore[arg-type]
+    write(result, location, overwrite=overwrite)
+    yield from describe_tie(result)
+    yield f"Wrote {location}"

@@ -1,0 +1,70 @@
+"""Velocity functions from a table."""
+
+import numpy as np
+import scipy.ndimage
+import xarray as xr
+
+from favoflow.errors import FavoflowError
+from favoflow.io import tables
+from favoflow.io.axes import LINES
+from favoflow.io.horizons import COLUMNS as PICKS
+from favoflow.io.location import Location
+from favoflow.io.tables import Column
+
+MOST_VALUES = 50_000_000  # in the grid of a table's functions
+STEP = 1e-6  # s; a time that is given twice is a step, and its second row is put this much later
+KINDS = {"vrms": "rms", "vint": "interval", "velocity": None}
+COLUMNS = {
+    "time": Column(("twt", "t", "t0", "twtt"), tables.TIME),
+    "vrms": Column(("rms", "rmsvelocity", "vnmo", "vstack", "vstk", "stackingvelocity"), tables.VELOCITY, False),
+    "vint": Column(("interval", "intervalvelocity", "vinterval"), tables.VELOCITY, False),
+    "velocity": Column(("v", "vel", "vp"), tables.VELOCITY, False),
+    **{dim: Column(PICKS[dim].aliases, required=False) for dim in LINES},
+}
+
+
+def _function(times: np.ndarray, velocities: np.ndarray, source: str) -> tuple[np.ndarray, np.ndarray]:
+    order = np.argsort(times, kind="stable")
+    times = times[order] + STEP * np.append(False, np.diff(times[order]) == 0)
+    if (np.diff(times) <= 0).any():
+        raise FavoflowError(f"{source} has a time three times over; for several functions, add inline and crossline")
+    return times, velocities[order]
+
+
+def read_velocities(location: Location) -> xr.DataArray:
+    """One function on `time` (s), or several on the lines too. The attributes `kind` and `units` are the file's.
+
+    A node of the grid that has no function takes the nearest one.
+    """
+    source = location.name
+    found = {each.name: each for each in tables.read_columns(location, COLUMNS, "velocity", fewest=2)[0]}
+    name = next((name for name in KINDS if name in found), None)
+    if name is None:
+        raise FavoflowError(f"{source} has no column of velocities; name it Vrms or Vint")
+    dims = [dim for dim in LINES if dim in found]
+    time, velocity, *lines = (found[each].values for each in ("time", name, *dims))
+    known = np.isfinite(time + velocity + sum(lines)) & (velocity != -999.25)
+    if not known.any():
+        raise FavoflowError(f"{source} has no row with both a time and a velocity; fill them in")
+    time = time[known] * tables.time_factor(found["time"].unit, time[known], f"{source}: {found['time'].heading}")
+    attributes = {"long_name": source, "units": found[name].unit} | ({"kind": KINDS[name]} if KINDS[name] else {})
+    if not dims:
+        if (np.diff(time) < 0).any() and np.unique(time).size < time.size:
+            raise FavoflowError(f"{source} seems to hold several functions; add the columns inline and crossline")
+        time, values = _function(time, velocity[known], source)
+        return xr.DataArray(values, {"time": time}, "time", "velocity", attributes)
+    labels, indices = zip(*(np.unique(line[known], return_inverse=True) for line in lines), strict=True)
+    shape = tuple(each.size for each in labels)
+    places = np.asarray(np.ravel_multi_index(indices, shape))
+    groups = np.split(np.argsort(places, kind="stable"), np.flatnonzero(np.diff(np.sort(places))) + 1)
+    functions = [_function(time[rows], velocity[known][rows], source) for rows in groups]
+    times = np.unique(np.concatenate([own for own, _ in functions]))
+    if times.size * np.prod(shape) > MOST_VALUES:
+        raise FavoflowError(f"{source} needs a grid of over {MOST_VALUES:,} values, the limit; give it as a volume")
+    numbers = np.full(shape, -1)
+    numbers.flat[[places[rows[0]] for rows in groups]] = np.arange(len(groups))
+    nearest = scipy.ndimage.distance_transform_edt(numbers < 0, return_distances=False, return_indices=True)
+    values = np.array([np.interp(times, *function) for function in functions])[numbers[tuple(nearest)]]
+    return xr.DataArray(
+        values, dict(zip(dims, labels, strict=True)) | {"time": times}, (*dims, "time"), "velocity", attributes
+    )

@@ -1,0 +1,118 @@
+"""From logs along a borehole to logs in two-way time. NaN marks a gap."""
+
+import numpy as np
+import scipy.integrate
+import scipy.ndimage
+
+SPLICE = 15.0  # m, over which an estimate is eased into the measured log beside it
+
+
+def mudrock(vp: np.ndarray) -> np.ndarray:
+    """Vs = (Vp - 1360) / 1.16 in m/s (Castagna et al. 1985), and at least a tenth of Vp."""
+    return np.maximum((vp - 1360) / 1.16, 0.1 * vp)
+
+
+def gardner(vp: np.ndarray) -> np.ndarray:
+    """Density = 310 Vp^(1/4) in kg/m3, for Vp in m/s (Gardner et al. 1974)."""
+    return 310 * vp**0.25
+
+
+def bridged(depth: np.ndarray, log: np.ndarray, longest: float = np.inf) -> np.ndarray:
+    """The log with straight lines across its gaps of up to `longest` m."""
+    known = np.flatnonzero(np.isfinite(log))
+    if known.size < 2:
+        return log
+    after = np.clip(np.searchsorted(known, np.arange(log.size)), 1, known.size - 1)
+    short = depth[known[after]] - depth[known[after - 1]] <= longest
+    return np.where(np.isnan(log) & short, np.interp(depth, depth[known], log[known], np.nan, np.nan), log)
+
+
+def spliced(depth: np.ndarray, log: np.ndarray, estimate: np.ndarray) -> np.ndarray:
+    """The log with the estimate in its gaps, joined without a step that would reflect."""
+    known, width = np.isfinite(log), SPLICE / np.median(np.diff(depth))
+    misfit, weight = (
+        scipy.ndimage.gaussian_filter1d(np.where(known, part, 0.0), width, mode="constant")
+        for part in (np.log(log / estimate), 1)
+    )
+    return np.where(known, log, estimate * np.exp(misfit / (weight + 0.02)))
+
+
+def well_path(stations: np.ndarray, inclination: np.ndarray, azimuth: np.ndarray, depth: np.ndarray) -> np.ndarray:
+    """East, north and down (3, depth) from the wellhead, by minimum curvature between stations. Angles in degrees.
+
+    The well is vertical at its head, and runs straight on past its last station.
+    """
+    dip, bearing = np.radians(inclination), np.radians(azimuth)
+    tangents = np.stack([np.sin(dip) * np.sin(bearing), np.sin(dip) * np.cos(bearing), np.cos(dip)])
+    if stations[0] > 0:
+        stations, tangents = np.append(0, stations), np.column_stack([(0, 0, 1), tangents])
+    fine = np.union1d(np.arange(0, max(depth[-1], stations[-1]) + 1), stations)
+    # Between stations the direction turns in one plane, which is the arc of minimum curvature.
+    between = np.array([np.interp(fine, stations, part) for part in tangents])
+    path = scipy.integrate.cumulative_trapezoid(between / np.linalg.norm(between, axis=0), fine, initial=0)
+    return np.array([np.interp(depth, fine, part) for part in path])
+
+
+def extended(x: np.ndarray, known_x: np.ndarray, known_y: np.ndarray) -> np.ndarray:
+    """Linear interpolation that goes on with slope 1 beyond the ends."""
+    return x + np.interp(x, known_x, known_y - known_x)
+
+
+def sonic_time(vertical: np.ndarray, vp: np.ndarray) -> np.ndarray:
+    """Two-way time (s) below the first sample, for vertical depths in m."""
+    return 2 * scipy.integrate.cumulative_trapezoid(1 / vp, vertical, initial=0)
+
+
+def drift_corrected(
+    depth: np.ndarray, sonic: np.ndarray, shot_depths: np.ndarray, shot_times: np.ndarray
+) -> np.ndarray:
+    """The sonic's times, stretched between each two checkshots so that they meet them."""
+    inside = (shot_depths >= depth[0]) & (shot_depths <= depth[-1])
+    ends = [end for end in depth[[0, -1]] if shot_depths[0] <= end <= shot_depths[-1]]
+    knots = np.union1d(shot_depths[inside], ends)
+    return extended(sonic, np.interp(knots, depth, sonic), np.interp(knots, shot_depths, shot_times))
+
+
+def cell_means(time: np.ndarray, vertical: np.ndarray, values: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The mean over vertical depth of a log between each two `edges` in time; NaN where it is mostly gaps."""
+    known = np.isfinite(values)
+    bounds = np.concatenate([vertical[:1], (vertical[1:] + vertical[:-1]) / 2, vertical[-1:]])
+    at = np.interp(edges, time, vertical)
+    total, length = (
+        np.diff(np.interp(at, bounds, np.append(0, np.cumsum(np.where(known, part, 0) * np.diff(bounds)))))
+        for part in (values, 1)
+    )
+    return np.divide(total, length, np.full(total.shape, np.nan), where=length > 0.5 * np.diff(at))
+
+
+def smoothed(log: np.ndarray, highest_frequency: float, interval: float) -> np.ndarray:
+    """A Gaussian low-pass that halves `highest_frequency` (Hz), for a log sampled at `interval` (s)."""
+    known, width = np.isfinite(log), np.sqrt(2 * np.log(2)) / (2 * np.pi * highest_frequency * interval)
+    total, weight = (
+        scipy.ndimage.gaussian_filter1d(np.where(known, part, 0.0), width, mode="constant") for part in (log, 1)
+    )
+    samples = np.arange(log.size)
+    return np.interp(samples, samples[known], total[known] / weight[known])
+
+
+def along_horizons(
+    weights: np.ndarray,
+    tops: np.ndarray,
+    times: np.ndarray,
+    curves: list[tuple[np.ndarray, np.ndarray]],
+    well_tops: np.ndarray,
+) -> np.ndarray:
+    """The mean (..., time) under `weights` (..., well) of each well's curve (times, values).
+
+    A curve is stretched so that its horizons `well_tops` (well, horizon) lie at `tops` (..., horizon).
+    """
+    if well_tops.size == 0:
+        return sum(weights[..., index, None] * np.interp(times, *curve) for index, curve in enumerate(curves))  # type: ignore[return-value]
+    # Horizons that cross are taken to touch.
+    parting = 1e-6 * np.arange(well_tops.shape[1])
+    tops, well_tops = (np.maximum.accumulate(each, axis=-1) + parting for each in (tops, well_tops))
+    result = np.zeros((*weights.shape[:-1], times.size))
+    for place in np.ndindex(weights.shape[:-1]):
+        for weight, curve, own in zip(weights[place], curves, well_tops, strict=True):
+            result[place] += weight * np.interp(extended(times, tops[place], own), *curve)
+    return result

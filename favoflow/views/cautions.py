@@ -1,0 +1,119 @@
+"""What in the gathers would mislead a reader of the result."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from favoflow.io.axes import sample_interval
+from favoflow.spectral import estimation, quality
+from favoflow.stages.labels import listing
+from favoflow.stages.sampling import sample_gathers
+
+FEWEST_ANGLES, NARROWEST_SPAN = 4, 20.0  # and degrees
+WEAK = 0.2  # of the spectrum's peak
+MOST_DELAY = 0.1  # of the dominant period, from the nearest angle to the widest
+UNEXPLAINED = 0.06  # of an event's energy; a thin bed leaves 0.08 or more
+COMMON = 0.1  # the share of events from which a fault is worth a warning
+
+
+class Check(NamedTuple):
+    name: str
+    passed: bool
+    text: str
+
+
+def _clipping(sample: np.ndarray) -> Check:
+    share, levels = quality.clipped_share(sample), quality.distinct_levels(sample)
+    if share > 0:
+        return Check(
+            "Clipped data",
+            False,
+            f"{share:.2%} of an angle's samples sit at its largest value. Clipping flattens the brightest events and "
+            "changes their spectra. Use an export in floating point.",
+        )
+    if levels <= 256:
+        return Check(
+            "Clipped data",
+            False,
+            f"The samples take only {levels} values, as in 8-bit data. Rounding drowns weak frequencies, and bright "
+            "events are often clipped. Use an export in floating point.",
+        )
+    return Check("Clipped data", True, "No flat tops, and no sign of 8-bit samples.")
+
+
+def _band(grid: np.ndarray, amplitudes: np.ndarray, frequencies: Sequence[float]) -> Check:
+    shared = amplitudes.min(axis=0)
+    low, high = estimation.band_edges(grid, shared, estimation.FLANK)
+    weak = [frequency for frequency in frequencies if np.interp(frequency, grid, shared) < WEAK]
+    band = f"All angles share {low:.0f} to {high:.0f} Hz at -12 dB"
+    if weak:
+        text = f"At {listing(weak)} Hz some angle has under {WEAK:.0%} of its peak amplitude, so noise is magnified."
+        return Check("Weak band", False, f"{text} {band}; choose frequencies within that.")
+    if high < 2 * low:
+        return Check(
+            "Weak band", False, f"{band}, which is under an octave: too little to measure a slope with frequency."
+        )
+    return Check("Weak band", True, f"{band}.")
+
+
+def _angles(sample: np.ndarray, angles: np.ndarray) -> Check:
+    live = np.isfinite(sample) & (sample != 0)
+    present = np.abs(angles[live.sum(axis=(0, 2)) >= 0.5 * live.any(axis=1).sum()])
+    text = f"The live angles are {listing(present) or 'none'} degrees."
+    if present.size < FEWEST_ANGLES or np.ptp(present) < NARROWEST_SPAN:
+        return Check(
+            "Few angles",
+            False,
+            f"{text} With fewer than {FEWEST_ANGLES}, or over less than {NARROWEST_SPAN:g} degrees, the P and S terms "
+            "mix, and the stated error is itself uncertain.",
+        )
+    return Check("Few angles", True, text)
+
+
+def _flatness(sample: np.ndarray, period: float, interval: float) -> Check:
+    delays = np.abs(quality.residual_moveout(sample, period))
+    share, limit = np.mean(delays > MOST_DELAY * period) if delays.size else 0, MOST_DELAY * period * interval * 1e3
+    text = (
+        f"{share:.0%} of {delays.size} strong events move by over {limit:.1f} ms from the nearest angle to the widest."
+    )
+    if share > 2 * COMMON:
+        return Check("Gathers not flat", False, f"{text} Residual moveout gives false anomalies. Flatten the gathers.")
+    return Check("Gathers not flat", True, text)
+
+
+def _tuning(sample: np.ndarray, wavelet: np.ndarray, period: float) -> Check:
+    shares = quality.unlike_wavelet(sample, wavelet, period)
+    share = np.mean(shares > UNEXPLAINED) if shares.size else 0
+    text = f"{share:.0%} of {shares.size} strong events do not have the shape of a single reflection."
+    if share > COMMON:
+        return Check(
+            "Tuning",
+            False,
+            f"{text} They are thin beds or interfering reflections (or the wavelet is wrong), which can give linear "
+            "FAVO a larger anomaly than fluid does. Test a prospect with the layer fit.",
+        )
+    return Check("Tuning", True, text)
+
+
+def check_gathers(gathers: xr.DataArray, frequencies: Sequence[float], wavelets: np.ndarray | None) -> Iterator[Check]:
+    """Judge the fixed sample of gathers. `wavelets` (angle, lag) are those that the result was made with, if any."""
+    interval, fold = sample_interval(gathers), "offset" if "offset" in gathers.dims else "angle"
+    order = np.argsort(np.abs(np.atleast_1d(gathers[fold].values))) if fold in gathers.coords else np.zeros(1, int)
+    sample = sample_gathers(gathers, (fold, "time"))[:, order]
+    power = estimation.mean_power(sample)
+    # An angle that is mostly muted here has no spectrum to speak of.
+    counts = np.count_nonzero(np.nan_to_num(sample), axis=(0, 2))
+    power = power[counts >= 0.5 * counts.max()]
+    half = min(int(estimation.default_length(power, interval) / (2 * interval)), power.shape[-1] - 2)
+    own = estimation.statistical_wavelet(power, half)
+    period = estimation.default_length(power, interval) / estimation.PERIODS / interval
+    yield _clipping(sample)
+    yield _band(*estimation.relative_spectrum(own, interval), frequencies)
+    if fold == "angle" and "angle" in gathers.coords:
+        yield _angles(sample, np.atleast_1d(gathers["angle"].values)[order])
+    if order.size > 1:
+        yield _flatness(sample, period, interval)
+    shapes = own if wavelets is None else wavelets / np.abs(wavelets).max(axis=-1, keepdims=True)
+    yield _tuning(sample, shapes.mean(axis=0), period)

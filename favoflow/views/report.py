@@ -1,0 +1,236 @@
+"""One self-contained HTML page on a result: its pictures, its recipe, and what would mislead."""
+
+import base64
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from importlib import resources
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from favoflow._version import __version__
+from favoflow.errors import FavoflowError, FavoflowNote
+from favoflow.io.axes import LINES, sample_interval
+from favoflow.io.outputs import MARK
+from favoflow.io.provenance import Steps
+from favoflow.stages.balance import balance
+from favoflow.stages.conventional import avo_attributes
+from favoflow.stages.decompose import decompose
+from favoflow.stages.horizons import horizon_name, horizon_on
+from favoflow.stages.labels import listing
+from favoflow.stages.maps import horizon_map
+from favoflow.stages.wavelets import as_wavelet, estimate_wavelet, key_frequencies, wavelet_samples
+from favoflow.stages.wells import well_name
+from favoflow.views import displays
+from favoflow.views.cautions import Check, check_gathers
+from favoflow.views.summary import short
+
+MOST_MAPS = 6
+AROUND = (-0.012, 0.012)  # s; the window of a map, which forgives a pick that is a little off
+COMPANIONS = ("probability", "thickness", "flagged", "misfit")  # maps to show beside a main one
+
+
+class Shown(NamedTuple):
+    png: str
+    caption: str
+    wide: bool
+
+
+@dataclass
+class Subject:
+    """What a report is on. `result` and `gathers` are on the same lines, and either may be None."""
+
+    title: str
+    steps: Steps
+    result: xr.Dataset | None
+    gathers: xr.DataArray | None
+    variable: str
+    place: dict[str, float]
+    window: tuple[float, float] | None
+    wells: list[xr.Dataset]
+    horizons: list[xr.DataArray]
+    wavelet: Any = None
+    beside: dict[str, xr.Dataset] = field(default_factory=dict)  # other results, by name
+    notes: list[str] = field(default_factory=list)
+
+    def option(self, name: str) -> Any:
+        """The last value that the recipe gave this option."""
+        values = [options[name] for step in self.steps for options in step.values() if options.get(name) is not None]
+        return values[-1] if values else None
+
+
+def _shown(subject: Subject, draw: Callable[[], Any], caption: str, wide: bool = False) -> list[Shown]:
+    from favoflow.views.picture import as_png  # slow to import
+
+    try:
+        return [Shown(base64.b64encode(as_png(draw())).decode(), caption, wide)]
+    except FavoflowError as error:
+        if "chunk of" in str(error):
+            raise
+        subject.notes.append(f"One picture is left out ({caption.partition('.')[0].lower()}): {error}.")
+        return []
+
+
+def _level(subject: Subject, volume: xr.DataArray) -> tuple[Any, str]:
+    """The first horizon, or else the time at which the middle section is strongest."""
+    if subject.horizons:
+        return subject.horizons[0], f"along {horizon_name(subject.horizons[0])}"
+    section = abs(displays.at_lines(volume, inline=subject.place["inline"])).compute().fillna(0)
+    section = section.sel(time=slice(*subject.window)) if subject.window else section
+    time = float((section**2).sum([dim for dim in section.dims if dim != "time"]).idxmax())
+    return time, f"at {time:g} s, where the section is strongest"
+
+
+def _result_pictures(subject: Subject, result: xr.Dataset, variable: str, prefix: str = "") -> Iterator[Shown]:
+    main, gathers = result[variable], subject.gathers
+    label = f"{prefix}{variable}: {main.attrs.get('long_name', variable)}"
+    names = [name for name in (variable, f"{variable}_error", *COMPANIONS) if name in result][:MOST_MAPS]
+    maps, where = result[names], ""
+    if "time" in main.dims and main.ndim == 3:
+        overlays: dict[str, Any] = {"window": subject.window, "wells": subject.wells, "horizons": subject.horizons}
+        caption = f"{label}{', over the stacked seismic' if gathers is not None else ''}."
+        lines = [dim for dim, along in zip(LINES, LINES[::-1], strict=True) if main.sizes[along] > 1] or ["inline"]
+        for dim in lines[: 1 if prefix else 2]:
+            section = partial(displays.plot_section, gathers, main, **overlays | {dim: subject.place[dim]})
+            yield from _shown(subject, section, caption, True)
+        level, where = _level(subject, main)
+        signed = "dispersion" in variable or variable == "fluid_factor"
+        try:
+            maps = horizon_map(maps, level, AROUND if signed and subject.horizons else None).compute()
+        except FavoflowError as error:
+            subject.notes.append(f"The maps are left out: {error}.")
+            return
+    for name in (name for name in names if maps[name].ndim == 2 and maps[name].size > 1):
+        caption = f"{prefix}{name}: {result[name].attrs.get('long_name', name)}"
+        caption += f", {where}." if "time" in result[name].dims else "."
+        yield from _shown(subject, partial(displays.plot_map, maps[name], wells=subject.wells), caption)
+
+
+def _data_pictures(subject: Subject, gathers: xr.DataArray) -> Iterator[Shown]:
+    place, window = subject.place, subject.window
+    if subject.result is None:
+        overlays: dict[str, Any] = {"window": window, "wells": subject.wells, "horizons": subject.horizons}
+        yield from _shown(
+            subject, lambda: displays.plot_section(gathers, inline=place["inline"], **overlays), "The stack.", True
+        )
+    yield from _shown(
+        subject, lambda: displays.plot_gather(gathers, **place, window=window), "A gather. Its events should be flat."
+    )
+    line = displays.at_lines(gathers, inline=place["inline"]).compute()
+    main = None if subject.result is None else subject.result[subject.variable]
+    if gathers.sizes.get("angle", 0) > 1:
+
+        def crossplot() -> Any:
+            some = avo_attributes(line, 0.5).sel(time=slice(*window or (None,)))
+            colour = (
+                None if main is None or "time" not in main.dims else displays.at_lines(main, inline=place["inline"])
+            )
+            return displays.crossplot(some["intercept"], some["gradient"], colour)
+
+        yield from _shown(
+            subject, crossplot, f"Conventional AVO on inline {place['inline']:g}. Wet rocks lie along one trend."
+        )
+
+    def spectra(frequencies: list[float]) -> tuple[xr.DataArray, xr.DataArray]:
+        before = decompose(line, frequencies, method="cwt")
+        wavelet = subject.wavelet if subject.wavelet is not None else estimate_wavelet(line, window)
+        return before, balance(before, wavelet=wavelet)
+
+    def keys() -> list[float]:
+        return subject.option("frequencies") or key_frequencies(line, window).values.tolist()
+
+    caption = "Spectra before and after the wavelet is divided out. Over elastic rock they should then be level."
+    yield from _shown(subject, lambda: displays.plot_spectra(*spectra(keys()), window=window), caption, True)
+    caption = (
+        "Balanced iso-frequency panels (Morlet transform, mean over the gather). Tuning shows as strongly as fluid."
+    )
+    yield from _shown(subject, lambda: displays.plot_frequencies(spectra(keys())[1], window=window), caption, True)
+
+
+def _checks(subject: Subject) -> tuple[list[Check], str]:
+    gathers, checks, where = subject.gathers, [], ""
+    if gathers is not None:
+        window = subject.window
+        if window is None and subject.horizons:
+            picks = horizon_on(subject.horizons[0], gathers, strict=False)
+            window = (float(picks.min()) - 0.2, float(picks.max()) + 0.2) if picks.notnull().any() else None
+        inside = gathers.sel(time=slice(*window)) if window else gathers
+        inside = inside if inside.sizes["time"] >= 32 else gathers
+        interval = sample_interval(gathers)
+        wavelets = (
+            None
+            if subject.wavelet is None
+            else wavelet_samples(as_wavelet(subject.wavelet, interval), gathers, interval)
+        )
+        checks = list(check_gathers(inside, subject.option("frequencies") or (), wavelets))
+        where = f"Judged on a sample of gathers, from {float(inside['time'][0]):g} to {float(inside['time'][-1]):g} s."
+    if subject.result is not None and "relative" in subject.result[subject.variable].attrs.get("units", ""):
+        text = (
+            "The wavelet's scale is not known, so values compare only within this result. A well tie gives the scale."
+        )
+        checks.append(Check("Relative units", False, text))
+    return sorted(checks, key=lambda check: check.passed), where
+
+
+def _facts(subject: Subject) -> Iterator[tuple[str, str]]:
+    data: Any = subject.gathers.to_dataset() if subject.result is None else subject.result  # type: ignore[union-attr]
+    for dim in sorted(data.dims, key=lambda dim: (dim not in LINES, dim != "inline", dim)):
+        units = data[dim].attrs.get("units", "1")
+        yield str(dim), f"{listing(data[dim].values)} {units if units != '1' else ''} ({data.sizes[dim]:,})"
+    for name, variable in data.data_vars.items():
+        yield str(name), f"{variable.attrs.get('long_name', '')} [{variable.attrs.get('units', 'no units')}]"
+    for well in subject.wells:
+        yield "well", well_name(well)
+    for horizon in subject.horizons:
+        yield "horizon", horizon_name(horizon) if horizon.ndim else f"{float(horizon):g} s"
+
+
+def _recipe(steps: Steps) -> str:
+    lines = [
+        line
+        for step in steps
+        for name, options in step.items()
+        for line in (
+            f"  - {name}:",
+            *(f"      {key}: {short(value)}" for key, value in options.items() if value is not None),
+        )
+    ]
+    return "\n".join(["stages:", *lines]) if lines else "None: these are gathers as they were read."
+
+
+def render(subject: Subject) -> tuple[str, list[Check]]:
+    """The page, and the checks that are on it."""
+    import jinja2  # slow to import
+
+    # The pictures' own stages are for show, and what they assume says nothing of the result.
+    with warnings.catch_warnings(action="ignore", category=FavoflowNote), np.errstate(invalid="ignore"):
+        checks, checked_on = _checks(subject)
+        results = (
+            []
+            if subject.result is None
+            else [("Result", list(_result_pictures(subject, subject.result, subject.variable)))]
+        )
+        for name, other in subject.beside.items():
+            results.append(
+                (
+                    f"Beside it: {name}",
+                    list(_result_pictures(subject, other, displays.main_variable(other), f"{name}, ")),
+                )
+            )
+        data = [] if subject.gathers is None else list(_data_pictures(subject, subject.gathers))
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    template = environment.from_string((resources.files(__package__) / "report.html").read_text(encoding="utf-8"))
+    page = template.render(
+        title=subject.title,
+        maker=f"{MARK} {__version__}",
+        checks=checks,
+        checked_on=checked_on,
+        notes=list(dict.fromkeys(subject.notes)),
+        sections=[*results, ("Data", data)],
+        facts=list(_facts(subject)),
+        recipe=_recipe(subject.steps),
+    )
+    return page, checks
