@@ -1,0 +1,136 @@
+"""Starting points for a layer fit, from a scan over the times of the target's top and base.
+
+The scan sees primaries alone. Boundaries that lie close together move as one group; the group that holds the top, and
+the one that holds the base, are scanned together, and for each pair of times the target's contrasts are solved for.
+"""
+
+import numpy as np
+
+from favoflow import physics
+from favoflow.inversion.clutter import Clutter
+from favoflow.inversion.layer_unknowns import DELAY, ELASTIC, SCALE, Predictor, Unknowns
+from favoflow.physics.few_layers import LOG_TIME
+
+STEPS = 16  # to a period
+REACH = 3.2  # standard deviations of the prior
+APART = 2.0  # periods; a layer thicker than this parts two groups
+RANGE = 3.0, 6.0  # periods; the base is sought this far from the model's, for a thin and for a thick target
+RIVAL = 7.0  # a further peak is a start if its log posterior is this near to the best
+MOST_STARTS = 3
+
+
+def _either_side(count: float) -> np.ndarray:
+    return np.arange(-int(np.ceil(count)), int(np.ceil(count)) + 1)
+
+
+def base_reach(time: float, period: float) -> float:
+    """How far (s) from its place the base of a target of this two-way `time` is sought."""
+    return float(np.clip(3 * time, RANGE[0] * period, RANGE[1] * period))
+
+
+def _peaks(score: np.ndarray) -> list[tuple[int, int]]:
+    padded = np.full((score.shape[0] + 2, score.shape[1] + 2), -np.inf)
+    padded[1:-1, 1:-1] = score
+    rows = np.maximum(np.maximum(padded[:-2], padded[2:]), padded[1:-1])
+    highest = np.maximum(np.maximum(rows[:, :-2], rows[:, 2:]), rows[:, 1:-1])
+    places = np.nonzero((score == highest) & (score >= score.max() - RIVAL))
+    order = np.argsort(-score[places], kind="stable")[:MOST_STARTS]
+    return list(zip(places[0][order].tolist(), places[1][order].tolist(), strict=True))
+
+
+class Scan:
+    """For a window of `samples` at `interval` seconds whose coefficients lie at `hertz`; `weights` are Clutter's G."""
+
+    def __init__(
+        self,
+        unknowns: Unknowns,
+        angles: np.ndarray,
+        weights: np.ndarray,
+        hertz: np.ndarray,
+        samples: int,
+        interval: float,
+    ) -> None:
+        self.unknowns, self.hertz, self.interval, self.samples = unknowns, hertz, interval, samples
+        stack, target, period = unknowns.stack, unknowns.target, unknowns.period
+        self.times = np.exp(stack[:-1, LOG_TIME])
+        vp, vs, density = np.exp(stack[:, ELASTIC]).T[..., None]
+        self.coefficients = physics.zoeppritz(vp[:-1], vs[:-1], density[:-1], vp[1:], vs[1:], density[1:], angles)
+        self.arrivals = np.cumsum(self.times) - self.times[:target].sum()  # after the target's top
+        contrasts = np.sqrt(2 / samples) * (weights * unknowns.spreads.target)[..., None]
+        self.contrasts = contrasts * self._waves(interval / 2)
+        cuts = [layer for layer in range(1, len(stack) - 1) if layer == target or self.times[layer] > APART * period]
+        self.groups, self.upper = np.split(np.arange(len(stack) - 1), cuts), cuts.index(target)
+
+        self.step, time = period / STEPS, self.times[target]
+        shifts = _either_side(REACH * unknowns.spreads.top_time / self.step)
+        gaps = round(time / self.step) + _either_side(base_reach(time, period) / self.step)
+        gaps = gaps[gaps > 0]
+        self.shifts, self.gaps = shifts * self.step, gaps * self.step
+        self.top_waves, self.gap_waves = self._waves(self.shifts), self._waves(self.gaps)
+        self.base_waves = self._waves(np.arange(shifts[0] + gaps[0], shifts[-1] + gaps[-1] + 1) * self.step)
+        self.bases = np.add.outer(np.arange(gaps.size), np.arange(shifts.size))
+        self.top_values = self.shifts / unknowns.spreads.top_time
+        self.gap_values = np.log(self.gaps / time) / unknowns.spreads.thickness
+        self.log_prior = -0.5 * np.add.outer(self.gap_values**2, self.top_values**2)
+
+    def _waves(self, times: np.ndarray | float) -> np.ndarray:
+        return np.exp(-2j * np.pi * np.multiply.outer(times, self.hertz))
+
+    def _signature(self, group: int, origin: float, top: float) -> np.ndarray:
+        """(angle, k), whose real part is the coefficients of a group that has its time `origin` at time 0."""
+        members, middle = self.groups[group], self.samples * self.interval / 2
+        members = members[np.abs(top + self.arrivals[members] - middle) <= middle]
+        waves = self._waves(self.arrivals[members] - origin + self.interval / 2)
+        return np.sqrt(2 / self.samples) * self.coefficients[members].T @ waves
+
+    def __call__(self, data: np.ndarray, clutter: Clutter, predictor: Predictor) -> tuple[list[np.ndarray], float]:
+        """Values of the unknowns from which to start, best first, and the log odds that the polarity is reversed."""
+        unknowns, top, target = predictor.unknowns, predictor.top, self.unknowns.target
+        origins = {self.upper + 1: self.times[target]}
+        groups = [self._signature(group, origins.get(group, 0.0), top) for group in range(len(self.groups))]
+        rows = predictor.gain * self._waves(top) * np.concatenate([np.stack(groups, 1), self.contrasts], axis=1)
+        white = clutter.whiten(np.concatenate([rows.real, rows.imag, data[:, None]], axis=1))
+        rows = white[: rows.shape[1]] + 1j * white[rows.shape[1] : -1]
+        matches = (rows * white[-1]).sum(axis=1)
+
+        # Four columns, the model's own response and that of each contrast, each with a part at the top and the base.
+        contrasts, signs = list(range(len(groups), len(rows))), np.array([1.0, -1, -1, -1])[:, None]
+        at_top, at_base = [self.upper, *contrasts], [self.upper + 1, *contrasts]
+        upper, lower = rows[at_top], rows[at_base] * signs[..., None]
+        both = np.concatenate([upper, lower], axis=1).reshape(4, -1).view(float)
+        cross = (upper.conj()[:, None] * lower).sum(axis=2).reshape(16, -1)
+        cross = (self.gap_waves @ cross.T).real.reshape(-1, 4, 4)
+        precision = np.array([min(unknowns.spreads.scale, 0.4) ** -2, 1, 1, 1])
+        normal = 0.5 * (both @ both.T + cross + cross.transpose(0, 2, 1)) + np.diag(precision)
+        pulls = (self.base_waves @ (matches[at_base] * signs).T).real[self.bases]
+        pulls += (self.top_waves @ matches[at_top].T).real
+        pulls[..., 0] += precision[0]
+        inverse = np.linalg.inv(normal)
+        sizes = pulls @ inverse
+        score = 0.5 * ((sizes * pulls).sum(axis=-1) - np.linalg.slogdet(normal)[1][:, None]) + self.log_prior
+        opposite = score + 2 * precision[0] * (precision[0] * inverse[:, :1, 0] - sizes[..., 0])
+
+        starts = []
+        for gap, shift in _peaks(score):
+            values = np.zeros(unknowns.count)
+            values[[unknowns.place[target, column] for column in ELASTIC]] = np.clip(sizes[gap, shift, 1:], -2.5, 2.5)
+            values[unknowns.first_term + SCALE] = np.log(np.clip(sizes[gap, shift, 0], 0.5, 2)) / unknowns.spreads.scale
+            values[unknowns.first_term + DELAY] = self.top_values[shift]
+            values[unknowns.place[target, LOG_TIME]] = self.gap_values[gap]
+            self._place_others(values, matches, self.shifts[shift], self.gaps[gap] - self.times[target])
+            starts.append(values)
+        return starts, float(opposite.max() - score.max())
+
+    def _place_others(self, values: np.ndarray, matches: np.ndarray, shift: float, growth: float) -> None:
+        """Move each farther group to its best time, outward from the target, by the layer that parts it from there."""
+        upward, downward = range(self.upper - 1, -1, -1), range(self.upper + 2, len(self.groups))
+        for sign, groups, moved in ((-1, upward, shift), (1, downward, shift + growth)):
+            for group in groups:
+                layer = int(self.groups[group + (sign < 0)][0])
+                if (index := self.unknowns.place.get((layer, LOG_TIME))) is None:
+                    break
+                spread, time = self.unknowns.directions[index, layer, LOG_TIME], self.times[layer]
+                trials = _either_side(REACH * spread * time / self.step) * self.step / (spread * time)
+                moves = moved + sign * time * np.expm1(spread * trials)
+                best = np.argmax((self._waves(moves) @ matches[group]).real - 0.5 * trials**2)
+                values[index], moved = trials[best], moves[best]

@@ -1,0 +1,148 @@
+"""The unknowns of a layer fit, each counted in standard deviations of its prior, and the data that they predict."""
+
+import itertools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from favoflow.physics import few_layers
+from favoflow.physics.few_layers import INVERSE_QP, INVERSE_QS, LOG_DENSITY, LOG_TIME, LOG_VP, LOG_VS
+
+# The wavelet's faults are terms of an exponent: the response is multiplied by exp(sum of coefficient * term).
+DELAY, SCALE, PHASE, LOSS, MOVEOUT, RIPPLES = range(6)
+RIPPLE_COUNT = 4
+ELASTIC = (LOG_VP, LOG_VS, LOG_DENSITY)
+
+# The data are mostly as they are said to be, and now and then have one of these faults: its probability, and the share
+# of its spread that remains without it.
+FAULTS = {
+    "phase": (0.1, 0.05),
+    "overburden": (0.1, 0.1),
+    "wavelet_loss": (0.05, 0.02),
+    "ripple": (0.05, 0.1),
+    "moveout": (0.1, 0.1),
+}
+
+
+class Spreads(NamedTuple):
+    """Standard deviations of the prior. Those of velocities, densities, thicknesses and scale are relative."""
+
+    top_time: float = 0.008
+    scale: float = 0.2
+    phase: float = np.radians(20)
+    overburden: float = 0.01  # 1/Q of all layers but the target
+    host: float = 0.02  # Vp and density of the other layers; Vs has twice this
+    wavelet_loss: float = 0.1  # time over Q that the wavelet lacks or has too much of, in periods
+    ripple: float = 0.15  # of each of a few cosines in the wavelet's log spectrum
+    moveout: float = 0.03  # at 30 degrees, in periods
+    target: tuple[float, float, float] = (0.1, 0.12, 0.05)
+    inverse_qp: float = 0.1
+    inverse_qs: float = 0.005
+    thickness: float = 0.8
+
+
+def wavelet_terms(angles: np.ndarray, frequencies: np.ndarray, reference: float, highest: float) -> np.ndarray:
+    """(term, angle, frequency), for a band that ends at `highest` Hz."""
+    delay = -2j * np.pi * frequencies
+    far = (np.sin(np.radians(angles))[:, None] / 0.5) ** 2
+    ripples = [np.cos(np.pi * order * frequencies / highest) for order in range(2, 2 + RIPPLE_COUNT)]
+    terms = [delay, 1, 1j, -delay * few_layers.loss_law(frequencies, reference), delay * (far - far.mean()), *ripples]
+    return np.array(np.broadcast_arrays(*terms))
+
+
+class Unknowns:
+    """The directions in which a stack (layer, column) and the wavelet's terms may move, by name.
+
+    `seen` marks the layers that have a boundary within the window; the others are held.
+    """
+
+    def __init__(self, stack: np.ndarray, target: int, seen: np.ndarray, spreads: Spreads, period: float) -> None:
+        self.stack, self.target, self.spreads, self.period = stack, target, spreads, period
+        moves: dict[tuple[int, int], float] = {
+            **{(target, column): spread for column, spread in zip(ELASTIC, spreads.target, strict=True)},
+            (target, INVERSE_QP): spreads.inverse_qp,
+            (target, INVERSE_QS): spreads.inverse_qs,
+            (target, LOG_TIME): spreads.thickness,
+        }
+        for layer in (layer for layer in np.flatnonzero(seen).tolist() if layer != target):
+            moves |= {(layer, column): spreads.host * (2 if column == LOG_VS else 1) for column in ELASTIC}
+            if 0 < layer < len(stack) - 1:
+                moves[layer, LOG_TIME] = min(0.4, np.hypot(0.05, 0.06 * period / np.exp(stack[layer, LOG_TIME])))
+        self.place = {move: index for index, move in enumerate(moves)}
+        self.overburden = len(moves)
+        self.directions = np.zeros((len(moves) + 1, *stack.shape))
+        for direction, (move, spread) in zip(self.directions, moves.items(), strict=False):
+            direction[move] = spread
+        self.directions[-1, np.arange(len(stack)) != target, INVERSE_QP] = spreads.overburden
+        self.first_term = len(self.directions)
+        wavelet = [spreads.top_time, spreads.scale, spreads.phase, spreads.wavelet_loss * period]
+        self.terms = np.array([*wavelet, spreads.moveout * period, *[spreads.ripple] * RIPPLE_COUNT])
+        self.count = self.first_term + self.terms.size
+
+    def stack_at(self, values: np.ndarray) -> np.ndarray:
+        flat = values[: self.first_term] @ self.directions.reshape(self.first_term, -1)
+        return self.stack + flat.reshape(self.stack.shape)
+
+
+@dataclass
+class Predictor:
+    """Coefficients of a window from the unknowns."""
+
+    unknowns: Unknowns
+    angles: np.ndarray
+    frequencies: np.ndarray
+    law: np.ndarray
+    terms: np.ndarray  # `wavelet_terms`
+    projection: np.ndarray
+    top: float  # s after the window's first sample, at which the target's top is expected
+    held_path: tuple[float, float]  # the time over Q, and the time, of the path whose loss the wavelet already holds
+    gain: float = 1.0  # the wavelet's expected scale
+
+    def response(self, values: np.ndarray, derivatives: bool = True) -> np.ndarray:
+        """With the wavelet's faults: (angle, 1 + unknown, frequency), or the first row alone."""
+        unknowns, terms = self.unknowns, self.terms
+        stack, first = unknowns.stack_at(values), unknowns.first_term
+        directions = unknowns.directions[: first if derivatives else 0]
+        found = few_layers.responses(stack, directions, self.angles, self.frequencies, self.law)
+        above, held = np.exp(stack[: unknowns.target, LOG_TIME]), unknowns.spreads.overburden * self.held_path[1]
+        coefficients = values[first:] * unknowns.terms
+        coefficients[DELAY] += self.top - above.sum()
+        coefficients[LOSS] -= self.held_path[0] + held * values[unknowns.overburden]
+        factor = self.gain * np.exp((coefficients @ terms.reshape(len(terms), -1)).reshape(terms.shape[1:]))
+        if not derivatives:
+            return found * factor[:, None]
+        result = np.empty((self.angles.size, 1 + unknowns.count, self.frequencies.size), complex)
+        np.multiply(found, factor[:, None], out=result[:, : 1 + first])
+        slopes = result[:, 1 + first :]
+        np.multiply(terms.transpose(1, 0, 2), result[:, :1], out=slopes)
+        for layer in range(1, unknowns.target):
+            if (index := unknowns.place.get((layer, LOG_TIME))) is not None:
+                result[:, 1 + index] -= directions[index, layer, LOG_TIME] * above[layer] * slopes[:, DELAY]
+        result[:, 1 + unknowns.overburden] -= held * slopes[:, LOSS]
+        slopes *= unknowns.terms[:, None]
+        return result
+
+    def __call__(self, values: np.ndarray, derivatives: bool = True) -> np.ndarray:
+        """(angle, row, k): the coefficients, then their derivative by each unknown."""
+        return self.response(values, derivatives).view(float) @ self.projection
+
+
+def hypotheses(unknowns: Unknowns, certain: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The unknowns that FAULTS concern; and for each set of faults, the precision that it adds to their prior and its
+    log prior probability, with the normalisation of that narrower prior. The `certain` faults are in every set.
+    """
+    first = unknowns.first_term
+    members = {
+        "phase": [first + PHASE],
+        "overburden": [unknowns.overburden],
+        "wavelet_loss": [first + LOSS],
+        "ripple": list(range(first + RIPPLES, unknowns.count)),
+        "moveout": [first + MOVEOUT],
+    }
+    names = [name for name in FAULTS if name not in certain]
+    chance, share = np.array([FAULTS[name] for name in names]).T
+    present = np.array(list(itertools.product((False, True), repeat=len(names))))
+    shares = np.repeat(np.where(present, 1, share), [len(members[name]) for name in names], axis=1)
+    log_prior = np.log(np.where(present, chance, 1 - chance)).sum(axis=1) - np.log(shares).sum(axis=1)
+    return np.concatenate([members[name] for name in names]), shares**-2 - 1, log_prior

@@ -1,0 +1,88 @@
+"""A window of traces as cosine coefficients of its reflectivity, in which noise and clutter are uncorrelated.
+
+Each angle's wavelet is divided out by a Wiener filter that knows where the window ends, so no taper is needed. A model
+takes the same path as the data, and so the filter's imperfections cost efficiency but cause no bias.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import scipy.fft
+import scipy.linalg
+
+from favoflow.physics.layered import LANES
+from favoflow.physics.wavelets import spectrum
+
+DAMPING = 0.03  # of what wraps around, through an imaginary part of the frequencies
+ROLL_OFF = 1.15, 1.35  # modelled frequencies fade out between these multiples of the band's top
+
+
+def usable_band(wavelets: np.ndarray, interval: float, floor: float) -> tuple[float, float]:
+    """The band (Hz) in which the typical angle's wavelet has `floor` of its peak amplitude."""
+    length = scipy.fft.next_fast_len(max(4096, 2 * wavelets.shape[-1]))
+    amplitude = np.abs(scipy.fft.rfft(wavelets, length))
+    typical = np.median(amplitude / amplitude.max(axis=-1, keepdims=True), axis=0)
+    frequencies, peak = scipy.fft.rfftfreq(length, interval), typical.argmax()
+    # A notch is bridged. Ripples far from the peak are the noise of an estimate, or the mark of its cut ends.
+    strong = np.flatnonzero(typical >= 0.2 * typical[peak])
+    weak = np.concatenate([[0], np.flatnonzero(typical < floor * typical[peak]), [typical.size - 1]])
+    return float(frequencies[weak[weak <= strong[0]][-1]]), float(frequencies[weak[weak >= strong[-1]][0]])
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The wavelets and frequencies of a fit. It is hashable, so that its bases can be kept."""
+
+    wavelet_bytes: bytes
+    angles: int
+    interval: float
+    band: tuple[float, float]
+    water_level: float
+    span: float  # s, from the first event or sample to the last sample
+
+    @property
+    def wavelets(self) -> np.ndarray:
+        return np.frombuffer(self.wavelet_bytes).reshape(self.angles, -1)
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """Complex, evenly spaced and clear of 0 Hz."""
+        highest = min(ROLL_OFF[1] * self.band[1], 0.5 / self.interval)
+        count = LANES * int(np.ceil(highest * (self.span + self.wavelets.shape[-1] * self.interval) / LANES))
+        return (np.arange(count) + 0.5 + 1j * np.log(DAMPING) / (2 * np.pi)) * highest / count
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Coefficients (angle, k) are in units of reflectivity, and noise with the wavelet's spectrum is even in them."""
+
+    frequencies: np.ndarray  # (k), Hz
+    cosines: np.ndarray  # (k, sample), orthonormal
+    analysis: np.ndarray  # (angle, sample, k): from traces
+    projection: np.ndarray  # (angle, real and imaginary part at each frequency, k): from a response
+    white: np.ndarray  # (angle, k): the variance that white noise of variance 1 gives
+
+
+@lru_cache(maxsize=12)
+def window_basis(sampling: Sampling, samples: int) -> Basis:
+    """For a window whose first sample is at time 0 of the response."""
+    interval, frequencies = sampling.interval, sampling.frequencies
+    hertz, times = np.arange(samples) / (2 * samples * interval), np.arange(samples) * interval
+    hertz = hertz[(hertz > sampling.band[0]) & (hertz < sampling.band[1])]
+    cosines = np.sqrt(2 / samples) * np.cos(2 * np.pi * np.outer(hertz, times + interval / 2))
+    fade = np.cos(np.pi / 2 * np.interp(frequencies.real / sampling.band[1], ROLL_OFF, (0, 1))) ** 2
+    waves = np.exp(2j * np.pi * np.outer(frequencies, times)) * (4 * frequencies[0].real * interval * fade[:, None])
+    distinct, rows = np.unique(sampling.wavelets, axis=0, return_inverse=True)
+    analysis, projection = [], []
+    for wavelet, source in zip(distinct, spectrum(distinct, interval, frequencies), strict=True):
+        half, peak = wavelet.size // 2, np.abs(scipy.fft.rfft(wavelet, 4 * wavelet.size)).max()
+        convolution = scipy.linalg.convolution_matrix(wavelet[::-1], samples).T
+        covariance = convolution @ convolution.T + (sampling.water_level * peak) ** 2 * np.eye(samples)
+        filters = scipy.linalg.solve(covariance, convolution[:, half : half + samples] @ cosines.T, assume_a="pos")
+        filters /= np.linalg.norm(convolution.T @ filters, axis=0)
+        path = source[:, None] * (waves @ filters)
+        analysis.append(filters)
+        projection.append(np.stack([path.real, -path.imag], axis=1).reshape(-1, hertz.size))
+    filters = np.array(analysis)[rows]
+    return Basis(hertz, cosines, filters, np.array(projection)[rows], np.square(filters).sum(axis=1))

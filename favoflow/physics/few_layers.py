@@ -1,0 +1,115 @@
+"""The full-wave response of a few layers in the angle geometry, with its derivatives along given directions.
+
+A stack is a table (layer, column). With so few layers a difference quotient is the cheapest derivative: each changed
+stack takes up the recursion at the deepest layer that it changes. Frequencies come in whole groups of LANES.
+"""
+
+import math
+
+import numba
+import numpy as np
+
+from favoflow.physics.compiling import FAST
+from favoflow.physics.layered import FREQUENCY as HERTZ
+from favoflow.physics.layered import (
+    LANES,
+    P_ABOVE,
+    P_BELOW,
+    PP,
+    RIGIDITY_ABOVE,
+    S_ABOVE,
+    SS,
+    SS_PHASE,
+    _angle_step,
+    _get,
+    _put,
+    _reciprocal,
+    _scaled,
+    _vertical_phases,
+)
+
+LOG_VP, LOG_VS, LOG_DENSITY, INVERSE_QP, INVERSE_QS, LOG_TIME = range(6)  # the time is two-way, through the layer
+COLUMNS = 6
+STEP = 1e-6  # along a direction
+LAW = SS_PHASE + 1  # a further row of the recursion's shared values
+
+_compiled = numba.njit(nogil=True, cache=True, fastmath=FAST, error_model="numpy")
+
+
+def loss_law(frequencies: np.ndarray, reference: float) -> np.ndarray:
+    """L(f) of Kolsky and Futterman's v(f) = v (1 + L / Q)."""
+    return np.log(frequencies / reference) / np.pi + 0.5j
+
+
+@_compiled
+def _enter(shared: np.ndarray, layer: np.ndarray) -> None:
+    """The layer above becomes the one below, and this one takes its place."""
+    vp, vs, density = math.exp(layer[LOG_VP]), math.exp(layer[LOG_VS]), math.exp(layer[LOG_DENSITY])
+    p_loss, s_loss = layer[INVERSE_QP], layer[INVERSE_QS]
+    for index in range(2 * P_BELOW * LANES):
+        shared[2 * P_BELOW * LANES + index] = shared[index]
+    for lane in range(LANES):
+        law = _get(shared, LAW, lane)
+        s_wave = _scaled(1 + _scaled(law, s_loss), vs)
+        _put(shared, P_ABOVE, lane, _reciprocal(_scaled(1 + _scaled(law, p_loss), vp)))
+        _put(shared, S_ABOVE, lane, _reciprocal(s_wave))
+        _put(shared, RIGIDITY_ABOVE, lane, _scaled(s_wave * s_wave, density))
+
+
+@_compiled
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for angle in range(len(source)):
+        for index in range(source.shape[1]):
+            target[angle, index] = source[angle, index]
+
+
+@_compiled
+def _responses(
+    stack: np.ndarray, directions: np.ndarray, sines: np.ndarray, frequencies: np.ndarray, law: np.ndarray
+) -> np.ndarray:
+    layers, angles = len(stack), sines.size
+    result = np.empty((angles, 1 + len(directions), frequencies.size), np.complex128)
+    shared, changed = np.zeros(2 * (LAW + 1) * LANES), stack.copy()
+    # The reflection matrices at the top of each layer of the stack itself, and last those that are being worked on.
+    states = np.zeros((layers + 1, angles, 2 * (SS + 1) * LANES))
+    state = states[layers]
+    for first in range(0, frequencies.size, LANES):
+        for lane in range(LANES):
+            _put(shared, HERTZ, lane, frequencies[first + lane])
+            _put(shared, LAW, lane, law[first + lane])
+        for row in range(1 + len(directions)):
+            deepest = layers - 2 if row == 0 else 0
+            for layer in range(layers):
+                for column in range(COLUMNS):
+                    change = directions[row - 1, layer, column] if row else 0.0
+                    changed[layer, column] = stack[layer, column] + STEP * change
+                    deepest = min(layer, layers - 2) if change != 0 and row else deepest
+            _copy(states[deepest + 1], state)
+            _enter(shared, changed[deepest + 1])
+            for layer in range(deepest, -1, -1):
+                _enter(shared, changed[layer])
+                _vertical_phases(shared, 0.5 * math.exp(changed[layer, LOG_VP] + changed[layer, LOG_TIME]))
+                densities = math.exp(changed[layer, LOG_DENSITY]), math.exp(changed[layer + 1, LOG_DENSITY])
+                for angle in range(angles):
+                    _angle_step(state[angle], shared, densities, sines[angle])
+                if row == 0:
+                    _copy(state, states[layer])
+            for angle in range(angles):
+                own, base, target = state[angle], states[0, angle], result[angle, row, first:]
+                weight, factor = (1.0, 1 / STEP) if row else (0.0, 1.0)
+                for lane in range(LANES):
+                    target[lane] = _scaled(_get(own, PP, lane) - _scaled(_get(base, PP, lane), weight), factor)
+    return result
+
+
+def responses(
+    stack: np.ndarray, directions: np.ndarray, angles: np.ndarray, frequencies: np.ndarray, law: np.ndarray
+) -> np.ndarray:
+    """The PP response at the top of layer 0, then its derivatives, as (angle, 1 + direction, frequency).
+
+    `directions` are changes of the stack (direction, layer, column), and angles are in degrees. The complex
+    `frequencies` (Hz) number a multiple of LANES, and `law` is their `loss_law`.
+    """
+    if frequencies.size % LANES or law.shape != frequencies.shape or directions.shape[1:] != stack.shape:
+        raise ValueError("the frequencies, their law or the directions have the wrong shape")
+    return _responses(stack, directions, np.sin(np.radians(angles)), frequencies, law)
