@@ -45,9 +45,10 @@ def _events(stack: np.ndarray, margin: int) -> np.ndarray:
 def residual_moveout(gathers: np.ndarray, period: float) -> np.ndarray:
     """For each strong event, the delay in samples from the nearest live angle to the widest.
 
-    It is summed from each angle to the next, by the largest correlation of either sign, since polarity may reverse.
+    It is summed from each angle to the next. Loss and a reversal of polarity turn the phase without any delay, so it
+    is the smaller of that by the correlation's own peak and that by the peak of its envelope.
     """
-    half, delays = max(3, round(1.2 * period)), []
+    half, delays = max(3, round(2 * period)), []
     taper, lags = np.hanning(2 * half + 1), np.arange(-FINER * half // 2, FINER * half // 2 + 1)
     for gather in np.nan_to_num(gathers):
         for event in _events(gather[np.abs(gather).sum(axis=1).argmax()], half):
@@ -55,8 +56,9 @@ def residual_moveout(gathers: np.ndarray, period: float) -> np.ndarray:
             energy = np.sum(pieces**2, axis=1)
             spectra = scipy.fft.rfft(pieces[energy > 0.05 * energy.max()], 4 * half)
             if len(spectra) > 1:
-                correlations = scipy.fft.irfft(spectra[1:] * spectra[:-1].conj(), 4 * half * FINER)[:, lags]
-                delays.append(lags[np.abs(correlations).argmax(axis=1)].sum() / FINER)
+                correlations = scipy.fft.ifft(spectra[1:] * spectra[:-1].conj(), 4 * half * FINER)[:, lags]
+                sums = [lags[np.abs(each).argmax(axis=1)].sum() for each in (correlations.real, correlations)]
+                delays.append(min(sums, key=abs) / FINER)
     return np.array(delays)
 
 

@@ -27,7 +27,7 @@ from favoflow.stages.options import checked, labelled, recorded_path, with_origi
 from favoflow.stages.wavelets import WaveletOption, as_wavelet, estimate_wavelet, wavelet_samples
 
 MOST_ANGLES = 180
-NEAR_STRETCH = 0.015  # the most, in the traces from which a wavelet is estimated
+NEAR = 350.0  # m of offset for each second of time: a stretch of 1.5% at 2000 m/s, and less in faster rock
 WIDEST_STACK = 10.0  # degrees, of a range that is given by its middle alone
 
 
@@ -111,10 +111,10 @@ def _scaled(gather: np.ndarray, velocity: np.ndarray, conversion: AngleConversio
     return conversion(gather, np.where(velocity != 0, velocity * factor, np.nan))
 
 
-def _near_wavelet(gathers: xr.DataArray, window: tuple[float, float] | None, speed: float) -> xr.DataArray:
+def _near_wavelet(gathers: xr.DataArray, window: tuple[float, float] | None) -> xr.DataArray:
     """From the offsets that are next to unstretched in the middle of the window."""
     offsets, time = np.abs(gathers["offset"].values), np.mean(window or gathers["time"].values[[0, -1]])
-    near = offsets <= max(np.sqrt(2 * NEAR_STRETCH) * speed * time, np.sort(offsets)[min(2, offsets.size - 1)])
+    near = offsets <= max(NEAR * time, np.sort(offsets)[min(2, offsets.size - 1)])
     wavelets = estimate_wavelet(gathers.isel(offset=near), window)
     return wavelets.mean("offset", keep_attrs=True).assign_attrs(long_name="statistical wavelet of the near offsets")
 
@@ -170,7 +170,7 @@ def angle_gathers(
         )
     shaping = None
     if correct_stretch:
-        wavelet = _near_wavelet(gathers, window, 2000.0) if wavelet is None else as_wavelet(wavelet, interval)
+        wavelet = _near_wavelet(gathers, window) if wavelet is None else as_wavelet(wavelet, interval)
         if wavelet.ndim > 1:
             raise FavoflowError("the stretch correction takes one wavelet for all offsets; select the nearest")
         shaping = Shaping(wavelet_samples(wavelet, gathers, interval)[0], interval, water_level)

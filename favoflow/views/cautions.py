@@ -15,6 +15,7 @@ FEWEST_ANGLES, NARROWEST_SPAN = 4, 20.0  # and degrees
 WEAK = 0.2  # of the spectrum's peak
 MOST_DELAY = 0.1  # of the dominant period, from the nearest angle to the widest
 UNEXPLAINED = 0.06  # of an event's energy; a thin bed leaves 0.08 or more
+LOWEST_Q = 5.0
 COMMON = 0.1  # the share of events from which a fault is worth a warning
 
 
@@ -95,6 +96,16 @@ def _tuning(sample: np.ndarray, wavelet: np.ndarray, period: float) -> Check:
             "FAVO a larger anomaly than fluid does. Test a prospect with the layer fit.",
         )
     return Check("Tuning", True, text)
+
+
+def check_size(section: xr.DataArray) -> Check:
+    """Of `p_dispersion` in 1/Hz, which constant Q makes 1 / (pi Q f)."""
+    limit = 1 / (np.pi * LOWEST_Q * float(section["reference_frequency"]))
+    largest = float(np.nanmax(np.abs(section.values), initial=0))
+    text = f"On the section p_dispersion reaches {largest:.1e} /Hz; even Q = {LOWEST_Q:g} gives only {limit:.1e}."
+    if largest > limit:
+        return Check("Larger than rock gives", False, f"{text} Such values are interference, or a wrong wavelet scale.")
+    return Check("Larger than rock gives", True, text)
 
 
 def check_gathers(gathers: xr.DataArray, frequencies: Sequence[float], wavelets: np.ndarray | None) -> Iterator[Check]:

@@ -25,7 +25,7 @@ from favoflow.stages.maps import horizon_map
 from favoflow.stages.wavelets import as_wavelet, estimate_wavelet, key_frequencies, wavelet_samples
 from favoflow.stages.wells import well_name
 from favoflow.views import displays
-from favoflow.views.cautions import Check, check_gathers
+from favoflow.views.cautions import Check, check_gathers, check_size
 from favoflow.views.summary import short
 
 MOST_MAPS = 6
@@ -94,7 +94,7 @@ def _result_pictures(subject: Subject, result: xr.Dataset, variable: str, prefix
         caption = f"{label}{', over the stacked seismic' if gathers is not None else ''}."
         lines = [dim for dim, along in zip(LINES, LINES[::-1], strict=True) if main.sizes[along] > 1] or ["inline"]
         for dim in lines[: 1 if prefix else 2]:
-            section = partial(displays.plot_section, gathers, main, **overlays | {dim: subject.place[dim]})
+            section = partial(displays.plot_section, gathers, main, **dict(overlays, **{dim: subject.place[dim]}))
             yield from _shown(subject, section, caption, True)
         level, where = _level(subject, main)
         signed = "dispersion" in variable or variable == "fluid_factor"
@@ -172,6 +172,8 @@ def _checks(subject: Subject) -> tuple[list[Check], str]:
             "The wavelet's scale is not known, so values compare only within this result. A well tie gives the scale."
         )
         checks.append(Check("Relative units", False, text))
+    elif subject.result is not None and subject.variable == "p_dispersion" and "reference_frequency" in subject.result:
+        checks.append(check_size(displays.at_lines(subject.result["p_dispersion"], inline=subject.place["inline"])))
     return sorted(checks, key=lambda check: check.passed), where
 
 

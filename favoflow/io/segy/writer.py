@@ -16,7 +16,8 @@ from favoflow.io.segy.layout import TRACE_HEADER
 
 SLAB = 256 * 2**20  # bytes in memory at a time
 SHORT = 2**15 - 1
-CARDS, WIDTH = 38, 76  # lines of the text header before its ending, and letters after each one's number
+CARDS, WIDTH = 38, 75  # lines of the text header before its ending, and letters after each one's number
+UNSHARED = str.maketrans("[]!|^", "()./*")  # the code pages of EBCDIC disagree on these
 FIELDS = {
     "sequence": (1, ">i4"),
     "cdp": (21, ">i4"),
@@ -36,7 +37,7 @@ FIELDS = {
 
 def _cards(text: list[str], layout: list[str]) -> bytes:
     """Whatever a user's text holds, it stays printable and within its own lines."""
-    plain = (unicodedata.normalize("NFKD", " ".join(line.split())) for line in text)
+    plain = (unicodedata.normalize("NFKD", " ".join(line.split())).translate(UNSHARED) for line in text)
     printable = ("".join(c if " " <= c <= "~" else "?" for c in line if not unicodedata.combining(c)) for line in plain)
     lines = [part for line in printable for part in textwrap.wrap(line, WIDTH, subsequent_indent="  ")]
     room = CARDS - len(layout)
@@ -153,9 +154,9 @@ def write_segy(
     layout = [
         f"{volume.sizes['time']} IEEE samples at {timing['interval'] / 1e3:g} ms, from "
         f"{float(volume['time'][0]) * 1e3:g} ms",
-        "Bytes: inline 189, crossline 193, CDP x 181, CDP y 185, scalar 71, delay 109",
+        "Bytes: inline 189, crossline 193, x 181, y 185, scalar 71, delay 109",
         *meaning,
-        f"No value is written as {null:g}; a dead trace has code 2 in byte 29",
+        f"A missing value is written as {null:g}; a dead trace has code 2 in byte 29",
         "In the seismic data, an impedance increase is a peak",
     ]
 

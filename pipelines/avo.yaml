@@ -1,0 +1,3 @@
+description: Conventional intercept, gradient and fluid factor, to set beside dispersion.
+stages:
+  - avo_attributes: {}

@@ -1,0 +1,216 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import favoflow as ff
+from tests import models, wells
+
+DEPTH = np.arange(1000.0, 1400.5, 0.5)
+
+
+def uniform(folder, header=""):
+    """Rock of 3000 m/s."""
+    return wells.las(folder / "well.las", ["DEPT.M", "VP.M/S"], [(depth, 3000) for depth in DEPTH], header=header)
+
+
+def saved(folder, text, name="shots.txt"):
+    (folder / name).write_text(text)
+    return folder / name
+
+
+@pytest.mark.parametrize(
+    ("curves", "row"),
+    [
+        (["DEPT.M", "DT.US/F", "DTS.US/F", "RHOB.G/C3"], (1, 101.6, 203.2, 2.3)),
+        (["DEPTH.FT", "DTCO.us/m", "DTSM.usec/m", "RHOZ.K/M3"], (1 / 0.3048, 1e3 / 3, 2e3 / 3, 2300)),
+        (["md.m", "Vp.km/s", "Vs.ft/s", "den.g/cc"], (1, 3, 1500 / 0.3048, 2.3)),
+        (["DEPT.", "AC.", "DTS.", "RHOB."], (1, 101.6, 203.2, 2.3)),
+    ],
+)
+def test_mnemonics_and_units(tmp_path, curves, row):
+    rows = [(depth * row[0], *row[1:]) for depth in (1003, 1002, 1001, 1000)]
+    rows[1] = (*rows[1][:2], -999.25, -9999)
+    table = (
+        ",".join(curve.replace(".", " (") + ")" for curve in curves)
+        + "\n"
+        + "\n".join(",".join(map(str, each)) for each in rows)
+    )
+    for path in (wells.las(tmp_path / "well.las", curves, rows), saved(tmp_path, table, "well.csv")):
+        well = ff.read_well(path)
+        np.testing.assert_allclose(well.depth, [1000, 1001, 1002, 1003], rtol=1e-7)
+        expected = [[3000] * 4, [1500, 1500, np.nan, 1500], [2300, 2300, np.nan, 2300]]
+        np.testing.assert_allclose(well[["vp", "vs", "density"]].to_array(), expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("curves", "row", "phrase"),
+    [
+        (["DEPT.M", "VP.KM/S"], (100,), "look like slowness in us/ft"),
+        (["DEPT.M", "DT."], (160,), "us/ft or us/m"),
+        (["DEPT.M", "DT.US/F", "RHOB.K/M3"], (100, 2.3), "g/cm3"),
+        (["DEPT.M", "DT.US/F", "DTS.US/F"], (200, 100), "Vs is too high"),
+        (["DEPT.M", "GR.API"], (100,), "no sonic"),
+        (["DEPT.M", "DT.US/F", "GR.API"], (100,), "2 values for 3 curves"),
+    ],
+)
+def test_a_log_that_cannot_be_right_is_named(tmp_path, curves, row, phrase):
+    with pytest.raises(ff.FavoflowError, match=phrase):
+        ff.read_well(wells.las(tmp_path / "well.las", curves, [(1000, *row), (1001, *row)]))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "MD TWT\n1000 1000\n1200 1140\n1400 1260\n",
+        "Depth (ft);OWT (s)\n3280,8399;0,5\n3937,0079;0,57\n4593,1759;0,63\n",
+        "#\tDepth\tOWT(sec)\tDepth\tOWT(sec)\n#\t1000\t0.5\t1200\t0.571\n#\t1200\t0.569\t1400\t0.63\n",
+        "depth_m,time_ms\n1400,630\n1200,570\n1000,500\n",
+        "TVDSS TWT\n-975 -1000\n-1175 -1140\n-1375 -1260\n",
+    ],
+)
+def test_the_sonic_is_stretched_to_meet_the_checkshots(tmp_path, text):
+    well = ff.read_well(uniform(tmp_path, "EKB.M 25 :"), saved(tmp_path, text))
+    np.testing.assert_allclose(well.time.sel(depth=[1000, 1100, 1200, 1400]), [1, 1.07, 1.14, 1.26], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "phrase"),
+    [
+        ("MD TWT\n1000 500\n1400 630\n", "0.49 times the sonic"),
+        ("MD TWT\n1000 1000\n1200 990\n1400 1260\n", "does not grow"),
+        ("TVDSS TWT\n975 1000\n1375 1260\n", "elevation"),
+        ("1000 1000\n1400 1260\n", "no header"),
+        ("MD TWT(s)\n1000 1000\n1400 1260\n", "labelled s"),
+    ],
+)
+def test_checkshots_that_cannot_be_right_are_named(tmp_path, text, phrase):
+    with pytest.raises(ff.FavoflowError, match=phrase):
+        ff.read_well(uniform(tmp_path), saved(tmp_path, text))
+
+
+def test_a_deviated_well_follows_its_arc(tmp_path):
+    # An even build of angle is a circle.
+    radius, stations = 2000, np.arange(0, 1501, 100)
+    rows = "".join(f"{depth},{np.degrees(depth / radius)},90\n" for depth in stations)
+    well = ff.read_well(uniform(tmp_path), deviation=saved(tmp_path, "MD,INC,AZI\n" + rows), top_time=1)
+    np.testing.assert_allclose(well.vertical_depth, radius * np.sin(DEPTH / radius), atol=0.05)
+    np.testing.assert_allclose(well.east, radius * (1 - np.cos(DEPTH / radius)), atol=0.05)
+    np.testing.assert_allclose(well.time, 1 + (well.vertical_depth - well.vertical_depth[0]) / 1500, atol=1e-9)
+
+
+def test_fine_layers_get_the_backus_average(tmp_path):
+    rocks = np.array([(2000, 900, 2000), (4000, 2300, 2500)], float)
+    rows = np.column_stack([1000 + 0.1 * np.arange(4000), np.tile(rocks, (2000, 1))])
+    well = ff.read_well(wells.las(tmp_path / "well.las", ["DEPT.M", "VP.M/S", "VS.M/S", "RHO.KG/M3"], rows), top_time=1)
+    logs = ff.logs_in_time(well, 0.008)
+    for index, name in enumerate(("vp", "vs")):
+        expected = (np.mean(1 / (rocks[:, 2] * rocks[:, index] ** 2)) * 2250) ** -0.5
+        np.testing.assert_allclose(logs[name], expected, rtol=0.005)
+
+
+def test_missing_logs_are_estimated_and_joined_without_a_step(tmp_path):
+    rows = [(depth, 3000, 1700 if depth > 1200 else -999.25) for depth in DEPTH]
+    with pytest.warns(ff.FavoflowNote, match="mudrock"):
+        well = ff.fill_logs(wells.las(tmp_path / "well.las", ["DEPT.M", "VP.M/S", "VS.M/S"], rows))
+    np.testing.assert_allclose(well.vs[[0, -1]], [(3000 - 1360) / 1.16, 1700])
+    np.testing.assert_allclose(well.density, 310 * 3000**0.25)
+    assert abs(well.vs.diff("depth")).max() < 15
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_tie_recovers_the_wavelet_and_the_shift(seed):
+    generator = np.random.default_rng(seed)
+    phase, scale = (
+        generator.uniform(-180, 180) + np.array([0, 10, 20]),
+        10 ** generator.uniform(-1, 4) * np.array([1, 0.8, 1.3]),
+    )
+    shift = generator.uniform(-0.025, 0.025)
+    gathers = wells.traces(
+        seed, phase=phase, scale=scale, shift=shift, interval=(0.004, 0.002)[seed % 2], signal_to_noise=5
+    )
+    tie = ff.tie_well(gathers, wells.well(seed))
+    assert np.abs((tie.phase - phase + 180) % 360 - 180).max() < 10
+    np.testing.assert_allclose(tie.scale, scale, rtol=0.1)
+    assert float(tie.time_shift) == pytest.approx(shift, abs=0.001) and tie.correlation.min() > 0.95
+    # The tie stands for the shifted well and for the wavelet.
+    again = ff.synthetic_gathers(
+        ff.logs_in_time(tie, 0.001), tie.angle.values, tie, dt=float(gathers.time[1]), window=(0, 2), engine="zoeppritz"
+    )
+    assert float(xr.corr(again.squeeze(drop=True), tie.seismic)) > 0.95
+
+
+def test_a_tie_to_another_well_says_that_it_is_poor():
+    with pytest.warns(ff.FavoflowNote, match="tie is poor"):
+        ff.tie_well(wells.traces(0), wells.well(1))
+    with pytest.raises(ff.FavoflowError, match="inline 300"):
+        ff.tie_well(wells.traces(0), wells.well(0, inline=300))
+
+
+def test_a_held_phase_is_kept():
+    assert abs(ff.tie_well(wells.traces(phase=20.0), wells.well(), phase=0).phase).max() < 0.1
+
+
+def test_a_background_follows_horizons_and_meets_its_wells(no_compute):
+    gathers = models.label(np.ones((3, 5, 2, 600)), [5, 25], 0.004)
+    first, second = wells.well(0), wells.well(1, inline=102, crossline=208)
+    top = xr.DataArray([1.4, 1.48], {"crossline": [200, 208]})
+    with no_compute():
+        one = ff.background_model(gathers.chunk(inline=2, crossline=2), first, top)
+        two = ff.background_model(gathers.chunk(inline=2, crossline=2), [first, second], [top, 1.9])
+    assert one.vp.dims == ("inline", "crossline", "time") and one.vp.chunks[:2] == ((2, 1), (2, 2, 1))
+    np.testing.assert_allclose(one.vp[1, 2, 10:], one.vp[0, 0, :-10], rtol=1e-5)
+    np.testing.assert_allclose(one.qp, 5.7 * (one.vp / 1e3) ** 2.25, rtol=0.03)
+    for well in (first, second):
+        alone = ff.background_model(gathers, well).vp[0, 0]
+        np.testing.assert_allclose(two.vp.sel(inline=well.inline, crossline=well.crossline), alone, rtol=1e-4)
+        assert float(alone.sel(time=1.6)) == pytest.approx(float(well.vp[abs(well.time - 1.6) < 0.04].mean()), rel=0.02)
+    part = ff.background_model(gathers.isel(inline=[1], crossline=[2, 3]), [first, second], [top, 1.9])
+    xr.testing.assert_allclose(part, two.sel(inline=part.inline, crossline=part.crossline))
+
+
+LAS_FILES = {
+    "autodepthindex_FT": "no sonic",
+    "header_only": "no data",
+    "mnemonic_case": "no sonic",
+    "null_policy_9999": "nulls",
+    "null_policy_ERR": "nulls",
+    "sample_2.0_wrapped": "nothing but nulls",
+}
+
+
+def test_each_las_file_loads_right_or_names_the_cause(shared):
+    for path in (shared / "data/las").glob("*.las"):
+        if path.stem in LAS_FILES:
+            with pytest.raises(ff.FavoflowError, match=LAS_FILES[path.stem]):
+                ff.read_well(path)
+        else:
+            well = ff.read_well(path).isel(depth=-1)
+            assert 1669.7 < well.depth <= 1670 and float(well.vp) == pytest.approx(1e6 / 123.45)
+
+
+def test_the_heimdal_wells(shared):
+    with pytest.raises(ff.FavoflowError, match="labelled km/s.*slowness in us/ft"):
+        ff.read_well(shared / "data/heimdal/well_5.las")
+    table, las = (ff.read_well(shared / "data/heimdal" / name) for name in ("qsiwell2.csv", "well_2.las"))
+    np.testing.assert_allclose(table.vp[:100], las.vp[:100])
+    loss = 1 / ff.with_q(table, "dvorkin-mavko").qp
+    assert loss.min() >= 0 and loss.sel(depth=slice(2160, 2184)).mean() > 3 * loss.median()
+
+
+def test_boreas_ties_and_gives_a_background_and_a_report(shared, favoflow, tmp_path):
+    data = shared / "data/poseidon"
+    stacks = [data / f"{name}.sgy" for name in ("near", "mid", "far")]
+    favoflow("ingest", *stacks, "survey.zarr", "--angles", "12,24,36", "--reverse-polarity").succeeded()
+    flags = ["--checkshots", data / "Boreas1_vel.txt", "--deviation", data / "Boreas1_dev.txt"]
+    favoflow(
+        "tie", "survey.zarr", data / "Boreas1Decim.las", "tie.zarr", *flags, "--inline", 2992, "--crossline", 2203
+    ).succeeded()
+    assert ff.open_result("tie.zarr").correlation.min() > 0.6
+    favoflow(
+        "run", "background", "--input", "survey.zarr", "--output", "bg.zarr", "--set", "background_model.wells=tie.zarr"
+    ).succeeded()
+    assert 4300 < float(ff.open_result("bg.zarr").vp.sel(time=3.22).mean()) < 5000
+    settings = ["--set", "dispersion.wavelet=tie.zarr", "--time", "2.6s:3.6s"]
+    favoflow("run", "dispersion", "--input", "survey.zarr", "--output", "result.zarr", *settings).succeeded()
+    said = favoflow("report", "result.zarr", "report.html", "--well", "tie.zarr").succeeded()
+    assert all(f"Warning. {name}" in said for name in ("Clipped data", "Few angles", "Tuning", "Larger than rock"))
