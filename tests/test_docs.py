@@ -1,16 +1,43 @@
 """The manual's commands run, and its links and tables are current."""
 
+import ast
+import json
 import re
 import shlex
 
+import numpy as np
 import pytest
 
-from tests import models
+from tests import models, wells
 from tests.conftest import ROOT
 from tests.segy_files import traces_of, write_segy
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
+
+
+def make_project(folder):
+    """A well, with gathers, velocities and a horizon around it."""
+    wells.files(folder)
+    traces = np.tile(wells.traces(angles=np.arange(2.0, 41, 2)).values, (3, 4, 1, 1))
+    for name, labels in (("offsets", np.arange(140, 2801, 140)), ("stacks", np.arange(2, 41, 2))):
+        write_segy(f"{name}.sgy", traces_of(models.label(traces, labels, 0.004)), interval=4000)
+    (folder / "velocity.txt").write_text("TWT(ms) Vrms(m/s)\n0 2000\n2300 2400\n")
+    (folder / "top.txt").write_text("100 200 1700\n100 206 1700\n102 200 1704\n102 206 1704\n")
+
+
+def test_the_notebook_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names, pictures = {}, []
+    for cell in json.loads((ROOT / "docs/explore.ipynb").read_text(encoding="utf-8"))["cells"]:
+        if cell["cell_type"] == "code":
+            *statements, last = ast.parse("".join(cell["source"])).body
+            exec(compile(ast.Module(statements, []), "explore.ipynb", "exec"), names)
+            shown = eval(compile(ast.Expression(last.value), "explore.ipynb", "eval"), names)
+            pictures += [shown._repr_png_()] if hasattr(shown, "_repr_png_") else []
+    assert len(pictures) == 6 and names["result"].chunks
+    anomaly = names["maps"].p_dispersion.sel(inline=slice(7, 13))
+    assert anomaly.sel(crossline=slice(6, 12)).mean() > 10 * abs(anomaly.sel(crossline=slice(21, 27)).mean())
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if "```" in page.read_text()], ids=lambda page: page.name)
@@ -19,6 +46,8 @@ def test_the_examples_run(page, favoflow, tmp_path):
     write_segy("gathers.sgy", traces_of(gathers))
     for index, name in enumerate(("near", "mid", "far"), 1):
         write_segy(f"{name}.sgy", traces_of(-gathers.isel(angle=[2 * index])))
+    if re.search(r"offsets\.sgy|stacks\.sgy", page.read_text()):
+        make_project(tmp_path)
     if "favoflow ingest" not in page.read_text():
         favoflow("ingest", "gathers.sgy", "survey.zarr").succeeded()
     names = {}

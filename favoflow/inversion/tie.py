@@ -3,13 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # scipy.optimize is slow to import, and so loads on first use
+import scipy  # its optimize and linalg are slow to import, and so load on first use
 import scipy.fft
 
 from favoflow.spectral import estimation
 
-TILT = 0.3  # the prior standard deviation of the log spectrum's tilt and bend, over the width of the band
-STEPS = 8  # trial shifts in a sample
+RIPPLES = 10  # cosines across the band, by which the logarithm of the wavelet's spectrum may be changed
+# The prior mean and standard deviation of the share of the reflectivity's colour that is taken off, and of each cosine.
+PRIOR = np.array([0.5, *np.zeros(RIPPLES)])
+SPREAD = np.array([0.5, *(0.4 / np.arange(1, RIPPLES + 1))])
+STEPS = 4  # trial shifts in a sample
 
 
 class Tie(NamedTuple):
@@ -38,49 +41,84 @@ def reflectivity(vp: np.ndarray, vs: np.ndarray, density: np.ndarray, angles: np
 
 
 class _Matching:
-    """Parameters: the shift in samples, then for each angle a cosine and a sine part, a colour, a tilt and a bend."""
+    """A shift is in samples. Each angle has a row of parameters: a cosine and a sine part, and those of PRIOR."""
 
     def __init__(
-        self, traces: np.ndarray, live: np.ndarray, spectra: np.ndarray, shapes: np.ndarray, half: int
+        self,
+        traces: np.ndarray,
+        live: np.ndarray,
+        spectra: np.ndarray,
+        shape: np.ndarray,
+        colour: np.ndarray,
+        half: int,
     ) -> None:
-        self.traces, self.live, self.spectra, self.half = traces, live, spectra, half
-        self.length = 2 * (spectra.shape[-1] - 1)
+        self.traces, self.live, self.spectra, self.shape, self.colour = traces, live, spectra, shape, colour
+        self.length, self.lags = 2 * (spectra.shape[-1] - 1), np.arange(-half, half + 1)
         self.cycles = scipy.fft.rfftfreq(self.length)
-        self.data_shape, self.colour = shapes
-        power = np.mean(self.data_shape**2, axis=0)
+        power = np.mean(shape**2, axis=0)
         middle = np.average(self.cycles, weights=power)
-        self.width = np.sqrt(np.average((self.cycles - middle) ** 2, weights=power))
-        self.distance = np.clip((self.cycles - middle) / self.width, -3, 3) / 2
-        self.lags = np.arange(-half, half + 1)
+        width = np.sqrt(np.average((self.cycles - middle) ** 2, weights=power))
+        self.ripples = np.cos(
+            np.pi * np.outer(np.arange(1, RIPPLES + 1), np.minimum(self.cycles / (middle + 4 * width), 1))
+        )
+        self.independent = min(1.0, 2 * np.sqrt(4 * np.pi) * width)  # the share of band-limited samples that is
 
-    def wavelets(self, parameters: np.ndarray) -> np.ndarray:
-        cosine, sine, colour, tilt, bend = parameters[1:].reshape(5, -1, 1)
-        shape = self.data_shape * np.exp(colour * self.colour + tilt * self.distance + bend * self.distance**2)
-        shape = shape / shape.mean(axis=-1, keepdims=True)  # so that the envelope peaks at the scale
-        whole = scipy.fft.irfft(shape * (cosine + 1j * sine))
+    def wavelets(self, rows: np.ndarray) -> np.ndarray:
+        shape = self.shape * np.exp(np.clip(rows[:, 2:3] * self.colour + rows[:, 3:] @ self.ripples, -20, 20))
+        shape /= shape.mean(axis=-1, keepdims=True)  # so that the envelope peaks at the scale
+        whole = scipy.fft.irfft(shape * (rows[:, :1] + 1j * rows[:, 1:2]))
         return whole[:, self.lags] * estimation.flat_top(self.lags.size, 0.5)
 
-    def synthetic(self, parameters: np.ndarray) -> np.ndarray:
+    def synthetic(self, shift: float, rows: np.ndarray) -> np.ndarray:
         padded = np.zeros((len(self.traces), self.length))
-        padded[:, self.lags] = self.wavelets(parameters)
-        spectra = self.spectra * scipy.fft.rfft(padded) * np.exp(-2j * np.pi * self.cycles * parameters[0])
+        padded[:, self.lags] = self.wavelets(rows)
+        spectra = self.spectra * scipy.fft.rfft(padded) * np.exp(-2j * np.pi * self.cycles * shift)
         return scipy.fft.irfft(spectra)[:, : self.traces.shape[1]]
 
-    def scan(self, reach: float, phase: float | None) -> np.ndarray:
-        """The parameters at the shift that explains most, with the data's own spectrum."""
-        best, angles = (-np.inf, np.empty(0)), len(self.traces)
-        energy = np.sum(self.traces**2, axis=-1)
-        for shift in np.arange(-int(reach * STEPS / 2), int(reach * STEPS / 2) + 1) * 2 / STEPS:
-            turns = np.array([1, 1j] if phase is None else [np.exp(1j * phase)])
-            trials = [np.concatenate([[shift], np.repeat([each.real, each.imag, 0.5, 0, 0], angles)]) for each in turns]
-            columns = np.stack([self.synthetic(trial) * self.live for trial in trials], axis=-1)
+    def scan(self, reach: float, turn: complex | None) -> tuple[float, np.ndarray]:
+        """The shift that explains most with the prior's spectrum, and its rows. `turn` fixes the phase."""
+        turns, angles = np.array([1, 1j] if turn is None else [turn]), len(self.traces)
+        trials = [np.tile([each.real, each.imag, *PRIOR], (angles, 1)) for each in turns]
+        best = -np.inf, 0.0, np.empty(0)
+        for shift in np.arange(-int(reach * STEPS), int(reach * STEPS) + 1) / STEPS:
+            columns = np.stack([self.synthetic(shift, rows) * self.live for rows in trials], axis=-1)
             weights = np.einsum("aij,aj->ai", np.linalg.pinv(columns), self.traces)
-            weights = weights if phase is None else np.maximum(weights, 0)
-            explained = np.sum(np.einsum("ati,ai,at->a", columns, weights, self.traces) / energy)
-            if explained > best[0]:
-                parts = weights @ turns
-                best = explained, np.concatenate([[shift], parts.real, parts.imag, np.repeat([0.5, 0, 0], angles)])
-        return best[1]
+            weights = weights if turn is None else np.maximum(weights, 0)
+            explained = np.einsum("ati,ai,at->", columns, weights, self.traces)
+            best = max(best, (explained, shift, weights @ turns), key=lambda each: each[0])
+        return best[1], np.column_stack([best[2].real, best[2].imag, trials[0][:, 2:]])
+
+    def refine(
+        self, shift: float, rows: np.ndarray, reach: float, turn: complex | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The posterior's peak, as the shift and then the rows, and its covariance. The noise is what `rows` leave."""
+        rest = (self.synthetic(shift, rows) - self.traces) * self.live
+        freedom = np.maximum(self.independent * self.live.sum(axis=-1) - RIPPLES, 1)
+        weights = self.live / np.sqrt(np.sum(rest**2, axis=-1) / freedom + 1e-6)[:, None]
+
+        def residuals(values: np.ndarray) -> np.ndarray:
+            rows = values[1:].reshape(len(weights), -1)
+            held = 1e3 * ((rows[:, 0] + 1j * rows[:, 1]) * np.conj(turn or 0)).imag
+            fit = (self.synthetic(values[0], rows) - self.traces) * weights
+            return np.column_stack([fit, (rows[:, 2:] - PRIOR) / SPREAD, held])
+
+        def jacobian(values: np.ndarray) -> np.ndarray:
+            # The angles share only the shift, so one trial moves a parameter of each.
+            base, step = residuals(values), 1e-6
+            kinds = np.append(0, np.tile(1 + np.arange(rows.shape[1]), len(rows)))
+            slopes = [(residuals(values + step * (kinds == kind)) - base) / step for kind in range(1 + rows.shape[1])]
+            return np.column_stack([slopes[0].ravel(), scipy.linalg.block_diag(*np.stack(slopes[1:], axis=-1))])
+
+        bound = np.append(reach + 1e-9, np.full(rows.size, np.inf))
+        solution = scipy.optimize.least_squares(
+            lambda values: residuals(values).ravel(),
+            np.append(shift, rows),
+            jacobian,
+            (-bound, bound),
+            ftol=1e-4,
+            x_scale="jac",
+        )
+        return solution.x, np.linalg.pinv(solution.jac.T @ solution.jac, hermitian=True)
 
 
 def _amplitudes(traces: np.ndarray, half: int, length: int) -> np.ndarray:
@@ -103,7 +141,7 @@ def tie(
     """Fit `traces` (angle, time) where they are finite and `inside`, with `coefficients` (angle, reflector).
 
     The reflectors' `times` (s) count from the first sample. The wavelet's amplitude spectrum is the traces', less a
-    fitted share of the reflectivity's own colour, times a fitted tilt and bend. `phase` (degrees) fixes the phase.
+    fitted share of the reflectivity's own colour, times a smooth correction. `phase` (degrees) fixes the phase.
     """
     (angles, samples), live = traces.shape, inside & np.isfinite(traces)
     size = np.sqrt(
@@ -115,44 +153,22 @@ def tie(
     spectra = coefficients[:, near] @ np.exp(-2j * np.pi * np.outer(times[near], scipy.fft.rfftfreq(length, interval)))
     first, last = np.flatnonzero(inside)[[0, -1]]
     own = _amplitudes((scipy.fft.irfft(spectra)[:, :samples] * live)[None, :, first : last + 1], half, length)
-    shapes = np.stack([_amplitudes(data[None, :, first : last + 1], half, length), -np.log(np.maximum(own, 0.05))])
-    matching = _Matching(data, live, spectra, shapes, half)
-    start = matching.scan(largest_shift / interval, None if phase is None else np.radians(phase))
-    # Band-limited samples are not independent, and the noise is what the start leaves unexplained.
-    independent = min(1.0, 2 * np.sqrt(4 * np.pi) * matching.width)
-    prior, spread = np.repeat([0.5, 0, 0], angles), np.repeat([0.5, TILT, TILT], angles)
-
-    def noise(parameters: np.ndarray) -> np.ndarray:
-        rest = (matching.synthetic(parameters) - data) * live
-        return np.sqrt(np.sum(rest**2, axis=-1) / np.maximum(independent * live.sum(axis=-1) - 5, 1) + 1e-6)[:, None]
-
-    def residuals(parameters: np.ndarray, level: np.ndarray) -> np.ndarray:
-        parts = parameters[1 : 1 + angles] + 1j * parameters[1 + angles : 1 + 2 * angles]
-        held = [] if phase is None else 1e3 * (parts * np.exp(-1j * np.radians(phase))).imag
-        fit = ((matching.synthetic(parameters) - data) / level)[live]
-        return np.concatenate([fit, (parameters[1 + 2 * angles :] - prior) / spread, held])
-
-    bound = np.append(largest_shift / interval + 1e-9, np.full(5 * angles, np.inf))
-    for _ in range(2):
-        solution = scipy.optimize.least_squares(
-            residuals, start, bounds=(-bound, bound), args=(noise(start),), x_scale="jac"
-        )
-        start = solution.x
-    covariance = np.linalg.pinv(solution.jac.T @ solution.jac, hermitian=True)
-    parts = start[1 : 1 + angles] + 1j * start[1 + angles : 1 + 2 * angles]
-    along, across = (np.zeros((angles, start.size)) for _ in range(2))
-    for angle, direction in enumerate(np.exp(1j * np.angle(parts))):
-        places = [1 + angle, 1 + angles + angle]
-        along[angle, places], across[angle, places] = (
-            (direction.real, direction.imag),
-            (-direction.imag, direction.real),
-        )
-    radial, turning = (np.sqrt(np.einsum("ai,ij,aj->a", each, covariance, each)) for each in (along, across))
-    synthetic = matching.synthetic(start)
+    shape = _amplitudes(data[None, :, first : last + 1], half, length)
+    matching = _Matching(data, live, spectra, shape, -np.log(np.maximum(own, 0.05)), half)
+    reach, turn = largest_shift / interval, None if phase is None else np.exp(1j * np.radians(phase))
+    shift, rows = matching.scan(reach, turn)
+    for _ in range(3):
+        values, covariance = matching.refine(shift, rows, reach, turn)
+        shift, rows = values[0], values[1:].reshape(rows.shape)
+    parts, places = rows[:, 0] + 1j * rows[:, 1], 1 + rows.shape[1] * np.arange(angles)[:, None] + [0, 1]
+    blocks, along = covariance[places[:, :, None], places[:, None, :]], np.exp(1j * np.angle(parts))
+    directions = (np.stack([each.real, each.imag], axis=-1) for each in (along, 1j * along))
+    radial, turning = (np.sqrt(np.abs(np.einsum("ai,aij,aj->a", each, blocks, each))) for each in directions)
+    synthetic = matching.synthetic(shift, rows)
     return Tie(
-        shift=start[0] * interval,
+        shift=shift * interval,
         shift_error=np.sqrt(covariance[0, 0]) * interval,
-        wavelets=matching.wavelets(start) * size,
+        wavelets=matching.wavelets(rows) * size,
         scale=np.abs(parts) * size[:, 0],
         scale_error=radial * size[:, 0],
         phase=np.degrees(np.angle(parts)),

@@ -1,7 +1,9 @@
 """Horizon picks from text: plain columns, and the exports of OpenWorks, Charisma and OpendTect."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -23,6 +25,7 @@ COLUMNS = {
     "depth": Column(("tvdss", "tvd"), tables.LENGTH),
 }
 NUMBER = r"[-+]?[.,]?\d"
+BROKEN = re.compile(r"^\s*[^\s,;@!]*(\s*[,;\t]\s*[-+]?\d[\d.,]*){2,}\s*$")  # a pick that lacks its first value
 CHARISMA = re.compile(r"(?i)(?:in|x)line\s*[:-]?")
 NAME = re.compile(rf'\s*("[^"]*"|[^\W\d][^\s,;]*)[\s,;]+(?={NUMBER}\S*[\s,;]+{NUMBER}\S*[\s,;]+\S)')
 
@@ -30,7 +33,9 @@ NAME = re.compile(rf'\s*("[^"]*"|[^\W\d][^\s,;]*)[\s,;]+(?={NUMBER}\S*[\s,;]+{NU
 def _delimiter(line: str) -> str:
     if ";" in line or "\t" in line.strip():
         return ";" if ";" in line else "\t"
-    return "," if len(line.split()) < 3 or re.search(r",\s", line) else " "
+    return (
+        "," if len(line.split()) < 3 or re.match(r'\s*"?[^\s,]+"?,[^\s,]+,', line) or re.search(r",\s", line) else " "
+    )
 
 
 def _rows(lines: list[str], name: str | None, source: str) -> tuple[list[tuple[int, str]], list[str]]:
@@ -45,10 +50,10 @@ def _rows(lines: list[str], name: str | None, source: str) -> tuple[list[tuple[i
                 label, text = named[1].strip('"'), text[named.end() :]
         if starts.match(text):
             rows.setdefault(label, []).append((number, text))
+        elif (rows and re.match(rf"\s*{NUMBER}", text)) or (BROKEN.search(line) and not re.match(r"\s*#[\s\d]", line)):
+            raise FavoflowError(f"{source}, line {number} is not a whole pick; mend or remove it")
         elif not rows:
             header.append(line)
-        elif re.match(rf"\s*{NUMBER}", text):
-            raise FavoflowError(f"{source}, line {number} is not a whole pick; mend or remove it")
         elif re.match(r"#Horizon_name", line):
             raise FavoflowError(f"{source} holds several horizons; export each to a file of its own")
     if not rows:
@@ -62,9 +67,13 @@ def _rows(lines: list[str], name: str | None, source: str) -> tuple[list[tuple[i
     return rows.get(name) or next(iter(rows.values())), header  # type: ignore[arg-type]
 
 
-def _table(rows: list[tuple[int, str]], source: str) -> np.ndarray:
+def _cells(rows: list[tuple[int, str]], source: str) -> tuple[np.ndarray, str]:
+    """The texts (pick, column), without empty columns at the end, and their delimiter."""
     delimiter = _delimiter(rows[0][1])
-    split = [line.replace('"', "").split(None if delimiter == " " else delimiter) for _, line in rows]
+    split = [
+        tables.split_cells(line, delimiter) if '"' in line else line.split(None if delimiter == " " else delimiter)
+        for _, line in rows
+    ]
     count = len(split[0])
     for (number, _), cells in zip(rows, split, strict=True):
         if len(cells) != count or count < 3:
@@ -72,16 +81,19 @@ def _table(rows: list[tuple[int, str]], source: str) -> np.ndarray:
                 f"{source}, line {number} has {len(cells)} values, but a pick has {max(count, 3)}; "
                 "mend it (decimal commas need semicolons between values)"
             )
+    while count > 3 and not any(cells[count - 1].strip() for cells in split):
+        count -= 1
+    return np.array(split, object)[:, :count], delimiter
+
+
+def _numbers(cells: np.ndarray, rows: list[tuple[int, str]], delimiter: str, source: str) -> np.ndarray:
     if delimiter != ";":
-        try:
-            return np.array(split, float)
-        except ValueError:  # the slower way below reads more, and names the line
-            pass
-    texts = [(number, cell.strip()) for (number, _), row in zip(rows, split, strict=True) for cell in row]
+        with suppress(ValueError):  # the slower way below reads more, and names the line
+            return cells.astype(float)
+    texts = [(number, cell.strip()) for (number, _), row in zip(rows, cells, strict=True) for cell in row]
     mark = tables.decimal_mark(texts, delimiter, source)
-    return np.reshape(
-        [tables.read_number(cell, mark, f"{source}, line {number}: a value") for number, cell in texts], (-1, count)
-    )
+    values = [tables.read_number(cell, mark, f"{source}, line {number}: a value") for number, cell in texts]
+    return np.reshape(values, cells.shape)
 
 
 def _named_columns(header: list[str], count: int) -> list[tuple[str, str] | None] | None:
@@ -89,9 +101,11 @@ def _named_columns(header: list[str], count: int) -> list[tuple[str, str] | None
     numbered = [match[1] for line in header if (match := re.match(r"\s*#\s*\d+\s*:\s*(.*)", line))]
     lines = [line.strip().lstrip("#!").strip() for line in reversed(header)]
     for cells in (numbered, *(tables.split_cells(line, mark) for line in lines for mark in tables.DELIMITERS)):
+        cells = cells[:-1] if cells and not cells[-1] else cells
         headings = [tables.read_heading(cell.replace('"', ""), COLUMNS) for cell in cells]
         if sum(each is not None for each in headings) >= 3 and len(headings) in (count, count + 1):
-            return headings[-count:]  # the horizon's name may have a column before them
+            # The horizon's name may have a column before them.
+            return headings[-count:] if headings[0] is None else headings[:count]
     return None
 
 
@@ -119,14 +133,18 @@ def read_picks(
 ) -> tuple[dict[str, np.ndarray], str]:
     """The columns of the picks that have a value, with `time` in s or `depth` in m, and the horizon's name."""
     source = location.name
-    rows, header = _rows(read_text(location, "horizon", LARGEST_HORIZON).split("\n"), name, source)
-    table, about = _table(rows, source), "\n".join(header)
-    headings = None if columns else _named_columns(header, table.shape[1])
+    text = unicodedata.normalize("NFKC", read_text(location, "horizon", LARGEST_HORIZON))
+    rows, header = _rows(text.split("\n"), name, source)
+    (cells, delimiter), about = _cells(rows, source), "\n".join(header)
+    headings = None if columns else _named_columns(header, cells.shape[1])
     if headings is None:
-        headings = [tables.read_heading(each, COLUMNS) for each in columns or _guessed_columns(table, source)]
-    if len(headings) != table.shape[1]:
-        raise FavoflowError(f"columns has {len(headings)} names, but {source} has {table.shape[1]}; give one for each")
-    found = {each[0]: (each[1], table[:, index]) for index, each in reversed(list(enumerate(headings))) if each}
+        names = columns or _guessed_columns(_numbers(cells, rows, delimiter, source), source)
+        headings = [tables.read_heading(each, COLUMNS) for each in names]
+    if len(headings) != cells.shape[1]:
+        raise FavoflowError(f"columns has {len(headings)} names, but {source} has {cells.shape[1]}; give one for each")
+    table = _numbers(cells[:, [each is not None for each in headings]], rows, delimiter, source)
+    used = list(zip(filter(None, headings), table.T, strict=True))
+    found = {key: (stated, column) for (key, stated), column in reversed(used)}
     kind = next((each for each in ("time", "depth") if each in found), None)
     if kind is None or not ({"inline", "crossline"} <= found.keys() or {"x", "y"} <= found.keys()):
         raise FavoflowError(f"{source} needs the columns inline and crossline, or x and y, and time; name them")

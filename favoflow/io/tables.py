@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -74,7 +75,7 @@ def split_cells(line: str, delimiter: str) -> list[str]:
 
 def read_heading(cell: str, columns: Mapping[str, Column]) -> tuple[str, str] | None:
     """A header cell's column and unit."""
-    text = cell.lower().strip("# ").replace("³", "3").replace("^", "")
+    text = unicodedata.normalize("NFKC", cell).lower().strip("# ").replace("^", "")
     word, unit = re.fullmatch(r"(?s)(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]])?", text).groups()  # type: ignore[union-attr]
     # A unit may also follow without brackets, as in TWT_ms.
     stem, ending = re.fullmatch(r"(?s)(.*?)(?:[\s_.]+([^\s_.]+))?", word).groups()  # type: ignore[union-attr]

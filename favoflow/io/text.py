@@ -28,6 +28,8 @@ def read_text(location: Location, kind: str, largest: int) -> str:
     if size > largest:
         raise FavoflowError(f"{location} is over {largest // 2**20} MiB, the limit for a {kind}; is it the right file?")
     raw = location.read() or b""
+    if not raw:
+        raise FavoflowError(f"{location} is empty; save the {kind} into it")
     encoding = next((name for mark, name in MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and raw.count(0) > len(raw) // 4:
         encoding = "utf-16-be" if raw[0::2].count(0) > raw[1::2].count(0) else "utf-16-le"

@@ -52,7 +52,7 @@ def test_tables(tmp_path, name, encoding):
         (TABLE.replace("2400", ""), "layer 1: vp = nan is missing"),
         (TABLE.replace("2400", "#DIV/0!"), "line 3: vp = '#DIV/0!'"),
         (TABLE.replace("2400", "#N/A"), "layer 1: vp = nan"),
-        ("", "no header"),
+        ("", "is empty"),
     ],
 )
 def test_bad_tables(tmp_path, text, cause):
@@ -102,7 +102,7 @@ def test_recipes(tmp_path, encoding, change):
         ("My recipe\n" + RECIPE, "a title needs"),
         ("stages: [dispersion, balance]", "balance takes spectra"),
         ("stages: !!python/object:os.system x", "line 1"),
-        ("", "lists no stages"),
+        ("", "is empty"),
         (
             "a: &a [1,1,1,1,1,1,1,1,1]\n"
             + "".join(f"{b}: &{b} [{f'*{a},' * 9}]\n" for a, b in zip("abcdefgh", "bcdefghi", strict=True)),
