@@ -112,7 +112,7 @@ def favoflow(
 def demo(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("favoflow-demo"), overwrite: Overwrite = False
 ) -> None:
-    """Model a gas sand and an equally bright elastic one, find the gas, and draw it."""
+    """Model thick and thin sands, with and without gas; find the gas, and draw it."""
     _say(demonstration.demo(folder, overwrite))
 
 

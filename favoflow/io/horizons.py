@@ -25,7 +25,7 @@ COLUMNS = {
     "depth": Column(("tvdss", "tvd"), tables.LENGTH),
 }
 NUMBER = r"[-+]?[.,]?\d"
-BROKEN = re.compile(r"^\s*[^\s,;@!]*(\s*[,;\t]\s*[-+]?\d[\d.,]*){2,}\s*$")  # a pick that lacks its first value
+BROKEN = re.compile(r"^(?!\s*[@!])\s*[^\s,;]*([,;\t] *[-+]?\d[\d.]*){2,}\s*$")  # a pick that lacks its first value
 CHARISMA = re.compile(r"(?i)(?:in|x)line\s*[:-]?")
 NAME = re.compile(rf'\s*("[^"]*"|[^\W\d][^\s,;]*)[\s,;]+(?={NUMBER}\S*[\s,;]+{NUMBER}\S*[\s,;]+\S)')
 
@@ -162,7 +162,8 @@ def read_picks(
     if (values[known] < 0).any():
         wrong = np.flatnonzero(known & (values < 0))[0]
         raise FavoflowError(f"{source}, line {rows[wrong][0]} has another sign than the rest; write a null as -999.25")
-    stated = tables.plain_unit(unit or stated)
+    legend = re.search(rf"(?m)^# {kind}: .*\[(\w+)\]$", about)  # as favoflow exports a map
+    stated = tables.plain_unit(unit or stated or (legend[1] if legend else ""))
     if stated in tables.LENGTH or (stated not in tables.TIME and (kind == "depth" or "DEPTH_STRUCTURE" in about)):
         if not stated:
             stated = "ft" if re.search(r"(?i)unit.*\bfeet", about) else "m"

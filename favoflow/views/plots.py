@@ -123,25 +123,3 @@ def curves(axes: "Axes", traces: Mapping[str, xr.DataArray], title: str, label: 
     axes.set(title=title, xlabel=label)
     axes.ticklabel_format(axis="x", scilimits=(-2, 3))
     axes.legend(fontsize="small")
-
-
-def plot_demo(
-    stack: xr.DataArray, dispersion: xr.DataArray, top: xr.DataArray, centres: Mapping[str, Mapping[str, int]]
-) -> "Figure":
-    """Amplitude beside dispersion: a section through the bodies at `centres`, and a map along the times `top`."""
-    figure, axes = new_figure(2, 2, (11, 6.4), height_ratios=(2.4, 1), sharex=True)
-    inline = next(iter(centres.values()))["inline"]
-    panels = (
-        (stack, "gray", "stacked amplitude", "Amplitude: both sands are bright"),
-        (dispersion, "RdBu_r", "p_dispersion (1/Hz)", "Dispersion: only the gas sand shows"),
-    )
-    for (section, plan), (volume, colours, label, title) in zip(axes.T, panels, strict=True):
-        limit = float(abs(volume).quantile(0.999))
-        signed_image(section, volume.sel(inline=inline), "crossline", "time", colours, limit, label)
-        signed_image(plan, volume.sel(time=top, method="nearest"), "crossline", "inline", colours, limit, label)
-        section.set(title=f"{title} (inline {inline})", xlabel="")
-        plan.set_title("Along the top of the sand")
-        for name, centre in centres.items():
-            box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8}
-            section.text(centre["crossline"], float(top.sel(centre)) + 0.15, name, ha="center", bbox=box)
-    return figure
