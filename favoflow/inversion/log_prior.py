@@ -1,0 +1,107 @@
+"""What is believed of ln Vp, ln Vs and ln density before the data are seen, with its strength learnt from them.
+
+The departure from the background is a random walk. Its three steps at a boundary are correlated, and its slow part is
+held near 0, since the background knows that. Steps are Gaussian, or for blocky rock Student's t: each boundary then has
+a variance of its own, which sparse Bayesian learning (Tipping 2001) finds.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+SPREADS = np.array([1.0, 1.5, 0.5])  # of the steps in ln Vp, ln Vs and ln density, relative to Vp's
+COVARIANCE = np.outer(SPREADS, SPREADS) * np.array([[1, 0.7, 0.4], [0.7, 1, 0.25], [0.4, 0.25, 1]])
+COVARIANCE_WEIGHT = 4.0  # boundaries' worth of belief in COVARIANCE
+CORNER = 3.0  # Hz; above this the background says little
+TAILS = 0.5  # degrees of freedom of a blocky prior's steps
+SMALLEST_STEP = 1e-5
+
+
+def cosine_basis(count: int) -> np.ndarray:
+    """Orthonormal (sample, k); column k has k half-cycles."""
+    basis = np.sqrt(2 / count) * np.cos(np.pi * np.outer(np.arange(count) + 0.5, np.arange(count)) / count)
+    basis[:, 0] /= np.sqrt(2)
+    return basis
+
+
+def precision_spectra(cells: int, interval: float) -> tuple[np.ndarray, np.ndarray]:
+    """On `cosine_basis`, for steps of variance 1: the precision of the walk, and that which holds its slow part."""
+    hertz = np.arange(cells) / (2 * cells * interval)
+    hold = (2 * np.pi * CORNER * interval) ** 2 * (1 + 30 / (1 + (2 * hertz / CORNER) ** 4))
+    return (2 * np.sin(np.pi * hertz * interval)) ** 2, hold
+
+
+@lru_cache(maxsize=4)
+def _hold(cells: int, interval: float) -> np.ndarray:
+    basis = cosine_basis(cells)
+    return basis * precision_spectra(cells, interval)[1] @ basis.T
+
+
+def angle_weights(angles: np.ndarray, ratio: np.ndarray | float) -> np.ndarray:
+    """Aki and Richards' weights (angle, 3, ...) of the steps in the three logarithms, for `ratio` = (Vs/Vp)^2."""
+    sines = np.sin(np.radians(angles)).reshape(-1, *(1,) * np.ndim(ratio)) ** 2
+    shear = -4 * ratio * sines
+    return np.stack([0.5 / (1 - sines) + 0 * shear, shear, 0.5 + shear / 2], axis=1)
+
+
+class LogPrior:
+    """For unknowns (part, cell). Logs = `directions` @ unknowns; with under three angles, fewer parts are seen."""
+
+    def __init__(
+        self, cells: int, interval: float, angles: np.ndarray, ratio: float, step: float, blocky: bool
+    ) -> None:
+        root, self.parts = np.linalg.cholesky(COVARIANCE), min(3, np.unique(angles).size)
+        turned = root @ np.linalg.svd(angle_weights(angles, ratio) @ root)[2].T
+        self.directions, self.unseen = turned[:, : self.parts], np.square(turned[:, self.parts :]).sum(axis=1)
+        self.cells, self.interval, self.blocky, self.hold = cells, interval, blocky, _hold(cells, interval)
+        self.size, self.mutual = self.parts * cells, np.eye(self.parts)  # the precision among the parts
+        self.typical, self.variances = step**2, np.full(cells - 1, step**2)
+        self._assemble()
+
+    def _assemble(self) -> None:
+        at, weights = np.arange(self.cells - 1), 1 / self.variances
+        self.precision = self.hold / self.variances.mean()
+        self.precision[at, at] += weights
+        self.precision[at + 1, at + 1] += weights
+        self.precision[at, at + 1] -= weights
+        self.precision[at + 1, at] -= weights
+
+    def gradient(self, unknowns: np.ndarray) -> np.ndarray:
+        return (self.mutual @ unknowns.reshape(self.parts, -1) @ self.precision).ravel()
+
+    def add_to(self, hessian: np.ndarray) -> None:
+        for row, column in zip(*np.triu_indices(self.parts), strict=True):
+            rows, columns = (slice(part * self.cells, (part + 1) * self.cells) for part in (row, column))
+            hessian[rows, columns] += self.mutual[row, column] * self.precision.T
+
+    def learn(self, unknowns: np.ndarray, root: np.ndarray) -> None:
+        """From the posterior's mean, and a `root` (unknown, any) whose square is its covariance."""
+        steps = np.diff(unknowns.reshape(self.parts, -1), axis=1)
+        spread = np.diff(root.reshape(self.parts, self.cells, -1), axis=1).transpose(1, 0, 2)
+        doubt = spread @ spread.transpose(0, 2, 1)
+        power = np.einsum("ac,ab,bc->c", steps, self.mutual, steps)
+        seen = np.maximum(self.parts - np.einsum("cab,ab->c", doubt, self.mutual) / self.variances, 1e-6)
+        # The same update as for the variances, along the axes in which the present covariance is the identity.
+        axes = np.linalg.cholesky(self.mutual)
+        found = axes.T @ (steps / self.variances) @ steps.T @ axes
+        shown = (self.cells - 1) * np.eye(self.parts) - axes.T @ np.tensordot(1 / self.variances, doubt, 1) @ axes
+        change = np.trace(found) / seen.sum()
+        sizes, turn = np.linalg.eigh(shown + COVARIANCE_WEIGHT * np.eye(self.parts))
+        back = np.linalg.solve(axes.T, turn / np.sqrt(sizes) @ turn.T)
+        covariance = back @ (found / max(change, 1e-12) + COVARIANCE_WEIGHT * axes.T @ axes) @ back.T
+        self.mutual = np.linalg.inv(covariance * self.parts / np.trace(covariance))
+        change = float(np.clip(change, 0.01, 100))
+        self.typical = max(self.typical * change, SMALLEST_STEP**2)
+        if self.blocky:
+            self.variances = (power + TAILS * self.typical) / (seen + TAILS)
+            self.typical = 1 / np.mean(1 / self.variances)
+        else:
+            self.variances[:] = self.typical
+        self._assemble()
+
+    def errors(self, root: np.ndarray) -> np.ndarray:
+        """Standard deviations (3, cell) of the logarithms."""
+        spread = root.reshape(self.parts, self.cells, -1).transpose(1, 0, 2)
+        variance = np.einsum("la,cab,lb->lc", self.directions, spread @ spread.transpose(0, 2, 1), self.directions)
+        prior = self.variances.mean() * np.mean(1 / np.add(*precision_spectra(self.cells, self.interval)))
+        return np.sqrt(variance + prior * self.unseen[:, None])

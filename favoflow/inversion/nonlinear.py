@@ -1,0 +1,123 @@
+"""One gather and its logs to dVp/df and dVs/df, through the Frechet matrix of the full wave (Li et al. 2020).
+
+Under constant Q, dv/df = v / (pi Q f), so the unknowns are changes in 1/Q. Errors in the logs and in the wavelet are
+unknowns too; otherwise they would be read as dispersion.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from favoflow.inversion.full_wave import FullWave, source_spectrum
+from favoflow.inversion.gauss_newton import solve
+from favoflow.inversion.log_prior import cosine_basis
+from favoflow.inversion.trace_space import Noise
+from favoflow.inversion.waveform import FIRST_SIGNAL_TO_NOISE, STRONGEST, Problem, Windowed
+from favoflow.physics.frechet import constant_q_shape
+from favoflow.physics.wells import smoothed
+
+CORRELATION = 1.0  # periods over which a change in 1/Q persists
+FINEST = 1.25, 0.5  # the highest frequency along time in 1/Qp and in 1/Qs, over the wavelet's peak
+TREND = 6.0  # Hz; of logs that were fitted to the gather, only what is slower than this is knowledge
+SCALE_ERROR, PHASE_ERROR = 0.1, np.radians(15)  # of the wavelet
+DELAY_ERROR = 0.05  # periods
+LOSS_ERROR = 0.03, 0.3  # in the overburden's time / Q: in periods, and relative
+LEAST_LIKENESS = 0.3  # of synthetic and seismic, for one to be balanced by the other
+ROUNDS = 10
+
+
+@dataclass(frozen=True)
+class NonlinearInversion(Windowed):
+    frequencies: tuple[float, ...]
+    balance: slice | None  # samples of the window over which the wavelet is balanced
+    shear: bool
+    refit: bool
+    loss_spread: float
+    names: tuple[str, ...]  # of the outputs
+
+    def _losses(self) -> tuple[np.ndarray, ...]:
+        """Shapes (layer, any) of the changes in 1/Qp and 1/Qs, each scaled by how large it is likely to be."""
+        frame = self.frame
+        cycles = np.arange(frame.layers) / (2 * frame.layers * frame.interval * frame.peak)  # in each period
+        bases = []
+        for finest in FINEST[: 1 + self.shear]:
+            power = 1 / (1 + (2 * np.pi * CORRELATION * cycles[cycles <= finest]) ** 2)
+            power[0] /= 2
+            bases.append(cosine_basis(frame.layers)[:, : power.size] * np.sqrt(power * frame.layers / power.sum()))
+        return tuple(self.loss_spread * basis for basis in bases)
+
+    def _filters(self, problem: Problem) -> np.ndarray:
+        """Likely errors in the logarithm of the wavelet's spectrum: scale, phase, delay and the overburden's loss."""
+        frequencies, peak = self.frame.frequencies, self.frame.peak
+        turn, flat = 2j * np.pi * frequencies, np.ones(frequencies.size)
+        loss = np.hypot(LOSS_ERROR[0] / peak, LOSS_ERROR[1] * np.prod(problem.passage))
+        dimming = loss * turn * constant_q_shape(frequencies, self.reference)
+        return np.array([SCALE_ERROR * flat, 1j * PHASE_ERROR * flat, DELAY_ERROR / peak * turn, dimming])
+
+    def _balanced(self, problem: Problem, model: FullWave, start: np.ndarray) -> bool:
+        """Li's eq. 16: give the synthetic the data's RMS at each key frequency and angle, by changing the wavelet."""
+        frame, live = self.frame, problem.space.live[problem.space.rows]
+        length = scipy.fft.next_fast_len(2 * frame.samples)
+        offsets = np.subtract.outer(self.frequencies, scipy.fft.fftfreq(length, frame.interval))
+        bands = np.exp(-0.5 * (offsets / (self.reference / 6)) ** 2)
+
+        def spectra(traces: np.ndarray) -> np.ndarray:
+            return scipy.fft.ifft(scipy.fft.fft(traces * live, length)[:, None] * bands)[..., self.balance]
+
+        seismic = spectra(problem.traces)
+        for _ in range(3):  # bands overlap, so one pass leaves part of the difference
+            synthetic = spectra(model.traces(start))
+            sizes = [np.linalg.norm(each, axis=-1) for each in (seismic, synthetic)]
+            if not abs(np.vdot(seismic, synthetic)) > LEAST_LIKENESS * np.sum(sizes[0] * sizes[1]) or not np.all(sizes):
+                return False
+            gains = [np.interp(frame.frequencies.real, self.frequencies, row) for row in np.log(sizes[0] / sizes[1])]
+            model.source = model.source * np.exp(gains)
+        return True
+
+    def _fit(self, problem: Problem) -> dict[str, Any] | None:
+        frame, (space, traces, logs) = self.frame, problem[:3]
+        known, prior = logs.copy(), self.prior(problem, 1.0, True)
+        if self.refit:
+            known[:3] = np.exp([smoothed(log, TREND, frame.interval) for log in np.log(logs[:3])])
+        source, losses = source_spectrum(frame, self.reference, *problem.passage)[space.rows], self._losses()
+        given = FullWave(space, prior, logs, source, self.reference)
+        if self.balance is not None and not self._balanced(problem, given, np.zeros(prior.size)):
+            return None
+        before = given.traces(np.zeros(prior.size))
+        scale = np.abs(given.source).max() / np.abs(source).max()
+        if self.strength(problem) > STRONGEST * scale:
+            return None
+        doubt = 1.0 if self.refit else min(1.0, space.misfit(traces, before))
+        prior = self.prior(problem, max(1e-4, 1.5 * doubt * self.strength(problem) / scale), True)
+        model = FullWave(space, prior, known, given.source, self.reference, losses, self._filters(problem))
+        change = np.log(logs[:3] / known[:3]).reshape(3, frame.cells, -1).mean(axis=2)
+        start = np.append(np.linalg.lstsq(prior.directions, change)[0], np.zeros(model.extras))
+        noise = Noise(space, traces, self.signal_to_noise, FIRST_SIGNAL_TO_NOISE)
+        fit = solve(model, space, traces, prior, noise, start, ROUNDS, self.iterations)
+
+        rocks, result = model.rocks(fit.unknowns), {}
+        slopes = rocks[:2] / (np.pi * self.reference)
+        for wave, (name, basis) in enumerate(zip(("velocity", "shear_velocity"), losses, strict=False)):
+            spread = np.linalg.norm(basis @ fit.root[model.spans[wave]], axis=1)
+            result[f"{name}_dispersion"] = slopes[wave] * rocks[3 + wave]
+            result[f"{name}_dispersion_error"] = slopes[wave] * spread
+            if wave == 0:
+                result["excess_dispersion"] = slopes[0] * (rocks[3] - logs[3])
+                result["resolution"] = 1 - spread**2 / np.square(basis).sum(axis=1)
+        misfits = {"starting_misfit": space.misfit(traces, before), "misfit": space.misfit(traces, fit.traces)}
+        return (
+            {name: self.placed(each, problem.first) for name, each in result.items()}
+            | misfits
+            | {"converged": fit.converged}
+        )
+
+    def __call__(self, gather: np.ndarray, **inputs: np.ndarray) -> dict[str, Any] | None:
+        problem = self.problem(gather, **inputs)
+        if problem is None:
+            return None
+        try:
+            return self._fit(problem) or self.failure(self.names)
+        except np.linalg.LinAlgError:
+            return self.failure(self.names)

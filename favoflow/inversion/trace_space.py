@@ -1,0 +1,193 @@
+"""A window of traces as cosine coefficients, in which its noise is uncorrelated, and the level of that noise.
+
+Data and model take the same path, so the window needs no taper and its ends cause no bias.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+import scipy.fft
+
+from favoflow.inversion.window_basis import usable_band
+from favoflow.physics.layered import LANES
+from favoflow.spectral.mutes import live_spans
+
+FLOOR = 0.01  # of the wavelet's peak amplitude, where the band ends
+DAMPING = 0.03  # of what wraps around, through an imaginary part of the frequencies
+ROLL_OFF = 1.05, 1.2  # modelled frequencies fade out between these multiples of the band's top
+MARGIN = 1.25  # periods of rock above and below the window, whose reflections reach into it
+CELLS = 10  # unknowns to a period, at the least, if the sampling allows
+FEWEST_SAMPLES = 8  # of a live trace
+BEST_SIGNAL_TO_NOISE = 100.0  # no model of flat layers on a grid is better than this
+ANGLE_WEIGHT = 20.0  # coefficients' worth of belief that all angles are equally noisy
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What all gathers of a run share. It is hashable, so that its bases can be kept."""
+
+    wavelet_bytes: bytes
+    angles: tuple[float, ...]
+    interval: float
+    samples: int  # in the window
+    peak: float  # Hz
+    bands: tuple[tuple[float, float], ...] = ((0.0, np.inf),)  # Hz; only these are fitted
+
+    @property
+    def wavelets(self) -> np.ndarray:
+        return np.frombuffer(self.wavelet_bytes).reshape(len(self.angles), -1)
+
+    @property
+    def margin(self) -> int:
+        return int(np.ceil(MARGIN / (self.peak * self.interval)))
+
+    @property
+    def cell(self) -> int:
+        """Layers to each unknown."""
+        return max(1, int(1 / (CELLS * self.peak * self.interval)))
+
+    @property
+    def cells(self) -> int:
+        return -(-(self.samples + 2 * self.margin) // self.cell)
+
+    @property
+    def layers(self) -> int:
+        """Each is one sample thick, and has its top at that sample's time."""
+        return self.cells * self.cell
+
+    @property
+    def inside(self) -> slice:
+        return slice(self.margin, self.margin + self.samples)
+
+    @cached_property
+    def band(self) -> tuple[float, float]:
+        return usable_band(self.wavelets, self.interval, FLOOR)
+
+    @cached_property
+    def frequencies(self) -> np.ndarray:
+        """Complex, evenly spaced and clear of 0 Hz."""
+        highest = min(ROLL_OFF[1] * self.band[1], 0.5 / self.interval)
+        # A wavelet's early half wraps to the period's end, where undoing the damping would magnify it.
+        period = (self.layers + self.wavelets.shape[-1] // 2) * self.interval
+        count = LANES * int(np.ceil(highest * period / LANES))
+        return (np.arange(count) + 0.5 + 1j * np.log(DAMPING) / (2 * np.pi)) * highest / count
+
+
+@lru_cache(maxsize=4)
+def synthesis(frame: Frame) -> np.ndarray:
+    """The matrix from a spectrum at the top of layer 0, as real and imaginary parts in turn, to the window's trace."""
+    frequencies, times = frame.frequencies, np.arange(frame.layers)[frame.inside] * frame.interval
+    fade = np.cos(np.pi / 2 * np.interp(frequencies.real / frame.band[1], ROLL_OFF, (0, 1))) ** 2
+    waves = np.exp(2j * np.pi * np.outer(frequencies, times)) * (
+        4 * frequencies[0].real * frame.interval * fade[:, None]
+    )
+    return np.stack([waves.real, -waves.imag], axis=1).reshape(-1, times.size)
+
+
+@dataclass(frozen=True, eq=False)
+class Cosines:
+    """The basis of one trace."""
+
+    frame: Frame
+    frequencies: np.ndarray  # (k), Hz
+    analysis: np.ndarray  # (sample, k), 0 where the trace is not live
+
+    @cached_property
+    def projection(self) -> np.ndarray:
+        return (synthesis(self.frame) @ self.analysis).astype(np.float32)
+
+
+@lru_cache(maxsize=24)
+def _cosines(frame: Frame, live_bytes: bytes) -> Cosines:
+    live = np.frombuffer(live_bytes, bool)
+    first, last = np.flatnonzero(live)[[0, -1]]
+    count = last + 1 - first
+    hertz = np.arange(1, count) / (2 * count * frame.interval)
+    wanted = np.any([(hertz >= low) & (hertz <= high) for low, high in frame.bands], axis=0)
+    hertz = hertz[wanted & (hertz >= frame.band[0]) & (hertz <= frame.band[1])]
+    times = (np.arange(live.size) - first + 0.5) * frame.interval
+    return Cosines(frame, hertz, np.sqrt(2 / count) * np.cos(2 * np.pi * np.outer(times, hertz)) * live[:, None])
+
+
+def convolved(series: np.ndarray, wavelets: np.ndarray) -> np.ndarray:
+    """Along the last axis, whose length is kept. The wavelets have lag 0 in the middle."""
+    count, half = series.shape[-1], wavelets.shape[-1] // 2
+    length = scipy.fft.next_fast_len(count + 2 * half, real=True)
+    return scipy.fft.irfft(scipy.fft.rfft(series, length) * scipy.fft.rfft(wavelets, length), length)[
+        ..., half : half + count
+    ]
+
+
+@lru_cache(maxsize=256)
+def _colour(basis: Cosines, wavelet_bytes: bytes) -> np.ndarray:
+    """The variance of each coefficient for white noise of variance 1 that has passed through the wavelet."""
+    wavelet = np.frombuffer(wavelet_bytes)
+    padded = np.pad(basis.analysis.T, ((0, 0), (wavelet.size // 2,) * 2))
+    return np.square(convolved(padded, wavelet)).sum(axis=1)
+
+
+def live_samples(gather: np.ndarray, first: int, samples: int) -> tuple[np.ndarray, np.ndarray]:
+    """The window's traces with 0 where they are muted, missing or past their ends, and where they are not."""
+    spans, at = live_spans(gather), first + np.arange(samples)
+    traces = gather[:, np.clip(at, 0, gather.shape[1] - 1)].astype(float)
+    live = (at >= spans[:, :1]) & (at < spans[:, 1:]) & np.isfinite(traces)
+    live &= (live & (traces != 0)).any(axis=1, keepdims=True) & (live.sum(axis=1, keepdims=True) >= FEWEST_SAMPLES)
+    return np.where(live, traces, 0), live
+
+
+class Space:
+    """The coefficients of a gather's live traces, angle after angle."""
+
+    def __init__(self, frame: Frame, live_bytes: bytes) -> None:
+        live = np.frombuffer(live_bytes, bool).reshape(len(frame.angles), -1)
+        self.frame, self.live = frame, live
+        self.rows = np.flatnonzero(live.any(axis=1))
+        self.bases = [_cosines(frame, live[row].tobytes()) for row in self.rows]
+        counts = [basis.frequencies.size for basis in self.bases]
+        self.parts = [slice(end - count, end) for end, count in zip(np.cumsum(counts), counts, strict=True)]
+        self.trace = np.repeat(np.arange(len(counts)), counts)
+        self.frequencies = np.concatenate([basis.frequencies for basis in self.bases])
+        self.angles = np.abs(frame.angles)[self.rows]
+        # Noise is a mixture of white noise and noise with the wavelet's spectrum, each as strong as the wavelet.
+        white = np.square(frame.wavelets[self.rows]).sum(axis=1)[self.trace]
+        shaped = map(_colour, self.bases, (wavelet.tobytes() for wavelet in frame.wavelets[self.rows]))
+        self.colours = np.array([white, np.concatenate(list(shaped))])
+
+    def __call__(self, traces: np.ndarray) -> np.ndarray:
+        """For the live angles' traces."""
+        return np.concatenate([trace @ basis.analysis for trace, basis in zip(traces, self.bases, strict=True)])
+
+    def misfit(self, traces: np.ndarray, modelled: np.ndarray) -> float:
+        return float(np.linalg.norm((traces - modelled) * self.live[self.rows]) / np.linalg.norm(traces))
+
+
+space_of = lru_cache(maxsize=4)(Space)
+
+
+class Noise:
+    """The variance of each coefficient, learnt from residuals. A given `signal_to_noise` fixes its level only."""
+
+    def __init__(self, space: Space, traces: np.ndarray, signal_to_noise: float | None, start: float) -> None:
+        self.space, self.fixed = space, signal_to_noise is not None
+        # In these units the two strengths add up to the noise's share of the data's power.
+        self.colours = space.colours * np.sum(traces**2) / space.live.sum() / space.colours[0].mean()
+        self.share = 1 / (1 + (signal_to_noise or start) ** 2)
+        self.strengths, self.angles = self.share * np.array([0.5, 0.5]), np.ones(space.rows.size)
+
+    @property
+    def variance(self) -> np.ndarray:
+        return (self.strengths + 0.5 / BEST_SIGNAL_TO_NOISE**2) @ self.colours * self.angles[self.space.trace]
+
+    def learn(self, residual: np.ndarray, leverage: np.ndarray) -> None:
+        """MacKay's update. `leverage` is the share of each coefficient's noise that the fit has taken up."""
+        free, trace = np.maximum(1 - leverage, 1e-3), self.space.trace
+        for _ in range(4):
+            variance = self.variance
+            self.strengths *= self.colours @ (residual / variance) ** 2 / (self.colours @ (free / variance))
+            self.strengths = np.maximum(self.strengths, 0.1 / BEST_SIGNAL_TO_NOISE**2)
+            if self.fixed:
+                self.strengths *= self.share / self.strengths.sum()
+        power, count = (np.bincount(trace, each, self.angles.size) for each in (residual**2 / self.variance, free))
+        typical = max(np.median(power * self.angles / np.maximum(count, 1e-3)), 1.0)
+        self.angles = np.maximum((power * self.angles / typical + ANGLE_WEIGHT) / (count + ANGLE_WEIGHT), 1)

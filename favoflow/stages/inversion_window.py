@@ -1,0 +1,154 @@
+"""What the waveform inversions share: their window, and the logs and wavelet that go with it."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+import pydantic
+import xarray as xr
+
+from favoflow.errors import FavoflowError, note
+from favoflow.inversion.trace_space import Frame
+from favoflow.inversion.waveform import STRONGEST, strength
+from favoflow.io.axes import time_axis
+from favoflow.io.validation import Number
+from favoflow.stages.backgrounds import ELASTIC, QUALITIES, background_on
+from favoflow.stages.gatherwise import Output, map_each_gather
+from favoflow.stages.horizons import horizon_on
+from favoflow.stages.labels import check_times, fit_angles, on_lines, select_window
+from favoflow.stages.layer_fit import peak_frequency
+from favoflow.stages.maps import check_window
+from favoflow.stages.wavelets import wavelet_samples
+
+MOST_CELLS = 1100  # unknowns for each log; the cost grows with their cube
+FEWEST_PERIODS = 2.0
+LARGEST_ANGLE = 60.0  # degrees
+OVERBURDEN = "overburden_inverse_qp"
+FIT = {
+    "misfit": Output((), "1", "RMS of the residual over RMS of the data"),
+    "starting_misfit": Output((), "1", "misfit before the inversion"),
+    "converged": Output((), "1", "1 where the fit converged"),
+}
+Iterations = Annotated[int, pydantic.Field(ge=1, le=1000)]
+SignalToNoise = Annotated[Number, pydantic.Field(ge=0.1, le=100)]
+
+
+class Place(NamedTuple):
+    """A window, in samples of the gathers."""
+
+    first: xr.DataArray  # on the gathers' lines if it follows a horizon; NaN without a pick
+    samples: int
+    reach: range  # the samples that it may hold, which are the output's
+
+
+def with_angles(gathers: xr.DataArray, stage: str) -> xr.DataArray:
+    """Angle gathers, or a stack as gathers of one angle."""
+    if "angle" not in gathers.dims and "offset" not in gathers.dims:
+        if "angle" not in gathers.coords:
+            note(f"the data have no angle, so {stage} takes them for a stack at 0 degrees")
+        gathers = gathers.expand_dims("angle" if "angle" in gathers.coords else {"angle": [0.0]})
+    if gathers.sizes.get("angle") != 1 or "angle" not in gathers.coords or gathers["angle"].dtype.kind not in "fiu":
+        fit_angles(gathers, stage)
+    if not (largest := np.abs(gathers["angle"].values).max()) <= LARGEST_ANGLE:
+        raise FavoflowError(
+            f"{stage} takes angles up to {LARGEST_ANGLE:g} degrees, not {largest:g}; leave the others out"
+        )
+    return gathers
+
+
+def window_place(
+    gathers: xr.DataArray, window: tuple[float, float] | None, horizon: xr.DataArray | None, interval: float
+) -> Place:
+    check_window(gathers, window, horizon)
+    if horizon is None or window is None:
+        reach = range(gathers.sizes["time"])[select_window(gathers, window)]
+        return Place(xr.DataArray(float(reach.start)), len(reach), reach)
+    picks = horizon_on(horizon, gathers).reset_coords(drop=True)
+    first = np.rint((picks + window[0] - float(gathers["time"][0])) / interval)
+    return Place(first, round((window[1] - window[0]) / interval) + 1, range(gathers.sizes["time"]))  # type: ignore[arg-type]
+
+
+def make_frame(gathers: xr.DataArray, wavelet: xr.DataArray, interval: float, samples: int) -> Frame:
+    wavelets = np.ascontiguousarray(wavelet_samples(wavelet, gathers, interval), float)
+    angles = tuple(gathers["angle"].values.astype(float).tolist())
+    frame = Frame(wavelets.tobytes(), angles, interval, samples, peak_frequency(wavelets, interval))
+    if samples * interval * frame.peak < FEWEST_PERIODS:
+        raise FavoflowError(
+            f"the window of {samples * interval:g} s is under {FEWEST_PERIODS:g} periods of the wavelet; widen it"
+        )
+    if frame.cells > MOST_CELLS:
+        longest = (MOST_CELLS * frame.cell - 2 * frame.margin) * interval
+        raise FavoflowError(
+            f"the window of {samples * interval:g} s is over the limit of {longest:.2f} s for this wavelet and "
+            "sampling; set window to the interval around the target"
+        )
+    return frame
+
+
+def wavelet_origin(wavelet: xr.DataArray, logs: xr.Dataset, gathers: xr.DataArray, owner: str) -> float:
+    """The time (s) down to which a wavelet of known scale already holds the rock's loss."""
+    if "reference_time" in wavelet.attrs:
+        return float(wavelet.attrs["reference_time"])
+    if "time" not in logs.dims:
+        return 0.0
+    top = max(0.0, float(check_times(logs, gathers["time"].values, owner)["time"][0]))
+    if top > 0 and "qp" in logs:
+        note(f"{owner} has no Q above {top:g} s, so the wavelet is taken to be that at {top:g} s; or set wavelet_time")
+    return top
+
+
+def log_inputs(
+    logs: xr.Dataset, gathers: xr.DataArray, place: Place, frame: Frame, origin: float | None, owner: str
+) -> tuple[int, dict[str, xr.DataArray]]:
+    """The kernels' inputs, and the sample at which their logs start. They reach to the wavelet's `origin` if they can."""
+    start, interval = float(gathers["time"][0]), frame.interval
+    first, last = place.reach[0], place.reach[-1]
+    if "time" in logs.dims:
+        own = check_times(logs, gathers["time"].values[[first, last]], owner)["time"].values
+        top, base = int(np.ceil((own[0] - start) / interval - 1e-3)), int(np.floor((own[-1] - start) / interval + 1e-3))
+        if place.samples < len(place.reach):  # with a horizon, the logs need not cover whole traces
+            first, last = max(first, top), min(last, base)
+        at = first if origin is None else round((origin - start) / interval)
+        first = min(first, max(top, min(first - frame.margin, at)))
+        last = max(last, min(base, max(last + frame.margin + frame.cell, at)))
+    times = time_axis(start + first * interval, interval, last + 1 - first).values
+    found = background_on(logs, gathers, times, owner)
+    beyond = xr.DataArray(np.nan)
+    if OVERBURDEN in logs:
+        beyond = on_lines(logs, gathers, owner)[OVERBURDEN].reset_coords(drop=True)
+    return first, {name: found[name] for name in (*ELASTIC, *QUALITIES)} | {"first": place.first, "beyond": beyond}
+
+
+def check_scale(gathers: xr.DataArray, place: Place, frame: Frame) -> None:
+    """Refuse a wavelet that is far too weak for gathers in memory. Lazy ones find that out each for itself."""
+    if gathers.chunks is None:
+        traces = gathers.isel(time=slice(place.reach.start, place.reach.stop)).transpose(..., "angle", "time").values
+        traces = traces.reshape(-1, *traces.shape[-2:])
+        traces = np.nan_to_num(traces[:: len(traces) // 64 + 1].astype(float), posinf=0, neginf=0)
+        sizes = [strength(gather, gather != 0, frame.wavelets) for gather in traces if gather.any()]
+        if sizes and np.median(sizes) > STRONGEST:
+            raise FavoflowError(
+                f"with this wavelet the reflection coefficients would be about {np.median(sizes):.2g}; "
+                "scale it so that amplitude = reflectivity * wavelet, as tie_well does"
+            )
+
+
+def cost(frame: Frame, steps: int) -> float:
+    """Rough seconds for a gather's Gauss-Newton steps."""
+    angles = len(frame.angles)
+    unknowns, coefficients = min(3, angles) * frame.cells, angles * frame.frequencies.size
+    return steps * (1e-7 * frame.layers * coefficients + 4e-11 * unknowns**2 * (unknowns + coefficients))
+
+
+def map_window(
+    kernel: Any,
+    gathers: xr.DataArray,
+    place: Place,
+    inputs: Mapping[str, xr.DataArray],
+    outputs: Mapping[str, Output],
+    stage: str,
+    seconds: float,
+) -> xr.Dataset:
+    times = gathers["time"].variable.to_base_variable()[place.reach.start : place.reach.stop]
+    result = map_each_gather(kernel, gathers, ("angle", "time"), inputs, outputs, stage, seconds, {"time": times})
+    return result

@@ -1,0 +1,5 @@
+description: The poststack form of 'nonlinear', for one angle. Set invert_waveform.background, .wavelet and .window.
+stages:
+  - invert_waveform: {prior: blocky}
+  # A stack says nothing of dVs/df.
+  - invert_nonlinear: {shear: false}
