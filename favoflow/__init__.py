@@ -9,7 +9,7 @@ from favoflow.flow.runner import ingest, run
 from favoflow.flow.synth import synthesize
 from favoflow.flow.write import write
 from favoflow.io.gathers import open_gathers, open_result
-from favoflow.stages.attenuation import invert_attenuation
+from favoflow.stages.attenuation import invert_attenuation, invert_lqei
 from favoflow.stages.background_model import background_model
 from favoflow.stages.balance import balance, balancing_weights
 from favoflow.stages.conventional import avo_attributes
@@ -59,6 +59,7 @@ __all__ = [
     "invert_avo",
     "invert_fluid_factor",
     "invert_linear",
+    "invert_lqei",
     "invert_nonlinear",
     "invert_waveform",
     "key_frequencies",

@@ -12,7 +12,7 @@ from favoflow.io.location import Location, PathLike
 from favoflow.io.provenance import Steps, recorded_steps, to_json
 from favoflow.io.text import parse_yaml, read_yaml
 from favoflow.io.validation import options_of, validate
-from favoflow.stages.attenuation import invert_attenuation
+from favoflow.stages.attenuation import invert_attenuation, invert_lqei
 from favoflow.stages.background_model import background_model
 from favoflow.stages.balance import balance
 from favoflow.stages.conventional import avo_attributes
@@ -43,6 +43,7 @@ STAGES: dict[str, tuple[Callable, str, str]] = {
     "invert_nonlinear": (invert_nonlinear, "gathers", "a result"),
     "invert_fluid_factor": (invert_fluid_factor, "gathers", "a result"),
     "invert_attenuation": (invert_attenuation, "gathers", "a result"),
+    "invert_lqei": (invert_lqei, "gathers", "a result"),
     "fit_layer": (fit_layer, "gathers", "maps"),
     "flatten": (flatten, ANY, ANY),
     "horizon_map": (horizon_map, ANY, "maps"),

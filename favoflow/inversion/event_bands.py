@@ -1,0 +1,138 @@
+"""A gather in Morlet bands, each with its own wavelet, and what one lossy reflection looks like there.
+
+The bands share their noise and one model holds in all of them, so by Parseval's theorem a least-squares fit to every
+band is a fit to one trace, whose spectrum is weighted by the root of the bands' summed squares. That trace is made
+here, with each angle's wavelet divided out, on a coarse grid.
+"""
+
+import numpy as np
+import scipy.fft
+import scipy.ndimage
+
+from favoflow.physics.fluid_term import constant_q_law
+from favoflow.physics.wavelets import spectrum
+from favoflow.spectral.kernels import morlet_kernel
+
+OMEGA0 = 4.0  # of the Morlet wavelet: wide enough for the key frequencies' bands to meet
+WATER_LEVEL = 0.15  # of the wavelet's peak amplitude
+REACH = 4.5  # periods on each side of a reflection
+CHANNELS = 3  # orthonormal curves in angle, which span 1, sin^2 and tan^2
+QUIET_SHARE, QUIET_POWER = 30, 0.5  # that percentile of Gaussian noise's power over a period is this share of the mean
+QUIET_SPAN = 14  # periods
+MODEL_ERROR = 3e-3  # of the largest amplitude nearby
+
+
+class EventBands:
+    """For wavelets (angle, lag) and traces of `samples` samples. Times are in seconds from the first sample."""
+
+    def __init__(
+        self, wavelets: np.ndarray, frequencies: np.ndarray, reference: float, interval: float, samples: int
+    ) -> None:
+        self.reference, self.interval, self.samples = reference, interval, samples
+        self.period = 1 / float(np.sqrt(frequencies.min() * frequencies.max()) / 2 + reference / 2)
+        grid = scipy.fft.rfftfreq(8 * max(wavelets.shape[1], 256), interval)
+        weights = _weights(wavelets, interval, frequencies, grid)
+        self.step = max(1, int(0.5 / (interval * grid[weights > 2e-3 * weights.max()][-1])))
+        self.spacing = self.step * interval
+        self.half = int(np.ceil(REACH * self.period / self.spacing))
+        self.count = scipy.fft.next_fast_len(-(-samples // self.step) + 2 * self.half + 2, real=True)
+        self.lead = self.half * self.step  # samples before the first
+        self.hertz = scipy.fft.rfftfreq(2 * self.half, self.spacing)
+        self.shape = np.interp(self.hertz, grid, weights)
+        scale = 1 / scipy.fft.irfft(self.shape)[0]
+        self.shape *= scale
+        self.pulse = np.roll(scipy.fft.irfft(self.shape), self.half)[1:]
+        # Neighbouring samples share their noise; this many count as one.
+        self.redundancy = np.mean(self.shape**4) / np.mean(self.shape**2) ** 2
+        self.whole = scipy.fft.rfftfreq(self.count, self.spacing)
+        self.sources = spectrum(wavelets, interval, self.whole)
+        wanted = scale * _weights(wavelets, interval, frequencies, self.whole)
+        self.filters = wanted * self.sources.conj() / np.maximum(np.abs(self.sources) ** 2, 1e-300)
+        responses = scipy.fft.irfft(self.filters, self.count * self.step)
+        self.leaks = scipy.fft.rfft(responses**2) * self.period / interval / 2
+
+    def width(self, periods: float) -> int:
+        """An odd number of coarse samples."""
+        return 2 * round(periods * self.period / self.spacing / 2) + 1
+
+    def cut(self, gather: np.ndarray, live: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The weighted traces (angle, coarse time), where they are live, and the variance that their gaps add."""
+        ends = [(0, 0), (self.lead, self.count * self.step - self.lead - self.samples)]
+        gather, live = np.pad(gather, ends), np.pad(live, ends)
+        traces = scipy.fft.irfft(scipy.fft.rfft(gather)[:, : self.whole.size] * self.filters, self.count)
+        missing = ~live * scipy.ndimage.maximum_filter1d(gather**2, self.width(1.5) * self.step)
+        leaked = scipy.fft.irfft(scipy.fft.rfft(missing) * self.leaks, gather.shape[1])[:, :: self.step]
+        return traces, live[:, :: self.step], np.maximum(leaked, 0)
+
+    def _laws(self, hertz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The change of a velocity for each unit of 1/Q, and the logarithm of the loss for each second of t*."""
+        law = constant_q_law(hertz, self.reference)
+        return law, np.pi * (self.reference - hertz + 2j * hertz * law.real)
+
+    def atoms(self, times: np.ndarray, losses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first coarse sample of each event's window, and six waveforms (event, 6, time) in it.
+
+        They are an elastic reflection and a step of 1/Q, then their derivatives by time, then by the path's t*
+        (`losses`, s). The first has the amplitude that arrives at the reference frequency.
+        """
+        starts, (law, path) = np.rint(times / self.spacing).astype(int), self._laws(self.hertz)
+        delay = -2j * np.pi * self.hertz
+        elastic = self.shape * np.exp(
+            np.outer(times + (self.half - starts) * self.spacing, delay) + np.outer(losses, path)
+        )
+        lossy = elastic * law * np.exp(-np.pi * self.reference * losses)[:, None]
+        spectra = [
+            elastic,
+            lossy,
+            elastic * delay,
+            lossy * delay,
+            elastic * path,
+            lossy * (path - np.pi * self.reference),
+        ]
+        return starts, scipy.fft.irfft(np.stack(spectra, axis=1))
+
+    def loss_effect(self, times: np.ndarray, losses: np.ndarray, sizes: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """What loss adds to the gather (angle, time), for events with `sizes` and `steps` (event, angle)."""
+        law, path = self._laws(self.whole)
+        total = np.zeros_like(self.sources)
+        for time, loss, size, step in zip(times, losses, sizes, steps, strict=True):
+            arrived, kept = np.exp(loss * path), np.exp(-np.pi * self.reference * loss)
+            change = np.outer(size, arrived - 1 / kept) + np.outer(step, kept * law * arrived)
+            total += change * np.exp(-2j * np.pi * self.whole * time)
+        return scipy.fft.irfft(total * self.sources, self.count * self.step)[:, : self.samples]
+
+    def clutter(self, residual: np.ndarray, usable: np.ndarray) -> np.ndarray:
+        """The variance (channel, time) of noise and unresolved layering, from the quiet stretches on either side."""
+        levels, span = np.zeros_like(residual), self.width(QUIET_SPAN)
+        for level, values, known in zip(levels, residual, usable, strict=True):
+            if known.any():
+                power = np.pad(scipy.ndimage.uniform_filter1d(values[known] ** 2, self.width(1)), span, "symmetric")
+                quiet = scipy.ndimage.percentile_filter(power, QUIET_SHARE, span)
+                sides = np.maximum(*(quiet[span + shift :][: known.sum()] for shift in (-(span // 2), span // 2)))
+                level[:] = np.interp(np.arange(known.size), np.flatnonzero(known), sides / QUIET_POWER)
+        return levels
+
+    def least_variance(self, traces: np.ndarray) -> np.ndarray:
+        """What the equations themselves may be wrong by, as a variance (time) for each channel."""
+        power = np.sum(traces**2, axis=0)
+        return MODEL_ERROR**2 * (scipy.ndimage.maximum_filter1d(power, 2 * self.half + 1) + 0.01 * power.max())
+
+
+def band_wavelets(wavelets: np.ndarray, frequency: float, interval: float) -> tuple[np.ndarray, np.ndarray]:
+    """The filter of one Morlet band, and what it makes of wavelets (angle, lag)."""
+    band = morlet_kernel(frequency, interval, OMEGA0).real
+    return band, np.stack([np.convolve(wavelet, band) for wavelet in wavelets])
+
+
+def _weights(wavelets: np.ndarray, interval: float, centres: np.ndarray, hertz: np.ndarray) -> np.ndarray:
+    """The root of the bands' summed squares, turned down where the weakest wavelet is weak."""
+
+    def squares(frequencies: np.ndarray) -> np.ndarray:
+        return np.exp(-((OMEGA0 * (frequencies[:, None] / centres - 1)) ** 2))
+
+    # Bands that overlap share what they see, so that it counts once.
+    summed = squares(hertz) @ (1 / squares(centres).sum(axis=1))
+    peaks = np.abs(scipy.fft.rfft(wavelets, 8 * max(wavelets.shape[1], 256))).max(axis=1, keepdims=True)
+    weakest = np.min(np.abs(spectrum(wavelets, interval, hertz)) / peaks, axis=0)
+    below_nyquist = np.sin(np.pi / 2 * np.clip((1 - 2 * hertz * interval) / 0.2, 0, 1)) ** 2
+    return np.sqrt(summed) * below_nyquist * weakest**2 / (weakest**2 + WATER_LEVEL**2)

@@ -1,0 +1,219 @@
+"""The banded equations of a train of lossy reflections.
+
+A state has a row for the top of the trace and one for each reflection: its size in each channel, its time, the
+departures of 1/Qp and 1/Qs from the background below it, and the t* = integral of dt / Qp that those above have added.
+Its spectrum at an angle is
+
+    [R + L(f) (sec^2 d(1/Qp) / 2 - 4 (Vs/Vp)^2 sin^2 d(1/Qs))] exp(2 pi i f t* L(f)) exp(-2 pi i f time)
+
+with L = ln(f / fr) / pi + i / 2.
+"""
+
+import enum
+from typing import NamedTuple
+
+import numpy as np
+import scipy.ndimage
+
+from favoflow.inversion import band_matrices
+from favoflow.inversion.event_bands import CHANNELS, EventBands
+from favoflow.inversion.log_traces import SHEAR_LOSS_SHARE
+
+SIZES, TIME, LEVELS, PATH_LOSS, UNKNOWNS = slice(0, CHANNELS), 3, slice(4, 6), 6, 7
+ENTRIES = np.array([*range(UNKNOWNS), 4 - UNKNOWNS, 5 - UNKNOWNS])  # a reflection also has the levels above it
+WAVES = np.array([1, SHEAR_LOSS_SHARE])
+SIZE_SPREADS = np.array([0.3, 0.2, 0.1])  # of reflection coefficients
+STEP_SHARE = 1 / 3  # of the levels' spread: the Cauchy scale of the steps, and the spread at the top of the trace
+MEMORY = 4.0  # periods; a thinner layer is held less to the background
+LONGEST_MOVE = 0.15  # periods, in one iteration
+PATH_TOLERANCE = 1e-6  # s
+PATH_LIMITS = (-0.75, 3.0)  # periods of t*
+
+
+class Path(enum.IntEnum):
+    """The loss that a wave meets on its way: none, the background's, or that and what the fit finds."""
+
+    NONE = 0
+    BACKGROUND = 1
+    FOUND = 2
+
+
+class Losses(NamedTuple):
+    """What is known beforehand, on the gather's samples."""
+
+    background: np.ndarray  # (time, 2): 1/Qp and 1/Qs
+    vs_vp: np.ndarray
+    origin: float  # s from the first sample: where the wavelet is as given
+    spread: float  # of 1/Qp about the background
+
+
+class EventEquations:
+    """For `values` (coarse time, channel) on the curves `basis` (angle, channel). `roots` whiten their noise."""
+
+    def __init__(
+        self, bands: EventBands, values: np.ndarray, basis: np.ndarray, angles: np.ndarray, losses: Losses, path: Path
+    ) -> None:
+        self.bands, self.values, self.basis, self.losses, self.path = bands, values, basis, losses, path
+        sines = np.sin(np.radians(angles)) ** 2
+        self.patterns = np.stack([0.5 / (1 - sines), -4 * sines]) @ basis
+        self.times = np.arange(bands.samples) * bands.interval
+        inverse_qp = losses.background[:, 0] * (path != Path.NONE)
+        passed = np.cumsum(inverse_qp) * bands.interval
+        inside = np.clip(losses.origin, 0, self.times[-1])
+        beyond = (losses.origin - inside) * inverse_qp[0 if losses.origin < 0 else -1]
+        self.background_loss = passed - np.interp(inside, self.times, passed) - beyond
+        self.size_weights = 1 / (SIZE_SPREADS**2 * np.count_nonzero(basis[:, 0]))
+        self.step_scales = STEP_SHARE * losses.spread * WAVES
+
+    def empty_state(self) -> np.ndarray:
+        state = np.zeros((1, UNKNOWNS))
+        state[0, TIME] = min(0.0, self.losses.origin)
+        return state
+
+    def _anchor(self, state: np.ndarray) -> tuple[int, float]:
+        """The layer in which the wavelet is as given, and how far into it."""
+        layer = max(0, int(np.searchsorted(state[:, TIME], self.losses.origin, "right")) - 1)
+        return layer, self.losses.origin - state[layer, TIME]
+
+    def _terms(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each reflection's t*, its curves (event, wave, channel) for unit steps of 1/Q, and its sum of them."""
+        times, added = state[1:, TIME], np.zeros(len(state))
+        if self.path == Path.FOUND:
+            inverse_qp, (layer, depth) = state[:, LEVELS.start], self._anchor(state)
+            added[1:] = np.cumsum(inverse_qp[:-1] * np.diff(state[:, TIME]))
+            added -= added[layer] + inverse_qp[layer] * depth
+        loss = added[1:] + np.interp(times, self.times, self.background_loss)
+        patterns = np.repeat(self.patterns[None], times.size, axis=0)
+        patterns[:, 1] *= np.interp(times, self.times, self.losses.vs_vp)[:, None] ** 2
+        # A step that the background has at a reflection is that reflection's.
+        edges = np.concatenate([[-np.inf], (times[1:] + times[:-1]) / 2, [np.inf]])[: times.size + 1]
+        sides = np.clip(times + np.array([[-0.25], [0.25]]) * self.bands.period, edges[:-1], edges[1:])
+        above, below = self.losses.background[
+            np.rint(sides / self.bands.interval).astype(int).clip(0, self.times.size - 1)
+        ]
+        steps = np.diff(state[:, LEVELS], axis=0) + below - above
+        least, most = (limit * self.bands.period for limit in PATH_LIMITS)
+        return loss.clip(least, most), patterns, np.einsum("ew,ewk->ek", steps, patterns)
+
+    def _waves(self, state: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The coarse samples (event, time) of each reflection, its waveform there, and what that is made of."""
+        loss, patterns, lossy = self._terms(state)
+        starts, atoms = self.bands.atoms(state[1:, TIME], loss)
+        factors = np.stack([state[1:, SIZES], lossy], axis=1)
+        return starts[:, None] + np.arange(atoms.shape[2]), atoms[:, :2].mT @ factors, atoms, factors, patterns
+
+    def _less(self, samples: np.ndarray, waves: np.ndarray) -> np.ndarray:
+        places = (samples[..., None] * CHANNELS + np.arange(CHANNELS)).ravel()
+        return self.values - np.bincount(places, waves.ravel(), self.values.size).reshape(-1, CHANNELS)
+
+    def residual(self, state: np.ndarray) -> np.ndarray:
+        return self._less(*self._waves(state)[:2])
+
+    def energies(self, state: np.ndarray, roots: np.ndarray) -> np.ndarray:
+        samples, waves = self._waves(state)[:2]
+        return np.sum((roots[samples] @ waves[..., None]) ** 2, axis=(1, 2, 3))
+
+    def loss_effect(self, state: np.ndarray) -> np.ndarray:
+        loss, _, lossy = self._terms(state)
+        return self.bands.loss_effect(state[1:, TIME], loss, state[1:, SIZES] @ self.basis.T, lossy @ self.basis.T)
+
+    def _prior_weights(self, state: np.ndarray) -> np.ndarray:
+        """On the squares of the state: the low-frequency constraint, and a loose hold on the sizes."""
+        thickness = np.diff(state[:, TIME], append=self.times[-1]) / (MEMORY * self.bands.period)
+        weights = np.zeros_like(state)
+        weights[:, SIZES] = self.size_weights
+        weights[:, LEVELS] = thickness.clip(0, 1)[:, None] / (self.losses.spread * WAVES) ** 2
+        weights[0, LEVELS] = 1 / self.step_scales**2
+        return weights
+
+    def cost(self, state: np.ndarray, roots: np.ndarray) -> float:
+        """Twice the negative logarithm of the posterior."""
+        steps = np.diff(state[:, LEVELS], axis=0) / self.step_scales
+        misfit = np.sum((roots @ self.residual(state)[..., None]) ** 2)
+        return float(misfit + np.sum(self._prior_weights(state) * state**2) + 2 * np.log1p(steps**2).sum())
+
+    def _normal_equations(
+        self, state: np.ndarray, waves: tuple[np.ndarray, ...], roots: np.ndarray, step_weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        samples, _, atoms, factors, patterns = waves
+        (events, length), firsts = samples.shape, UNKNOWNS * np.arange(len(state))
+        slopes = np.empty((events, length, CHANNELS, ENTRIES.size))
+        slopes[..., SIZES] = atoms[:, 0, :, None, None] * np.eye(CHANNELS)
+        slopes[..., TIME], slopes[..., PATH_LOSS] = atoms[:, 2:4].mT @ factors, atoms[:, 4:].mT @ factors
+        slopes[..., LEVELS] = atoms[:, 1, :, None, None] * patterns.mT[:, None]
+        slopes[..., UNKNOWNS:] = -slopes[..., LEVELS]
+        slopes = (roots[samples] @ slopes).reshape(events, length * CHANNELS, ENTRIES.size)
+        starts, places = samples[:, 0], firsts[1:, None] + ENTRIES
+        overlap = np.max(np.searchsorted(starts, starts + length) - np.arange(events), initial=1)
+        matrix = np.zeros((state.size, UNKNOWNS * (overlap + 1)))
+        band_matrices.add_windows(matrix, places, slopes, starts * CHANNELS)
+        residual = (roots @ self._less(*waves[:2])[..., None])[samples].reshape(events, 1, length * CHANNELS)
+        weights = self._prior_weights(state)
+        right = (
+            np.bincount(places.ravel(), (residual @ slopes).ravel(), state.size).reshape(state.shape) - weights * state
+        )
+        weights[:, TIME] = 1 / (LONGEST_MOVE * self.bands.period) ** 2  # damps the step and is no prior
+        matrix[:, 0] += weights.ravel()
+        pulls, levels = step_weights * np.diff(state[:, LEVELS], axis=0), places[:, LEVELS].reshape(-1, 1)
+        right[1:, LEVELS] -= pulls
+        right[:-1, LEVELS] += pulls
+        band_matrices.add_rows(matrix, levels - [UNKNOWNS, 0], np.sqrt(step_weights).reshape(-1, 1) * [-1, 1])
+        # t* is an unknown of its own, tied to the level above it: as a sum over all those above it would fill the band.
+        (layer, depth), found = self._anchor(state), float(self.path == Path.FOUND)
+        ties = np.tile([0.0, -1, 1], (len(state), 1))
+        ties[:-1, 0], ties[-1] = -found * np.diff(state[:, TIME]), (found * depth, 1, 0)
+        tied = np.append(firsts[:-1], firsts[layer])[:, None] + [LEVELS.start, PATH_LOSS, PATH_LOSS + UNKNOWNS]
+        tied[-1, 2] = tied[-1, 1]
+        band_matrices.add_rows(matrix, tied, ties / PATH_TOLERANCE)
+        return matrix, right.ravel()
+
+    @staticmethod
+    def covariances(inverse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Those of the levels (row, 2, 2) and of their steps (event, 2, 2), from the band of the inverse."""
+        rows = inverse.reshape(-1, UNKNOWNS, inverse.shape[1])[:, LEVELS]
+        levels = rows[:, [[0, 0], [0, 1]], [[0, 1], [1, 0]]]
+        across = rows[:-1, [[0, 0], [1, 1]], UNKNOWNS + np.array([[0, 1], [-1, 0]])]
+        return levels, levels[1:] + levels[:-1] - across - across.mT
+
+    def refine(self, state: np.ndarray, roots: np.ndarray, iterations: int) -> tuple[np.ndarray, np.ndarray, bool]:
+        """The better state, Cholesky's factor of its normal equations, and whether it has settled."""
+        variances, waves = np.broadcast_to((self.losses.spread * WAVES) ** 2, (len(state) - 1, 2)), self._waves(state)
+        for iteration in range(iterations):
+            # With the steps' variances in the weights, a step that the data cannot see keeps the prior's width.
+            step_weights = 2 / (self.step_scales**2 + np.diff(state[:, LEVELS], axis=0) ** 2 + variances)
+            matrix, right = self._normal_equations(state, waves, roots, step_weights)
+            change, factor = band_matrices.solve(matrix, right)
+            variances = np.einsum("eww->ew", self.covariances(band_matrices.inverse_band(factor))[1])
+            if iteration > 1 and change @ right < 0.01 * len(state):
+                return state, factor, True
+            state, waves = self._move(state, waves, change.reshape(state.shape), roots, step_weights)
+        return state, factor, False
+
+    def _move(
+        self, state: np.ndarray, waves: tuple, change: np.ndarray, roots: np.ndarray, step_weights: np.ndarray
+    ) -> tuple[np.ndarray, tuple]:
+        """As much of `change` as lowers the reweighted sum of squares."""
+        weights, longest = self._prior_weights(state), LONGEST_MOVE * self.bands.period
+
+        def squares(state: np.ndarray, waves: tuple) -> float:
+            misfit = np.sum((roots @ self._less(*waves[:2])[..., None]) ** 2)
+            return misfit + np.sum(weights * state**2) + np.sum(step_weights * np.diff(state[:, LEVELS], axis=0) ** 2)
+
+        before = squares(state, waves)
+        change[:, TIME], change[:, PATH_LOSS] = change[:, TIME].clip(-longest, longest), 0
+        for share in (1, 0.4, 0.1):
+            trial = state + share * change
+            trial[1:, TIME] = np.maximum.accumulate(trial[1:, TIME].clip(0, self.times[-1]))
+            moved = self._waves(trial)
+            if squares(trial, moved) <= before:
+                return trial, moved
+        return state, waves
+
+    def information(self, roots: np.ndarray) -> np.ndarray:
+        """The precision (time, 2, 2) that the data give the steps of 1/Qp and 1/Qs at a lone reflection."""
+        bands, atoms = self.bands, self.bands.atoms(np.zeros(1), np.zeros(1))[1][0]
+        own = atoms[1] - np.linalg.lstsq(atoms[[0, 2]].T, atoms[1])[0] @ atoms[[0, 2]]
+        seen = roots @ self.patterns.T
+        coarse = scipy.ndimage.correlate1d(seen.mT @ seen, own[1:] ** 2, axis=0, mode="constant")
+        factors = np.stack([np.ones(bands.samples), self.losses.vs_vp**2], axis=1)
+        return coarse[bands.half + np.arange(bands.samples) // bands.step] * factors[:, None] * factors[..., None]

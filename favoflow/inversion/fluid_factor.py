@@ -1,0 +1,96 @@
+"""The inversion of Zong et al. (2021): dispersion of the fluid term and of the shear modulus, and their logs."""
+
+from typing import Any
+
+import numpy as np
+
+from favoflow.inversion.event_equations import WAVES
+from favoflow.inversion.log_fit import Logs
+from favoflow.inversion.log_traces import ROCK_TIES
+from favoflow.inversion.lossy_logs import (
+    LossModel,
+    LossyLogs,
+    Rocks,
+    Settings,
+    deviations,
+    elastic_trend,
+    inverse_qualities,
+)
+from favoflow.physics.fluid_term import zong_coefficients
+
+QUARTZ = 37e9  # bulk modulus in Pa
+MODULI = np.array([[2.0, 0, -1], [0, 2, -1], [0, 0, 1]])  # ln M, ln mu and ln density from ln Ip, ln Is and ln density
+LEAST_SHARE = 0.3  # of the background's fluid term; below it a logarithm takes over, so that the term stays positive
+
+
+def frame_share(rocks: Rocks) -> np.ndarray:
+    """The share of the P-wave modulus that is the dry frame's."""
+    return (rocks["dry_vp_vs"] * rocks["vs"] / rocks["vp"]) ** 2
+
+
+def dispersion_weights(share: np.ndarray, reference: float) -> np.ndarray:
+    """(time, 2, 2): d(ln Kf)/df and d(ln mu)/df for each unit of 1/Qp and 1/Qs, at constant Q."""
+    rows = np.array([[1 / (1 - share), -share / (1 - share)], [0 * share, 0 * share + 1]])
+    return 2 / (np.pi * reference) * np.moveaxis(rows, 2, 0)
+
+
+def loss_model(settings: Settings, rocks: Rocks) -> tuple[LossModel, np.ndarray]:
+    """Eq. 32, and the units (1/Hz) of its two logs, in which both are about as large as 1/Qp."""
+    weights = dispersion_weights(frame_share(rocks), settings.reference)
+    units = np.median(np.einsum("tpp->tp", weights), axis=0) * WAVES
+    ratio = rocks["vp"] / rocks["vs"]
+    a, b, _, _ = zong_coefficients(settings.angles[:, None], ratio, rocks["dry_vp_vs"])
+    trend = np.einsum("tpq,qt->pt", weights, inverse_qualities(rocks)) / units[:, None]
+    return LossModel(settings.frequencies - settings.reference, np.stack([a, b], axis=1) * units[:, None], trend), units
+
+
+def _moduli(logs: Logs, rocks: Rocks) -> dict[str, np.ndarray]:
+    """Eq. 30, whose unknowns are sums of those of the fit."""
+    weights, trend = MODULI @ ROCK_TIES, MODULI @ elastic_trend(rocks)
+    p_modulus, rigidity, density = np.exp(trend + weights @ logs.departures.T)
+    dry, least = rocks["dry_vp_vs"] ** 2, LEAST_SHARE * np.exp(trend[0]) * (1 - frame_share(rocks))
+    fluid = p_modulus - dry * rigidity
+    fluid = np.where(fluid > least, fluid, least * np.exp((fluid / least - 1).clip(-10, 0)))
+    slopes = [np.outer(p_modulus, weights[0]) - np.outer(dry * rigidity, weights[1])]
+    slopes += [np.outer(rigidity, weights[1]), np.outer(density, weights[2])]
+    names, errors = ("fluid_term", "shear_modulus", "density"), deviations(np.stack(slopes, 1), logs.covariance)
+    found = dict(zip(names, (fluid, rigidity, density), strict=True))
+    found |= {f"{name}_error": error for name, error in zip(names, errors, strict=True)}
+    if "porosity" in rocks:
+        porosity = np.where(rocks["porosity"] > 0, rocks["porosity"], np.nan)
+        biot = rocks.get("biot", np.clip(1 - (dry - 4 / 3) * np.exp(trend[1]) / QUARTZ, porosity, 1))
+        frame = porosity / np.where(biot > 0, biot, np.nan) ** 2
+        for name, source in (("fluid_modulus", "fluid_term"), ("matrix_shear_modulus", "shear_modulus")):
+            found |= {name + ending: frame * found[source + ending] for ending in ("", "_error")}
+    return found
+
+
+class FluidFactor:
+    def __init__(self, settings: Settings, iterations: int) -> None:
+        self.logs, self.iterations = LossyLogs(settings), iterations
+
+    def __call__(self, gather: np.ndarray, top: np.ndarray, **background: np.ndarray) -> dict[str, Any] | None:
+        piece = self.logs.cut(gather, float(top), background)
+        if piece is None or not (frame_share(piece.rocks) < 1).all():
+            return None
+        model, units = loss_model(self.logs.settings, piece.rocks)
+        parts = self.logs(piece, model, self.iterations)
+        if parts is None:
+            return None
+        if parts.path is None:
+            weights = np.broadcast_to(np.diag(units), parts.loss.covariance.shape)
+        else:
+            weights = dispersion_weights(frame_share(piece.rocks), self.logs.settings.reference) * WAVES
+        trend, departures = model.trend * units[:, None], parts.loss.departures
+        steps = np.einsum("tpq,tq->pt", weights, np.diff(departures, axis=0, prepend=departures[:1]))
+        steps += np.diff(trend, prepend=trend[:, :1])
+        found = _moduli(parts.elastic, piece.rocks)
+        for ending, values in {
+            "": steps,
+            "_error": deviations(weights, parts.loss.step_covariance),
+            "_sum": np.cumsum(steps * piece.seen, axis=1),
+            "_sum_error": deviations(weights, parts.loss.covariance),
+        }.items():
+            found["fluid_dispersion" + ending], found["shear_dispersion" + ending] = values
+        converged = parts.loss.converged and parts.elastic.converged
+        return {name: piece.whole(values) for name, values in found.items()} | parts.summary(converged)

@@ -1,0 +1,57 @@
+"""Logs from traces: damped least squares, or a Cauchy prior on their steps by reweighting, on banded equations."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from favoflow.inversion import band_matrices
+from favoflow.inversion.log_traces import Prior, Whitened, add_prior, likeliest_prior
+
+SETTLED = 0.01  # RMS change of the logs in one iteration, over their RMS
+
+
+class Logs(NamedTuple):
+    """Departures (time, log) from a trend. Beforehand each had the standard deviation `spread`."""
+
+    departures: np.ndarray
+    covariance: np.ndarray  # (time, log, log)
+    step_covariance: np.ndarray  # (time, log, log), of the step from the sample above
+    spread: float
+    converged: bool
+
+
+def step_weights(departures: np.ndarray, prior: Prior) -> np.ndarray:
+    """Those for which least squares has the slope of Cauchy's prior. It is the Gaussian one until a step stands out."""
+    return 1 / (prior.step_variance + np.diff(departures, axis=0) ** 2 / 2)
+
+
+def solve_logs(data: Whitened, columns: np.ndarray, prior: Prior, iterations: int) -> Logs:
+    """Minimise |traces - wavelets * (columns x steps)|^2 + 2 sum ln(1 + step^2 / scale^2) + sum weight departure^2.
+
+    `columns` are (angle, log, time). One iteration is damped least squares, with a Gaussian prior on the steps.
+    """
+    normal, right = data.normal_equations(data.padded(columns))
+    logs, matrix = columns.shape[1], np.empty_like(normal)
+    departures, converged = np.zeros((right.size // logs, logs)), iterations == 1
+    for _ in range(iterations):
+        matrix[:] = normal
+        add_prior(matrix, prior, step_weights(departures, prior))
+        solution, factor = band_matrices.solve(matrix, right)
+        change, departures = solution - departures.ravel(), solution.reshape(-1, logs)
+        if change @ change <= SETTLED**2 * max(solution @ solution, 1e-4 * prior.spread**2 * solution.size):
+            converged = True
+            break
+    inverse = band_matrices.inverse_band(factor).reshape(len(departures), logs, -1)
+    one, two = np.indices((logs, logs))
+    covariance, across = inverse[:, np.minimum(one, two), np.abs(one - two)], inverse[:-1, one, logs + two - one]
+    steps = covariance[1:] + covariance[:-1] - across - across.mT
+    kept = slice(data.pad, len(departures) - data.pad)
+    return Logs(departures[kept], covariance[kept], steps[data.pad - 1 : kept.stop - 1], prior.spread, converged)
+
+
+def fit_logs(
+    data: Whitened, columns: np.ndarray, typical: float, period: float, iterations: int, spread: float | None = None
+) -> Logs:
+    """`solve_logs` with the prior that suits the data, which starts from a `typical` spread unless one is fixed."""
+    prior = likeliest_prior(data, columns.mean(axis=2), typical, period, spread)
+    return solve_logs(data, columns, prior, iterations)

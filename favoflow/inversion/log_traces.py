@@ -1,0 +1,202 @@
+"""Traces that are wavelets convolved with the steps of logs: their noise, and the prior that suits them."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+import scipy.linalg
+import scipy.ndimage
+
+from favoflow.inversion.band_matrices import log_normal_matrix
+
+CLEANEST = 40.0  # signal-to-noise; no linear equation fits better
+NEGLIGIBLE = 1e-3  # of the peak of a wavelet, or of the RMS of a gather
+ASSUMED = 5.0  # signal-to-noise, where two angles leave nothing over to measure it by
+WHITENING = 0.6  # periods: the length of the filter that whitens the noise
+WHITE_FLOOR = 0.02  # of the noise's power within the band, assumed at every frequency
+MEMORIES = (1 / 3, 1.0, 3.0, 10.0)  # periods: the correlation times that a log's departures may have
+SPREADS = np.exp(np.linspace(-4, 3, 36))  # of the typical one
+DOUBT = 1.0  # standard deviation of the logarithm of a spread, before the data are seen
+# Departures of ln Ip, ln Is and ln density from their trends go together in rocks. This is the root of their
+# covariance, in units of the first: deviations of 1, 1.4 and 0.35, and correlations of 0.75, 0.5 and 0.3.
+ROCK_TIES = np.diag([1, 1.4, 0.35]) @ np.linalg.cholesky([[1, 0.75, 0.5], [0.75, 1, 0.3], [0.5, 0.3, 1]])
+IMPEDANCE_SPREAD = 0.08  # typical, of ln Ip about its trend
+LOSS_SPREAD = 0.02  # typical, of 1/Qp about its trend
+SHEAR_LOSS_SHARE = 0.5  # of that, for 1/Qs
+
+
+class Whitened(NamedTuple):
+    """Traces (angle, time) whose noise is white and of variance 1, with `pad` dead samples added at each end."""
+
+    traces: np.ndarray
+    wavelets: np.ndarray
+    live: np.ndarray
+    pad: int
+
+    def padded(self, values: np.ndarray) -> np.ndarray:
+        return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(self.pad, self.pad)], "edge")
+
+    def normal_equations(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The band matrix and right side for logs (time, log) whose steps have the weights (angle, log, time)."""
+        own = np.stack([np.correlate(each, each, "full")[each.size - 1 :] for each in self.wavelets])
+        steps = np.einsum("apt,at->tp", columns, convolved(self.traces, self.wavelets[:, ::-1]))
+        steps[0] = 0
+        matrix = log_normal_matrix(self.wavelets, own, self.live, np.ascontiguousarray(columns))
+        return matrix, -np.diff(steps, axis=0, append=0).ravel()
+
+    def gains(self, length: int) -> np.ndarray:
+        """The spectra (angle, frequency) of the response to a log."""
+        cycles = scipy.fft.rfftfreq(length)
+        centred = np.exp(2j * np.pi * cycles * (self.wavelets.shape[1] // 2))
+        return scipy.fft.rfft(self.wavelets, length) * centred * (1 - np.exp(-2j * np.pi * cycles))
+
+
+class Prior(NamedTuple):
+    """Departures of a log from its trend: their standard deviation, and the correlation of neighbouring samples."""
+
+    spread: float
+    correlation: float
+
+    @property
+    def step_variance(self) -> float:
+        return self.spread**2 * (1 - self.correlation**2) / self.correlation
+
+    def trend_weights(self, samples: int) -> np.ndarray:
+        """The weights of the departures' squares which, with 1 / `step_variance` on their steps, make up the prior."""
+        weights = np.full(samples, 1 - self.correlation)
+        weights[[0, -1]] = 1
+        return weights / (self.spread**2 * (1 + self.correlation))
+
+    def spectrum(self, length: int) -> np.ndarray:
+        cosines = np.cos(2 * np.pi * scipy.fft.rfftfreq(length))
+        return self.spread**2 * (1 - self.correlation**2) / (1 + self.correlation * (self.correlation - 2 * cosines))
+
+
+def trimmed(wavelets: np.ndarray) -> np.ndarray:
+    """Wavelets (..., lag) without the ends that hold nothing, which would only widen the equations."""
+    sizes, half = np.abs(wavelets).reshape(-1, wavelets.shape[-1]), wavelets.shape[-1] // 2
+    lags = np.flatnonzero((sizes > 0.3 * NEGLIGIBLE * sizes.max(axis=1, keepdims=True)).any(axis=0)) - half
+    reach = max(1, np.abs(lags).max())
+    return np.ascontiguousarray(wavelets[..., half - reach : half + reach + 1])
+
+
+def typical_amplitude(wavelets: np.ndarray, period: float) -> float:
+    """The RMS of the traces that wavelets (angle, lag) make of typical rocks. `period` is in samples."""
+    steps = Prior(IMPEDANCE_SPREAD, np.exp(-1 / (period * MEMORIES[0]))).step_variance
+    return float(np.sqrt(steps * np.mean(np.sum(wavelets**2, axis=1))) / 2)
+
+
+def convolved(traces: np.ndarray, wavelets: np.ndarray) -> np.ndarray:
+    """Each trace with its own wavelet, whose middle sample is at lag 0."""
+    half, samples = wavelets.shape[1] // 2, traces.shape[1]
+    return np.stack([np.convolve(*pair)[half : half + samples] for pair in zip(traces, wavelets, strict=True)])
+
+
+def modelled(logs: np.ndarray, columns: np.ndarray, wavelets: np.ndarray) -> np.ndarray:
+    """Traces of logs (log, time) with the weights (angle, log, time). A step lies at the first sample below it."""
+    return convolved(np.einsum("apt,pt->at", columns, np.diff(logs, prepend=logs[:, :1])), wavelets)
+
+
+def _scatter(
+    traces: np.ndarray, live: np.ndarray, wavelets: np.ndarray, shapes: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """What no curve with the `shapes` (angle, term) explains, which is noise, and its degrees of freedom."""
+    order, terms = np.argsort(-live.sum(axis=1), kind="stable"), shapes.shape[1]
+    shared = np.logical_and.accumulate(live[order])
+    count = int(np.argmax((np.arange(1, order.size + 1) - terms) * shared.sum(axis=1))) + 1
+    chosen, usable, samples = order[:count], shared[count - 1], traces.shape[1]
+    if count <= terms:
+        return np.zeros((0, samples)), 0.0
+    if (wavelets[chosen] == wavelets[chosen[0]]).all():
+        basis = np.linalg.qr(shapes[chosen])[0]
+        rest = traces[chosen] - basis @ (basis.T @ traces[chosen])
+    else:
+        length = scipy.fft.next_fast_len(samples + wavelets.shape[1], real=True)
+        basis = np.linalg.qr(scipy.fft.rfft(wavelets[chosen], length).T[..., None] * shapes[chosen])[0]
+        spectra = scipy.fft.rfft(traces[chosen], length).T[..., None]
+        rest = scipy.fft.irfft((spectra - basis @ (basis.conj().mT @ spectra))[..., 0].T, length)[:, :samples]
+        usable = scipy.ndimage.minimum_filter1d(usable, min(wavelets.shape[1], usable.sum() // 2 + 1), mode="constant")
+    return rest * usable, float((count - terms) * usable.sum())
+
+
+def _lagged_products(traces: np.ndarray, lags: int) -> np.ndarray:
+    spaced = np.pad(traces, [(0, 0), (0, lags)]).ravel()
+    return np.correlate(np.append(spaced, np.zeros(lags)), spaced) if spaced.size else np.zeros(lags + 1)
+
+
+def noise_covariance(
+    traces: np.ndarray,
+    live: np.ndarray,
+    wavelets: np.ndarray,
+    shapes: np.ndarray,
+    period: float,
+    whole: np.ndarray,
+    signal_to_noise: float | None,
+    known: tuple[np.ndarray, float] | None,
+) -> np.ndarray:
+    """The noise's autocovariance, from the scatter over angle and from `known` noise with its degrees of freedom.
+
+    A `signal_to_noise` sets its size instead, as a share of the `whole` data.
+    """
+    lags = 2 * max(1, round(WHITENING * period / 2))
+    parts = [_scatter(traces, live, wavelets, shapes), *([known] if known else [])]
+    freedom = sum(count for _, count in parts)
+    if freedom < period:
+        return _lagged_products(whole, lags) / (live.sum() * (1 + (signal_to_noise or ASSUMED) ** 2))
+    covariance = np.sum([_lagged_products(noise, lags) for noise, _ in parts], axis=0) / freedom
+    if signal_to_noise:
+        covariance *= np.sum(whole**2) / (live.sum() * (1 + signal_to_noise**2)) / max(covariance[0], 1e-300)
+    return covariance
+
+
+def whitened(
+    traces: np.ndarray, live: np.ndarray, wavelets: np.ndarray, covariance: np.ndarray, power: float
+) -> Whitened:
+    """Filter traces and wavelets alike by the noise's prediction-error filter. `power` is the data's own."""
+    lags = covariance.size - 1
+    covariance = covariance + _lagged_products(traces, lags) / (live.sum() * CLEANEST**2)
+    own = _lagged_products(wavelets, lags)
+    within_band = max(covariance[0], 2 * covariance @ own / own[0] - covariance[0])
+    covariance[0] += WHITE_FLOOR * within_band + NEGLIGIBLE**2 * power
+    taps = scipy.linalg.solve_toeplitz(covariance, np.eye(lags + 1)[0])
+    taps = np.broadcast_to(taps / np.sqrt(taps[0]), (len(traces), lags + 1))
+    live = scipy.ndimage.minimum_filter1d(live, lags + 1, mode="constant")
+    shaped = convolved(np.pad(wavelets, [(0, 0), (lags // 2, lags // 2)]), taps)
+    pad = wavelets.shape[1] // 2
+    ends = [(0, 0), (pad, pad)]
+    return Whitened(np.pad(convolved(traces, taps) * live, ends), shaped, np.pad(live, ends), pad)
+
+
+def likeliest_prior(data: Whitened, columns: np.ndarray, typical: float, period: float, spread: float | None) -> Prior:
+    """The prior of independent logs with the weights (angle, log) under which the traces' spectra are likeliest.
+
+    Its spread is sought around the `typical` one, unless it is given.
+    """
+    samples, ramp = data.traces.shape[1], 2 * round(period / 2) + 1
+    taper = scipy.ndimage.uniform_filter1d(scipy.ndimage.minimum_filter1d(data.live, ramp).astype(float), ramp)
+    shares = np.mean(taper**2, axis=1)
+    gains = data.gains(samples)
+    spectra = scipy.fft.rfft(data.traces * taper) / np.sqrt(samples * np.maximum(shares, 1e-9))[:, None]
+    power = np.abs(gains) ** 2 * (shares > 0)[:, None]
+    band = np.flatnonzero(power.sum(axis=0) >= 1e-3 * power.sum(axis=0).max())
+    strengths, axes = np.linalg.eigh(np.einsum("af,ap,aq->fpq", power[:, band], columns, columns))
+    seen = np.abs(np.einsum("fp,fpq->fq", (gains.conj() * spectra)[:, band].T @ columns, axes)) ** 2
+    correlations = np.exp(-1 / (period * np.array(MEMORIES)))
+    shapes = np.stack([Prior(typical, each).spectrum(samples)[band] for each in correlations])
+    spreads = np.array([spread / typical]) if spread else SPREADS
+    variances = spreads[:, None, None, None] ** 2 * shapes[..., None]
+    growth = 1 + variances * np.maximum(strengths, 0)
+    scores = shares.max() * np.sum(variances * seen / growth - np.log(growth), axis=(2, 3))
+    # The band shows the size of the steps far better than their memory, so a long one must earn its place.
+    scores -= 0.5 * (np.log(spreads)[:, None] / DOUBT) ** 2 + np.arange(len(MEMORIES))
+    size, memory = np.unravel_index(scores.argmax(), scores.shape)
+    return Prior(typical * spreads[size], correlations[memory])
+
+
+def add_prior(matrix: np.ndarray, prior: Prior, step_weights: np.ndarray) -> None:
+    """Add the low-frequency constraint, and `step_weights` (time - 1, log) on the squared steps, to a band matrix."""
+    logs, weights = step_weights.shape[1], step_weights.ravel()
+    matrix[:, 0] += np.repeat(prior.trend_weights(len(matrix) // logs), logs)
+    matrix[:-logs, 0] += weights
+    matrix[logs:, 0] += weights
+    matrix[:-logs, logs] -= weights

@@ -1,0 +1,251 @@
+"""What the fluid factor and inverse Q share: a gather parted into two logs of loss and three elastic ones."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from favoflow.inversion.event_bands import EventBands
+from favoflow.inversion.event_equations import STEP_SHARE, WAVES, Losses, Path
+from favoflow.inversion.frequency_gathers import Reduced, reduce_frequencies
+from favoflow.inversion.log_fit import Logs, fit_logs
+from favoflow.inversion.log_traces import (
+    IMPEDANCE_SPREAD,
+    LOSS_SPREAD,
+    ROCK_TIES,
+    Whitened,
+    modelled,
+    noise_covariance,
+    trimmed,
+    whitened,
+)
+from favoflow.inversion.lossy_events import fit_events
+from favoflow.physics.attenuative_impedance import impedance_weights
+from favoflow.spectral.mutes import live_spans
+
+EVENT_ITERATIONS = 6
+LARGEST_REFLECTION = 3.0  # in units of the wavelet; past it the wavelet's scale is not the data's
+FEWEST_PERIODS = 2.0  # of samples with two live angles
+Rocks = Mapping[str, np.ndarray]
+
+
+class Settings(NamedTuple):
+    """What is the same for all gathers. Times are in seconds and frequencies in Hz."""
+
+    wavelets: np.ndarray  # (frequency or 1, angle, lag)
+    angles: np.ndarray
+    frequencies: np.ndarray
+    reference: float
+    peak: float
+    start: float
+    interval: float
+    window: tuple[float, int]  # its start after the horizon, and its samples
+    origin: float | None  # where the wavelet is as given; None for the middle of the window
+    paths: tuple[Path, ...]
+    signal_to_noise: float | None
+    loss_spread: float | None
+
+    @property
+    def period(self) -> float:
+        """In samples."""
+        return 1 / (self.peak * self.interval)
+
+
+class Piece(NamedTuple):
+    """The window of a gather (frequency or 1, angle, time), 0 where it is not live, and of its background."""
+
+    traces: np.ndarray
+    live: np.ndarray
+    rocks: Rocks
+    first: int
+    length: int  # of the whole trace
+
+    @property
+    def seen(self) -> np.ndarray:
+        return self.live.any(axis=0).sum(axis=0) >= 2
+
+    def whole(self, values: np.ndarray) -> np.ndarray:
+        """Values (..., time) on the whole trace: NaN outside the window, and where under two angles are live."""
+        result = np.full((*values.shape[:-1], self.length), np.nan)
+        kept = np.flatnonzero(self.seen)
+        result[..., self.first + kept] = values[..., kept]
+        return result
+
+
+class LossModel(NamedTuple):
+    """With a gather for each frequency: reflectivity = elastic + abscissa x sum(columns x the steps of two logs)."""
+
+    abscissae: np.ndarray  # (frequency)
+    columns: np.ndarray  # (angle, 2, time)
+    trend: np.ndarray  # (2, time)
+
+
+class Parts(NamedTuple):
+    """`elastic` departures times ROCK_TIES are those of ln Ip, ln Is and ln density.
+
+    `loss` has those of the loss model's logs, or where a `path` was fitted those of 1/Qp and 1/Qs over WAVES.
+    """
+
+    elastic: Logs
+    loss: Logs
+    path: Path | None
+    misfit: float
+    starting_misfit: float
+
+    def summary(self, converged: bool | np.bool_) -> dict[str, float]:
+        found = {"misfit": self.misfit, "starting_misfit": self.starting_misfit, "converged": float(converged)}
+        return found | {"path_loss": float(self.path or Path.NONE)}
+
+
+def elastic_trend(rocks: Rocks) -> np.ndarray:
+    """ln Ip, ln Is and ln density, (3, time)."""
+    return np.log([rocks["vp"] * rocks["density"], rocks["vs"] * rocks["density"], rocks["density"]])
+
+
+def inverse_qualities(rocks: Rocks) -> np.ndarray:
+    return np.stack([1 / rocks["qp"], 1 / rocks["qs"]])
+
+
+def elastic_columns(angles: np.ndarray, rocks: Rocks) -> np.ndarray:
+    """The weights (angle, 3, time) of the steps of `elastic_trend` in the reflection coefficient."""
+    ratio = rocks["vs"] / rocks["vp"]
+    return impedance_weights(angles[:, None], (ratio + np.append(ratio[0], ratio[:-1])) / 2).mT / 2
+
+
+def deviations(weights: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """The standard deviations (sum, time) of sums with the `weights` (time, sum, log)."""
+    return np.sqrt(np.maximum(np.einsum("tsp,tpq,tsq->st", weights, covariance, weights), 0))
+
+
+class LossyLogs:
+    """Angles and frequencies are taken in rising order, so that results do not depend on the data's."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.by_angle, self.by_frequency = np.argsort(settings.angles), np.argsort(settings.frequencies)
+        wavelets = settings.wavelets[self.by_frequency] if len(settings.wavelets) > 1 else settings.wavelets
+        self.settings = settings._replace(
+            wavelets=trimmed(wavelets[:, self.by_angle]),
+            angles=settings.angles[self.by_angle],
+            frequencies=settings.frequencies[self.by_frequency],
+        )
+        # Events are described at a frequency that they hold.
+        inside = settings.frequencies.min() <= settings.reference <= settings.frequencies.max()
+        self.event_reference = settings.reference if inside else settings.peak
+        self.bands = self._bands(self.settings.wavelets[0]) if len(wavelets) == 1 else None
+
+    def _bands(self, wavelets: np.ndarray) -> EventBands:
+        settings = self.settings
+        return EventBands(wavelets, settings.frequencies, self.event_reference, settings.interval, settings.window[1])
+
+    def cut(self, gather: np.ndarray, top: float, rocks: Rocks) -> Piece | None:
+        """For a gather on (angle, time) or (frequency, angle, time). None where there is too little to go on."""
+        settings, length = self.settings, gather.shape[-1]
+        if not np.isfinite(top) or any(np.isnan(rocks[name]).any() for name in ("vp", "vs", "density", "qp", "qs")):
+            return None
+        gather = np.ascontiguousarray(
+            (gather[self.by_frequency] if gather.ndim == 3 else gather[None])[:, self.by_angle]
+        )
+        first = round((top + settings.window[0] - settings.start) / settings.interval)
+        samples, spans = first + np.arange(settings.window[1]), np.stack([live_spans(each) for each in gather])
+        inside = samples.clip(0, length - 1)
+        live = np.isfinite(gather[..., inside]) & (samples >= spans[..., :1]) & (samples < spans[..., 1:])
+        traces = np.where(live, gather[..., inside], 0).astype(float)
+        piece = Piece(traces, live, {name: values[inside] for name, values in rocks.items()}, first, length)
+        if piece.seen.sum() < FEWEST_PERIODS * settings.period:
+            return None
+        return piece if 0 < np.abs(traces).max() <= LARGEST_REFLECTION * np.abs(settings.wavelets).max() else None
+
+    def white(
+        self,
+        traces: np.ndarray,
+        live: np.ndarray,
+        wavelets: np.ndarray,
+        terms: int,
+        whole: np.ndarray,
+        known: tuple[np.ndarray, float] | None = None,
+    ) -> Whitened:
+        """Whitened for the noise, which is what no `terms` curves in angle explain. `whole` is the data themselves."""
+        settings, sines = self.settings, np.sin(np.radians(self.settings.angles)) ** 2
+        shapes = np.stack([1 / (1 - sines), sines, np.ones_like(sines)][:terms], axis=1)
+        covariance = noise_covariance(
+            traces, live, wavelets, shapes, settings.period, whole, settings.signal_to_noise, known
+        )
+        return whitened(traces, live, wavelets, covariance, np.sum(whole**2) / live.sum())
+
+    def _elastic(
+        self,
+        traces: np.ndarray,
+        live: np.ndarray,
+        wavelets: np.ndarray,
+        rocks: Rocks,
+        iterations: int,
+        whole: np.ndarray,
+    ) -> tuple[Logs, np.ndarray, np.ndarray]:
+        """The logs, what they leave of the traces, and the background's own traces."""
+        columns = elastic_columns(self.settings.angles, rocks)
+        trend = modelled(elastic_trend(rocks), columns, wavelets) * live
+        columns = np.einsum("apt,pq->aqt", columns, ROCK_TIES)
+        # The third curve is so weak that with few angles it is better counted as noise.
+        data = self.white(traces - trend, live, wavelets, 3 if live.any(axis=1).sum() > 4 else 2, whole)
+        logs = fit_logs(data, columns, IMPEDANCE_SPREAD, self.settings.period, iterations)
+        return logs, traces - trend - modelled(logs.departures.T, columns, wavelets) * live, trend
+
+    def _from_events(
+        self, piece: Piece, gather: np.ndarray, live: np.ndarray, wavelets: np.ndarray, iterations: int
+    ) -> Parts:
+        settings, rocks = self.settings, piece.rocks
+        spread = settings.loss_spread or LOSS_SPREAD
+        top = settings.start + piece.first * settings.interval
+        origin = live.shape[1] * settings.interval / 2 if settings.origin is None else settings.origin - top
+        losses = Losses(inverse_qualities(rocks).T, rocks["vs"] / rocks["vp"], origin, spread)
+        bands = self.bands or self._bands(wavelets)
+        events = fit_events(
+            bands, gather, live, settings.angles, losses, settings.paths, EVENT_ITERATIONS, settings.signal_to_noise
+        )
+        scales = np.outer(WAVES, WAVES)
+        # A step with no reflection that stands out is not fitted, but one could hide in the noise and clutter.
+        hidden_level, hidden_step = (
+            np.linalg.inv(events.information * scales + np.eye(2) / size**2) for size in (spread, STEP_SHARE * spread)
+        )
+        steps = np.where(events.step_covariance[:, :1, :1] > 0, events.step_covariance / scales, hidden_step)
+        loss = Logs(
+            events.levels / WAVES, events.level_covariance / scales + hidden_level, steps, spread, events.converged
+        )
+        elastic, rest, trend = self._elastic(events.elastic, live, wavelets, rocks, iterations, gather)
+        misfit, start = (float(np.linalg.norm(each) / np.linalg.norm(gather)) for each in (rest, gather - trend))
+        return Parts(elastic, loss, events.path, misfit, start)
+
+    def slopes(self, reduced: Reduced, model: LossModel) -> Whitened:
+        """The slope with frequency that the background does not explain."""
+        traces = reduced.slope - modelled(model.trend, model.columns, reduced.slope_wavelets) * reduced.live
+        return self.white(traces, reduced.live, reduced.slope_wavelets, 2, self._typical(reduced), reduced.noise)
+
+    def _typical(self, reduced: Reduced) -> np.ndarray:
+        """The mean at the size of one frequency's gather."""
+        return reduced.mean / np.sqrt(self.settings.frequencies.size)
+
+    def __call__(self, piece: Piece, model: LossModel, iterations: int) -> Parts | None:
+        settings = self.settings
+        if len(piece.traces) == 1:
+            return self._from_events(piece, piece.traces[0], piece.live[0], settings.wavelets[0], iterations)
+        reduced = reduce_frequencies(piece.traces, piece.live, settings.wavelets, model.abscissae)
+        live = reduced.live
+        if np.count_nonzero(live.sum(axis=0) >= 2) < FEWEST_PERIODS * settings.period or not reduced.mean.any():
+            return None
+        if reduced.one_gather:
+            return self._from_events(piece, reduced.mean, live, trimmed(reduced.mean_wavelets), iterations)
+        data = self.slopes(reduced, model)
+        loss = fit_logs(data, model.columns, LOSS_SPREAD, settings.period, iterations, settings.loss_spread)
+        (leak, slope), (trend_leak, trend_slope) = (
+            [modelled(logs, model.columns, each) * live for each in (reduced.leak_wavelets, reduced.slope_wavelets)]
+            for logs in (model.trend + loss.departures.T, model.trend)
+        )
+        elastic, rest, trend = self._elastic(
+            reduced.mean - leak, live, trimmed(reduced.mean_wavelets), piece.rocks, iterations, self._typical(reduced)
+        )
+        noise = np.sum(reduced.noise[0] ** 2) if reduced.noise else 0.0
+        misfit, start, whole = (
+            np.sqrt(np.sum(one**2) + np.sum((reduced.slope - two) ** 2) + noise)
+            for one, two in ((rest, slope), (reduced.mean - trend - trend_leak, trend_slope), (reduced.mean, 0))
+        )
+        return Parts(elastic, loss, None, misfit / whole, start / whole)

@@ -1,0 +1,44 @@
+"""The first step of Chen and Innanen by itself: damped least squares for LQEI, one trace at a time (eq. 9)."""
+
+import numpy as np
+
+from favoflow.inversion.event_bands import band_wavelets
+from favoflow.inversion.log_fit import fit_logs
+from favoflow.inversion.log_traces import IMPEDANCE_SPREAD, Whitened, convolved, modelled
+from favoflow.inversion.lossy_logs import LossyLogs, Settings, elastic_columns, elastic_trend, inverse_qualities
+from favoflow.physics.attenuative_impedance import lqei
+
+
+class Lqei:
+    def __init__(self, settings: Settings) -> None:
+        self.logs = LossyLogs(settings)
+
+    def __call__(self, gather: np.ndarray, top: np.ndarray, **background: np.ndarray) -> dict[str, np.ndarray] | None:
+        logs, settings = self.logs, self.logs.settings
+        piece = logs.cut(gather, float(top), background)
+        if piece is None:
+            return None
+        rocks, trend, count = piece.rocks, elastic_trend(piece.rocks), settings.frequencies.size
+        ratio = np.mean(rocks["vs"] / rocks["vp"])
+        relative = np.exp(trend - trend.mean(axis=1, keepdims=True))
+        angles, frequencies = settings.angles[:, None], settings.frequencies[:, None, None]
+        qp, qs = inverse_qualities(rocks)
+        found = lqei(relative[0], relative[1], relative[2], qp, qs, angles, frequencies, settings.reference, ratio)
+        errors, half = np.full_like(found, np.nan), np.full((1, 1, trend.shape[1]), 0.5)
+        for index in range(count):
+            traces, live, wavelets = (each[index % len(each)] for each in (piece.traces, piece.live, settings.wavelets))
+            if len(piece.traces) == 1:
+                band, wavelets = band_wavelets(wavelets, settings.frequencies[index], settings.interval)
+                traces = convolved(traces, np.broadcast_to(band, (len(traces), band.size))) * live
+            if not traces.any():
+                continue
+            rest = traces - modelled(trend, elastic_columns(settings.angles, rocks), wavelets) * live
+            data = logs.white(rest, live, wavelets, 2, traces)
+            for angle in np.flatnonzero(data.live.any(axis=1)):
+                one = Whitened(data.traces[[angle]], data.wavelets[[angle]], data.live[[angle]], data.pad)
+                fit = fit_logs(one, half, IMPEDANCE_SPREAD, settings.period, 1)
+                found[index, angle] += fit.departures[:, 0]
+                errors[index, angle] = np.where(live[angle], np.sqrt(fit.covariance[:, 0, 0]), np.nan)
+        order = np.ix_(np.argsort(logs.by_frequency), np.argsort(logs.by_angle))
+        both = {"lqei": np.where(np.isnan(errors), np.nan, found), "lqei_error": errors}
+        return {name: np.moveaxis(piece.whole(values[order]), 0, 2) for name, values in both.items()}
