@@ -16,7 +16,7 @@ MODEL = [
     {"vp": 2743, "vs": 1394, "density": 2060, "thickness": 400},
 ]
 ELASTIC = ("vp", "vs", "density")
-RANGES = np.array([0.08, 0.1, 0.04])  # of the sand's Vp, Vs and density, either side of the model's
+RANGES = np.array([[2250, 1400, 1950], [2500, 1550, 2050]])  # of the sand's Vp, Vs and density
 TOP = 2 * (125 / 2500 + 274 / 2743)  # s
 
 
@@ -49,6 +49,7 @@ def draw(
     window=(0, 0.51),
     noise="wavelet",
     thickness=(10, 60),
+    ranges=RANGES,
     change=None,
 ):
     """Gathers on one inline, and the truth on `crossline`. `change(layers, generator)` may alter each model."""
@@ -56,8 +57,7 @@ def draw(
     gathers, truths = [], []
     for index in range(count):
         generator = np.random.default_rng([seed, index])
-        factors, loss = 1 + RANGES * generator.uniform(-1, 1, 3), generator.uniform(0.03, 0.08)
-        sand = {name: MODEL[2][name] * factor for name, factor in zip(ELASTIC, factors, strict=True)}
+        sand, loss = dict(zip(ELASTIC, generator.uniform(*ranges), strict=True)), generator.uniform(0.03, 0.08)
         sand |= {"thickness": generator.uniform(*thickness), "qp": 1 / loss if index % 2 else np.inf}
         layers = [*MODEL[:2], sand, MODEL[3]]
         layers = change(layers, generator) if change else layers
@@ -94,3 +94,37 @@ def rms_error(result, truth, name):
 def covered(result, truth, name):
     """Whether each 90% interval holds the truth."""
     return np.abs(result[name].values.ravel() - truth[name].values) < 1.645 * result[f"{name}_error"].values.ravel()
+
+
+def absorbing(layers, _):
+    """Q = 100 everywhere but in the sand."""
+    return [layer if index == 2 else layer | {"qp": 100, "qs": 100} for index, layer in enumerate(layers)]
+
+
+def _following(layers, rock):
+    """A lossy sand gets the rock model in place of its constant Q, and keeps about its Vp at 30 Hz."""
+    if np.isinf(layers[2]["qp"]):
+        return layers
+    sand = layers[2] | {"qp": np.inf, "rock": rock}
+    sand["vp"] *= sand["vp"] / ff.layer_velocities([layers[1], sand], [30])["vp"].values[1, 0].real
+    return [*layers[:2], sand, *layers[3:]]
+
+
+def patchy(layers, generator):
+    """Lossy sands follow White's model, with the peak of loss below, in or above the band."""
+    fluids = dict.fromkeys(("water_saturation", "measured_saturation"), 0.6)
+    flow = {"porosity": 0.3, "permeability": 1e-13, "patch_radius": 0.1 * 2 ** generator.uniform(0, 2)}
+    return _following(layers, {"white": fluids | flow})
+
+
+def squirting(layers, generator):
+    """Lossy sands follow Chapman's model, which also has shear loss."""
+    fluids = dict.fromkeys(("water_saturation", "measured_saturation"), 0.9)
+    cracks = {"porosity": 0.25, "crack_density": 0.1, "time_scale": 0.005 * 2 ** generator.uniform(-1.5, 1.5)}
+    return _following(layers, {"chapman": fluids | cracks})
+
+
+def stacked(layers, generator):
+    """A second, elastic sand of 10 to 30 m lies 10 to 30 m below the first."""
+    sand, (gap, thickness) = dict(zip(ELASTIC, generator.uniform(*RANGES), strict=True)), generator.uniform(10, 30, 2)
+    return [*layers[:3], layers[3] | {"thickness": gap}, sand | {"thickness": thickness}, layers[3]]

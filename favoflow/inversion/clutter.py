@@ -16,6 +16,7 @@ USUAL_CONTRASTS = np.array([[1.0, 0.5, 0.2], [0.5, 1.5, 0.2], [0.2, 0.2, 0.6]])
 CONTRAST_WEIGHT, ANGLE_WEIGHT = 4.0, 20.0
 # ln S = a + b u + c u^2 with u = ln(f / reference): means and standard deviations. Rocks' reflectivity is blue.
 USUAL_SPECTRUM, SPECTRUM_SPREAD = np.array([0.0, 1.2, -0.2]), np.array([np.inf, 0.7, 0.25])
+BED = 9.0  # m; the beds by which layering is measured
 RELAXATION = 0.7  # noise and clutter can stand in for each other, so whole steps in both would overshoot
 
 _compiled = numba.njit(nogil=True, cache=True, error_model="numpy")
@@ -25,6 +26,12 @@ def contrast_weights(angles: np.ndarray, vs_vp: float) -> np.ndarray:
     """G (angle, 3): the reflection coefficient for unit contrasts in ln Vp, ln Vs and ln density."""
     shear = 4 * (vs_vp * np.sin(np.radians(angles))) ** 2
     return np.stack([0.5 / np.cos(np.radians(angles)) ** 2, -shear, 0.5 * (1 - shear)], axis=1)
+
+
+def bed_spectrum(hertz: np.ndarray, vp: float, interval: float) -> np.ndarray:
+    """S for beds whose ln Vp, ln Vs and ln density each vary with unit variance. It stays level past its first peak."""
+    time = 2 * BED / vp
+    return 4 * np.sin(np.pi * np.minimum(hertz * time, 0.5)) ** 2 * interval / time
 
 
 @_compiled
@@ -155,6 +162,17 @@ class Clutter:
             USUAL_SPECTRUM,
             np.ones((len(white), 1)),
         )
+
+    @classmethod
+    def known(cls, weights: np.ndarray, spectrum: np.ndarray, noise: float) -> "Clutter":
+        """Uncorrelated contrasts with this S, and noise of the wavelet's spectrum with this variance."""
+        powers, kinds = np.log(np.maximum(spectrum, 1e-30))[None], np.ones((2, len(weights), spectrum.size))
+        levels = np.array([noise, 0.0])
+        return cls(weights, powers, kinds, levels, levels, np.eye(3), np.ones(1), np.ones((len(weights), 1)))
+
+    def variance(self) -> np.ndarray:
+        """Of the reflectors alone (angle, k)."""
+        return np.square(self.parts[0]).sum(axis=1)[:, None] * self.spectrum
 
     def whiten(self, values: np.ndarray) -> np.ndarray:
         """Values (angle, row, k) as (row, angle + 3, k): the noise and the reflectors that best explain them, each in

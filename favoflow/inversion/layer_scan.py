@@ -4,11 +4,14 @@ The scan sees primaries alone. Boundaries that lie close together move as one gr
 the one that holds the base, are scanned together, and for each pair of times the target's contrasts are solved for.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from favoflow import physics
-from favoflow.inversion.clutter import Clutter
+from favoflow.inversion.clutter import Clutter, contrast_weights
 from favoflow.inversion.layer_unknowns import DELAY, ELASTIC, SCALE, Predictor, Unknowns
+from favoflow.inversion.window_basis import Sampling, window_basis
 from favoflow.physics.few_layers import LOG_TIME
 
 STEPS = 16  # to a period
@@ -134,3 +137,10 @@ class Scan:
                 moves = moved + sign * time * np.expm1(spread * trials)
                 best = np.argmax((self._waves(moves) @ matches[group]).real - 0.5 * trials**2)
                 values[index], moved = trials[best], moves[best]
+
+
+@lru_cache(maxsize=12)
+def scan_for(unknowns: Unknowns, angles: tuple[float, ...], vs_vp: float, sampling: Sampling, samples: int) -> Scan:
+    """Most gathers have the same live angles and window, and so share one."""
+    degrees, hertz = np.array(angles), window_basis(sampling, samples).frequencies
+    return Scan(unknowns, degrees, contrast_weights(degrees, vs_vp), hertz, samples, sampling.interval)

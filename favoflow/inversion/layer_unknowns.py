@@ -1,6 +1,5 @@
 """The unknowns of a layer fit, each counted in standard deviations of its prior, and the data that they predict."""
 
-import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,19 +9,9 @@ from favoflow.physics import few_layers
 from favoflow.physics.few_layers import INVERSE_QP, INVERSE_QS, LOG_DENSITY, LOG_TIME, LOG_VP, LOG_VS
 
 # The wavelet's faults are terms of an exponent: the response is multiplied by exp(sum of coefficient * term).
-DELAY, SCALE, PHASE, LOSS, MOVEOUT, RIPPLES = range(6)
+DELAY, SCALE, PHASE, LOSS, MOVEOUT, GAIN, RIPPLES = range(7)
 RIPPLE_COUNT = 4
 ELASTIC = (LOG_VP, LOG_VS, LOG_DENSITY)
-
-# The data are mostly as they are said to be, and now and then have one of these faults: its probability, and the share
-# of its spread that remains without it.
-FAULTS = {
-    "phase": (0.1, 0.05),
-    "overburden": (0.1, 0.1),
-    "wavelet_loss": (0.05, 0.02),
-    "ripple": (0.05, 0.1),
-    "moveout": (0.1, 0.1),
-}
 
 
 class Spreads(NamedTuple):
@@ -36,6 +25,7 @@ class Spreads(NamedTuple):
     wavelet_loss: float = 0.1  # time over Q that the wavelet lacks or has too much of, in periods
     ripple: float = 0.15  # of each of a few cosines in the wavelet's log spectrum
     moveout: float = 0.03  # at 30 degrees, in periods
+    gain: float = 0.1  # at 30 degrees over that at 0
     target: tuple[float, float, float] = (0.1, 0.12, 0.05)
     inverse_qp: float = 0.1
     inverse_qs: float = 0.005
@@ -46,8 +36,9 @@ def wavelet_terms(angles: np.ndarray, frequencies: np.ndarray, reference: float,
     """(term, angle, frequency), for a band that ends at `highest` Hz."""
     delay = -2j * np.pi * frequencies
     far = (np.sin(np.radians(angles))[:, None] / 0.5) ** 2
+    far -= far.mean()
     ripples = [np.cos(np.pi * order * frequencies / highest) for order in range(2, 2 + RIPPLE_COUNT)]
-    terms = [delay, 1, 1j, -delay * few_layers.loss_law(frequencies, reference), delay * (far - far.mean()), *ripples]
+    terms = [delay, 1, 1j, -delay * few_layers.loss_law(frequencies, reference), delay * far, far, *ripples]
     return np.array(np.broadcast_arrays(*terms))
 
 
@@ -68,7 +59,7 @@ class Unknowns:
         for layer in (layer for layer in np.flatnonzero(seen).tolist() if layer != target):
             moves |= {(layer, column): spreads.host * (2 if column == LOG_VS else 1) for column in ELASTIC}
             if 0 < layer < len(stack) - 1:
-                moves[layer, LOG_TIME] = min(0.4, np.hypot(0.05, 0.06 * period / np.exp(stack[layer, LOG_TIME])))
+                moves[layer, LOG_TIME] = min(0.4, np.hypot(0.05, 0.1 * period / np.exp(stack[layer, LOG_TIME])))
         self.place = {move: index for index, move in enumerate(moves)}
         self.overburden = len(moves)
         self.directions = np.zeros((len(moves) + 1, *stack.shape))
@@ -77,7 +68,7 @@ class Unknowns:
         self.directions[-1, np.arange(len(stack)) != target, INVERSE_QP] = spreads.overburden
         self.first_term = len(self.directions)
         wavelet = [spreads.top_time, spreads.scale, spreads.phase, spreads.wavelet_loss * period]
-        self.terms = np.array([*wavelet, spreads.moveout * period, *[spreads.ripple] * RIPPLE_COUNT])
+        self.terms = np.array([*wavelet, spreads.moveout * period, spreads.gain, *[spreads.ripple] * RIPPLE_COUNT])
         self.count = self.first_term + self.terms.size
 
     def stack_at(self, values: np.ndarray) -> np.ndarray:
@@ -126,23 +117,3 @@ class Predictor:
     def __call__(self, values: np.ndarray, derivatives: bool = True) -> np.ndarray:
         """(angle, row, k): the coefficients, then their derivative by each unknown."""
         return self.response(values, derivatives).view(float) @ self.projection
-
-
-def hypotheses(unknowns: Unknowns, certain: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The unknowns that FAULTS concern; and for each set of faults, the precision that it adds to their prior and its
-    log prior probability, with the normalisation of that narrower prior. The `certain` faults are in every set.
-    """
-    first = unknowns.first_term
-    members = {
-        "phase": [first + PHASE],
-        "overburden": [unknowns.overburden],
-        "wavelet_loss": [first + LOSS],
-        "ripple": list(range(first + RIPPLES, unknowns.count)),
-        "moveout": [first + MOVEOUT],
-    }
-    names = [name for name in FAULTS if name not in certain]
-    chance, share = np.array([FAULTS[name] for name in names]).T
-    present = np.array(list(itertools.product((False, True), repeat=len(names))))
-    shares = np.repeat(np.where(present, 1, share), [len(members[name]) for name in names], axis=1)
-    log_prior = np.log(np.where(present, chance, 1 - chance)).sum(axis=1) - np.log(shares).sum(axis=1)
-    return np.concatenate([members[name] for name in names]), shares**-2 - 1, log_prior

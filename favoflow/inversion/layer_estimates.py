@@ -1,0 +1,142 @@
+"""Means and errors of a layer fit, averaged over the peaks of its posterior and over what may be wrong with the input.
+
+The fit allows for every fault at once. Narrowing the prior of a fault's unknowns is then like measuring them, so each
+set of faults has its own Gaussian posterior and evidence without a further fit.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+import scipy.special
+
+from favoflow.inversion.layer_problem import Posterior
+from favoflow.inversion.layer_unknowns import (
+    DELAY,
+    ELASTIC,
+    GAIN,
+    LOSS,
+    MOVEOUT,
+    PHASE,
+    RIPPLES,
+    SCALE,
+    Predictor,
+    Unknowns,
+)
+from favoflow.physics.few_layers import INVERSE_QP, LOG_DENSITY, LOG_TIME, LOG_VP, LOG_VS
+
+# For each fault: its probability, and the share of its spread that remains without it.
+FAULTS = {
+    "phase": (0.1, 0.05),
+    "overburden": (0.25, 0.05),
+    "host": (0.3, 0.15),
+    "wavelet_loss": (0.05, 0.02),
+    "ripple": (0.05, 0.1),
+    "far_angles": (0.1, 0.1),
+}
+MOST_FAULTS = 2  # in a set; one further set holds them all, and stands for the larger ones
+MORE_LOSS = 1.0, 0.6  # mean and deviation, in spreads, of the fault of an elastic overburden: it can only absorb more
+PROPERTIES = (
+    "inverse_qp",
+    "velocity_dispersion",
+    "thickness",
+    "vp",
+    "vs",
+    "density",
+    "top_time",
+    "wavelet_scale",
+    "wavelet_phase",
+    "overburden_inverse_qp",
+)
+
+
+class Hypotheses(NamedTuple):
+    """The prior of each set of faults over the fit's is exp(log_prior + pulls x - precisions x^2 / 2)."""
+
+    members: np.ndarray  # the unknowns that faults concern
+    precisions: np.ndarray  # (set, member)
+    pulls: np.ndarray  # (set, member)
+    log_priors: np.ndarray  # (set)
+
+
+def hypotheses(unknowns: Unknowns, cautious: bool) -> Hypotheses:
+    if cautious:
+        return Hypotheses(np.zeros(0, int), np.zeros((1, 0)), np.zeros((1, 0)), np.zeros(1))
+    first, target = unknowns.first_term, unknowns.target
+    members = {
+        "phase": [first + PHASE],
+        "overburden": [unknowns.overburden],
+        "host": [index for (layer, column), index in unknowns.place.items() if layer != target and column in ELASTIC],
+        "wavelet_loss": [first + LOSS],
+        "ripple": list(range(first + RIPPLES, unknowns.count)),
+        "far_angles": [first + MOVEOUT, first + GAIN],
+    }
+    chance, share = np.array([FAULTS[name] for name in members]).T
+    sets = [each for each in itertools.product((False, True), repeat=len(members)) if sum(each) <= MOST_FAULTS]
+    priors = np.where(sets, chance, 1 - chance).prod(axis=1)
+    present, priors = np.array([*sets, [True] * len(members)]), np.append(priors, 1 - priors.sum())
+    means, deviations = np.zeros(present.shape), np.where(present, 1, share)
+    if not unknowns.stack[:target, INVERSE_QP].any():
+        column = list(members).index("overburden")
+        means[present[:, column], column], deviations[present[:, column], column] = MORE_LOSS
+    means, deviations = (np.repeat(each, list(map(len, members.values())), axis=1) for each in (means, deviations))
+    log_priors = np.log(priors) - (np.log(deviations) + 0.5 * (means / deviations) ** 2).sum(axis=1)
+    return Hypotheses(np.concatenate(list(members.values())), deviations**-2 - 1, means / deviations**2, log_priors)
+
+
+def _properties(values: np.ndarray, predictor: Predictor, reference: float) -> tuple[np.ndarray, np.ndarray]:
+    """PROPERTIES, and their derivatives by the unknowns. The top's time counts from where it was expected."""
+    unknowns, first = predictor.unknowns, predictor.unknowns.first_term
+    layer, terms = unknowns.stack_at(values)[unknowns.target], values[first:] * unknowns.terms
+    slopes, term_slopes = np.zeros((layer.size, values.size)), np.zeros((terms.size, values.size))
+    slopes[:, :first], term_slopes[:, first:] = unknowns.directions[:, unknowns.target].T, np.diag(unknowns.terms)
+    vp, vs, density, time = np.exp(layer[[LOG_VP, LOG_VS, LOG_DENSITY, LOG_TIME]])
+    loss, rate, scale = layer[INVERSE_QP], vp / (np.pi * reference), predictor.gain * np.exp(terms[SCALE])
+    overburden = unknowns.spreads.overburden * (np.arange(values.size) == unknowns.overburden)
+    pairs = [
+        (loss, slopes[INVERSE_QP]),
+        (rate * loss, rate * (slopes[INVERSE_QP] + loss * slopes[LOG_VP])),
+        (vp * time / 2, vp * time / 2 * (slopes[LOG_VP] + slopes[LOG_TIME])),
+        (vp, vp * slopes[LOG_VP]),
+        (vs, vs * slopes[LOG_VS]),
+        (density, density * slopes[LOG_DENSITY]),
+        (terms[DELAY], term_slopes[DELAY]),
+        (scale, scale * term_slopes[SCALE]),
+        (np.degrees(terms[PHASE]), np.degrees(term_slopes[PHASE])),
+        (overburden @ values, overburden),
+    ]
+    return np.array([mean for mean, _ in pairs]), np.array([slope for _, slope in pairs])
+
+
+def _under_each(
+    found: Posterior, predictor: Predictor, sets: Hypotheses, reference: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each set of faults: its log evidence, and the means and variances of PROPERTIES."""
+    values = found.point.values + found.step / max(1.0, found.gain)
+    means, slopes = _properties(values, predictor, reference)
+    roots, faults, own = slopes @ found.root, values[sets.members], found.root[sets.members]
+    shared, covariance, pulls = roots @ own.T, own @ own.T, sets.pulls - sets.precisions * faults
+    system = np.eye(faults.size) + sets.precisions[..., None] * covariance
+    inverse = np.linalg.inv(system)
+    moves = (inverse @ pulls[..., None])[..., 0]
+    fit = (sets.pulls + pulls) @ faults + (moves @ covariance * pulls).sum(axis=1) - np.linalg.slogdet(system)[1]
+    known = (shared @ (inverse * sets.precisions[:, None]) * shared).sum(axis=2)
+    variances = np.maximum(np.square(roots).sum(axis=1) - known, 0)
+    return found.log_evidence + sets.log_priors + 0.5 * fit, means + moves @ shared.T, variances
+
+
+def estimates(
+    modes: list[Posterior], predictor: Predictor, sets: Hypotheses, reference: float, threshold: float, widening: float
+) -> dict[str, float]:
+    """PROPERTIES with their errors, and the `probability` that 1/Qp exceeds `threshold`.
+
+    The data count for `widening` times less than their covariance says.
+    """
+    parts = zip(*(_under_each(each, predictor, sets, reference) for each in modes), strict=True)
+    evidence, means, variances = map(np.concatenate, parts)
+    weights, variances = scipy.special.softmax(evidence / widening), variances * widening
+    mean = weights @ means
+    error = np.sqrt(weights @ (variances + (means - mean) ** 2))
+    result = dict(zip(PROPERTIES, mean, strict=True))
+    result |= {f"{name}_error": value for name, value in zip(PROPERTIES, error, strict=True)}
+    return result | {"probability": weights @ scipy.special.ndtr((means[:, 0] - threshold) / np.sqrt(variances[:, 0]))}

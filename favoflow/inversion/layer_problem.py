@@ -1,0 +1,88 @@
+"""Gauss-Newton steps on one window of data, in turns with learning its covariance."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from favoflow.inversion.clutter import Clutter
+from favoflow.inversion.layer_unknowns import Predictor
+
+BOUND = 5.0  # standard deviations of the prior
+SETTLED = 0.05  # a step that promises less log posterior than this ends the fit
+
+
+class Point(NamedTuple):
+    """Values of the unknowns, and the residual with its derivatives (angle, row, k), whose sign is reversed."""
+
+    values: np.ndarray
+    rows: np.ndarray
+
+
+class Posterior(NamedTuple):
+    """The Gaussian about a point."""
+
+    point: Point
+    cost: float  # minus the log posterior
+    step: np.ndarray  # to the mean
+    gain: float  # of log posterior, that the step promises
+    root: np.ndarray  # the covariance is root @ root.T
+    log_evidence: float
+
+
+@dataclass
+class Problem:
+    """One window of data, its model and its covariance."""
+
+    data: np.ndarray  # (angle, k)
+    white: np.ndarray  # `Basis.white`, whose inverse weights coefficients as the traces do
+    predictor: Predictor
+    clutter: Clutter
+
+    def at(self, values: np.ndarray) -> Point:
+        rows = self.predictor(values)
+        rows[:, 0] -= self.data
+        return Point(values, rows)
+
+    def posterior(self, point: Point) -> Posterior:
+        white = self.clutter.whiten(point.rows).reshape(point.rows.shape[1], -1)
+        products = white @ white.T
+        factor = np.linalg.cholesky(products[1:, 1:] + np.eye(point.values.size))
+        root = scipy.linalg.lapack.dtrtri(factor, lower=1)[0].T
+        pull = (products[0, 1:] + point.values) @ root
+        cost, gain = 0.5 * (products[0, 0] + point.values @ point.values), 0.5 * pull @ pull
+        return Posterior(point, cost, -root @ pull, gain, root, gain - cost - np.log(factor.diagonal()).sum())
+
+    def advance(self, start: Posterior) -> Posterior | None:
+        """A Gauss-Newton step, cut back until it does better; None if none does."""
+        step = start.step / max(1.0, np.abs(start.step).max() / 2)
+        for _ in range(6):
+            with suppress(np.linalg.LinAlgError):  # a wild step can make the response blow up
+                found = self.posterior(self.at(np.clip(start.point.values + step, -BOUND, BOUND)))
+                if found.cost < start.cost:
+                    return found
+            step = step * 0.4
+        return None
+
+    def descend(self, found: Posterior, steps: int, enough: float = SETTLED) -> Posterior:
+        for _ in range(steps):
+            if found.gain < enough or (better := self.advance(found)) is None:
+                break
+            found = better
+        return found
+
+    def learn(self, found: Posterior, rounds: int) -> Posterior:
+        rows = found.point.rows
+        self.clutter.learn(np.concatenate([rows[:, :1], found.root.T @ rows[:, 1:]], axis=1), rounds)
+        return self.posterior(found.point)
+
+    def settle(self, found: Posterior, cycles: int) -> Posterior:
+        """Take turns at the model and at the covariance."""
+        for _ in range(cycles):
+            before = self.descend(found, 2)
+            found = self.learn(before, 2)
+            if found.gain < SETTLED and abs(found.cost - before.cost) < 0.005 * found.cost:
+                break
+        return found
