@@ -42,17 +42,21 @@ def _layers(random, kind, half_space, period):
     sand = np.array([vp * speed, vp * speed / ratio, shale[2] * weight])
     times = random.uniform(4, 9, 4) * period
     if random.random() < 0.5:  # an elastic twin of the sand, above or below it
-        times[1] = random.uniform(2.5, 6) * period
+        times[[1, 3]] = np.exp(random.uniform(np.log(1.3), np.log(8), 2)) * period
         rocks, order = [shale, sand, shale, sand, shale], (1, 3) if half_space or random.random() < 0.6 else (3, 1)
     else:
         contrast = speed * weight if random.random() < 0.5 or speed * weight < 0.85 else 1 / (speed * weight)
         rocks, order = [shale / [contrast**0.7, contrast**0.8, contrast**0.3], shale, sand, shale], (1, 2)
+        times[2] = np.exp(random.uniform(np.log(1.3), np.log(8))) * period
     rocks = rocks[: len(rocks) - half_space]
     return np.column_stack([rocks, np.append(times, 0)[: len(rocks)]]), *order
 
 
-def draw(seed, layered, signal_to_noise=None, q=15.0, phase=0.0):
-    """`phase` (degrees) turns the data's wavelet away from the one that is returned."""
+def draw(seed, layered, signal_to_noise=None, q=15.0, phase=0.0, shale_q=None):
+    """`phase` (degrees) turns the data's wavelet away from the one that is returned.
+
+    The other layers are elastic or have the background's Q, unless they have a `shale_q` of which it knows nothing.
+    """
     random = np.random.default_rng(seed)
     peak, interval = random.uniform(18, 45), random.choice([0.001, 0.002, 0.002, 0.004])
     angles = np.array(ANGLE_SETS[random.integers(len(ANGLE_SETS))], float)
@@ -60,7 +64,10 @@ def draw(seed, layered, signal_to_noise=None, q=15.0, phase=0.0):
     layers, elastic, sand = _layers(random, random.choice(list(SANDS)), random.random() < 0.4, 1 / peak)
     vp, vs, density, times = layers.T
     tops, hertz = np.append(0, np.cumsum(times[:-1])), np.fft.rfftfreq(4096, interval)
-    qp, qs = np.full((2, len(layers)), np.inf)
+    background_q = random.choice([np.inf, 200.0, 80.0])
+    qp, qs = np.full((2, len(layers)), background_q if random.random() < 0.3 else np.inf)
+    if shale_q:
+        qp[:], qs[:] = shale_q, shale_q
     qp[sand], qs[sand] = q, random.choice([np.inf, np.inf, 2 * q, q])
     kept = np.flatnonzero(hertz < 5 * peak)
     speeds = [
@@ -77,7 +84,7 @@ def draw(seed, layered, signal_to_noise=None, q=15.0, phase=0.0):
     source = np.fft.rfft(np.roll(np.pad(wavelet.values, (0, 4096 - wavelet.size)), -(wavelet.size // 2)))
     samples = round((tops[-1] + 6 / peak) / interval)
     traces = np.fft.irfft(response * source * np.exp(1j * np.radians(phase)))[:, :samples]
-    background_q, smoothing = random.choice([np.inf, 200.0, 80.0]), random.uniform(1, 4) / peak / interval
+    smoothing = random.uniform(1, 4) / peak / interval
     if signal_to_noise:
         noise = np.fft.irfft(np.fft.rfft(random.standard_normal((angles.size, 4096))) * source)[:, :samples]
         traces += noise * traces.std() / (noise.std() * signal_to_noise)

@@ -18,11 +18,13 @@ from favoflow.inversion.lossy_logs import (
     elastic_columns,
     elastic_trend,
     inverse_qualities,
+    loss_sizes,
 )
 from favoflow.physics.attenuative_impedance import relaxation_law
 
 NAMES = ("p_impedance", "s_impedance", "density", "inverse_qp", "inverse_qs")
 CAUCHY_SCALE = 0.45  # of a standard deviation, for about the same P10 and P90
+FAINT = 0.05  # of the damping; data that say less than this may not pull an unknown far into the prior's tail
 PRINTED = np.array([[2.0, 0, -1], [0, 2, -1]])  # eq. 7 multiplies the losses by these sums of the elastic logarithms
 MOST_DRAWS = 2**17  # held at once
 AGREEMENT, AGREEING = 1.1, 0.99  # the largest R-hat of chains that agree, and the share of samples at which they must
@@ -37,8 +39,10 @@ def likelihood(logs: Logs) -> tuple[np.ndarray, np.ndarray]:
     variances, axes = np.linalg.eigh(logs.covariance / logs.spread**2)
     precision = axes / variances.clip(1e-8, 1)[:, None] @ axes.mT
     estimate = logs.departures / logs.spread
-    damping = np.eye(estimate.shape[1]) / (1 + estimate[:, None] ** 2 / 2)
-    return CAUCHY_SCALE**2 * (precision - damping), CAUCHY_SCALE * (precision @ estimate[..., None])[..., 0]
+    identity = np.eye(estimate.shape[1])
+    own = precision - identity / (1 + estimate[:, None] ** 2 / 2)
+    centre = np.linalg.solve(own + FAINT * identity, precision @ estimate[..., None])
+    return CAUCHY_SCALE**2 * own, CAUCHY_SCALE * (own @ centre)[..., 0]
 
 
 def statistics(draws: np.ndarray, trend: np.ndarray, scales: np.ndarray) -> dict[str, np.ndarray]:
@@ -76,7 +80,8 @@ class Attenuation:
         samples, settings = len(rocks["vp"]), self.logs.settings
         precision, pull = np.zeros((samples, 5, 5)), np.zeros((samples, 5))
         (precision[:, :3, :3], pull[:, :3]), (precision[:, 3:, 3:], pull[:, 3:]) = map(likelihood, parts[:2])
-        elastic, loss = CAUCHY_SCALE * parts.elastic.spread * ROCK_TIES, CAUCHY_SCALE * parts.loss.spread * WAVES
+        elastic = CAUCHY_SCALE * parts.elastic.spread * ROCK_TIES
+        loss = CAUCHY_SCALE * parts.loss.spread * (loss_sizes(rocks) if parts.path is None else WAVES)
         factors, slopes = self._factors(rocks).T, np.tile(PRINTED @ elastic * self.printed, (samples, 1, 1))
         offsets = inverse_qualities(rocks).T / loss
         if parts.path is not None:
@@ -93,8 +98,9 @@ class Attenuation:
         if piece is None:
             return None
         rocks, gamma = piece.rocks, relaxation_law(settings.frequencies, settings.reference).real
-        columns = elastic_columns(settings.angles, rocks)[:, :2] * WAVES[:, None]
-        model = LossModel(gamma, columns, inverse_qualities(rocks) * self._factors(rocks) / WAVES[:, None])
+        sizes = loss_sizes(rocks)[:, None]
+        columns = elastic_columns(settings.angles, rocks)[:, :2] * sizes
+        model = LossModel(gamma, columns, inverse_qualities(rocks) * self._factors(rocks) / sizes)
         parts = self.logs(piece, model, 1)
         if parts is None:
             return None

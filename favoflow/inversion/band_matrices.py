@@ -89,6 +89,14 @@ def log_normal_matrix(
 
 
 @_compiled
+def add_block(matrix: np.ndarray, first: int, block: np.ndarray) -> None:
+    """Add a symmetric `block` that begins at the row and column `first`."""
+    for row in range(len(block)):
+        for offset in range(len(block) - row):
+            matrix[first + row, offset] += block[row, row + offset]
+
+
+@_compiled
 def add_rows(matrix: np.ndarray, places: np.ndarray, values: np.ndarray) -> None:
     """Add R' R for sparse rows R, whose `values` (row, entry) lie in the columns `places`."""
     for row in range(len(places)):

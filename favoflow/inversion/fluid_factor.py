@@ -15,10 +15,10 @@ from favoflow.inversion.lossy_logs import (
     deviations,
     elastic_trend,
     inverse_qualities,
+    loss_sizes,
 )
-from favoflow.physics.fluid_term import zong_coefficients
+from favoflow.physics.fluid_term import frame_biot, zong_coefficients
 
-QUARTZ = 37e9  # bulk modulus in Pa
 MODULI = np.array([[2.0, 0, -1], [0, 2, -1], [0, 0, 1]])  # ln M, ln mu and ln density from ln Ip, ln Is and ln density
 LEAST_SHARE = 0.3  # of the background's fluid term; below it a logarithm takes over, so that the term stays positive
 
@@ -37,7 +37,7 @@ def dispersion_weights(share: np.ndarray, reference: float) -> np.ndarray:
 def loss_model(settings: Settings, rocks: Rocks) -> tuple[LossModel, np.ndarray]:
     """Eq. 32, and the units (1/Hz) of its two logs, in which both are about as large as 1/Qp."""
     weights = dispersion_weights(frame_share(rocks), settings.reference)
-    units = np.median(np.einsum("tpp->tp", weights), axis=0) * WAVES
+    units = np.median(np.einsum("tpp->tp", weights), axis=0) * loss_sizes(rocks)
     ratio = rocks["vp"] / rocks["vs"]
     a, b, _, _ = zong_coefficients(settings.angles[:, None], ratio, rocks["dry_vp_vs"])
     trend = np.einsum("tpq,qt->pt", weights, inverse_qualities(rocks)) / units[:, None]
@@ -58,7 +58,7 @@ def _moduli(logs: Logs, rocks: Rocks) -> dict[str, np.ndarray]:
     found |= {f"{name}_error": error for name, error in zip(names, errors, strict=True)}
     if "porosity" in rocks:
         porosity = np.where(rocks["porosity"] > 0, rocks["porosity"], np.nan)
-        biot = rocks.get("biot", np.clip(1 - (dry - 4 / 3) * np.exp(trend[1]) / QUARTZ, porosity, 1))
+        biot = rocks.get("biot", frame_biot(np.exp(trend[1]), porosity, rocks["dry_vp_vs"]))
         frame = porosity / np.where(biot > 0, biot, np.nan) ** 2
         for name, source in (("fluid_modulus", "fluid_term"), ("matrix_shear_modulus", "shear_modulus")):
             found |= {name + ending: frame * found[source + ending] for ending in ("", "_error")}
@@ -84,12 +84,12 @@ class FluidFactor:
         trend, departures = model.trend * units[:, None], parts.loss.departures
         steps = np.einsum("tpq,tq->pt", weights, np.diff(departures, axis=0, prepend=departures[:1]))
         steps += np.diff(trend, prepend=trend[:, :1])
-        found = _moduli(parts.elastic, piece.rocks)
+        found, levels = _moduli(parts.elastic, piece.rocks), deviations(weights, parts.loss.covariance)
         for ending, values in {
             "": steps,
             "_error": deviations(weights, parts.loss.step_covariance),
             "_sum": np.cumsum(steps * piece.seen, axis=1),
-            "_sum_error": deviations(weights, parts.loss.covariance),
+            "_sum_error": np.hypot(levels, levels[:, [piece.seen.argmax()]]),
         }.items():
             found["fluid_dispersion" + ending], found["shear_dispersion" + ending] = values
         converged = parts.loss.converged and parts.elastic.converged

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from favoflow.inversion import band_matrices
-from favoflow.inversion.log_traces import Prior, Whitened, add_prior, likeliest_prior
+from favoflow.inversion.log_traces import Prior, Whitened, add_prior, likeliest_prior, modelled
 
 SETTLED = 0.01  # RMS change of the logs in one iteration, over their RMS
 
@@ -18,6 +18,12 @@ class Logs(NamedTuple):
     step_covariance: np.ndarray  # (time, log, log), of the step from the sample above
     spread: float
     converged: bool
+    padded: np.ndarray  # the departures, with those beyond the ends whose wavelets reach into the traces
+
+    def traces(self, columns: np.ndarray, wavelets: np.ndarray) -> np.ndarray:
+        pad = (len(self.padded) - len(self.departures)) // 2
+        whole = modelled(self.padded.T, np.pad(columns, [(0, 0), (0, 0), (pad, pad)], "edge"), wavelets)
+        return whole[:, pad : pad + len(self.departures)]
 
 
 def step_weights(departures: np.ndarray, prior: Prior) -> np.ndarray:
@@ -46,7 +52,8 @@ def solve_logs(data: Whitened, columns: np.ndarray, prior: Prior, iterations: in
     covariance, across = inverse[:, np.minimum(one, two), np.abs(one - two)], inverse[:-1, one, logs + two - one]
     steps = covariance[1:] + covariance[:-1] - across - across.mT
     kept = slice(data.pad, len(departures) - data.pad)
-    return Logs(departures[kept], covariance[kept], steps[data.pad - 1 : kept.stop - 1], prior.spread, converged)
+    steps = steps[kept.start - 1 : kept.stop - 1]
+    return Logs(departures[kept], covariance[kept], steps, prior.spread, converged, departures)
 
 
 def fit_logs(

@@ -7,31 +7,41 @@ import scipy.fft
 import scipy.linalg
 import scipy.ndimage
 
-from favoflow.inversion.band_matrices import log_normal_matrix
+from favoflow.inversion.band_matrices import add_block, log_normal_matrix
 
 CLEANEST = 40.0  # signal-to-noise; no linear equation fits better
 NEGLIGIBLE = 1e-3  # of the peak of a wavelet, or of the RMS of a gather
 ASSUMED = 5.0  # signal-to-noise, where two angles leave nothing over to measure it by
 WHITENING = 0.6  # periods: the length of the filter that whitens the noise
 WHITE_FLOOR = 0.02  # of the noise's power within the band, assumed at every frequency
-MEMORIES = (1 / 3, 1.0, 3.0, 10.0)  # periods: the correlation times that a log's departures may have
+MEMORIES = (0.15, 0.4)  # periods: correlation times of a log's departures; what is slower is the background's
 SPREADS = np.exp(np.linspace(-4, 3, 36))  # of the typical one
 DOUBT = 1.0  # standard deviation of the logarithm of a spread, before the data are seen
 # Departures of ln Ip, ln Is and ln density from their trends go together in rocks. This is the root of their
 # covariance, in units of the first: deviations of 1, 1.4 and 0.35, and correlations of 0.75, 0.5 and 0.3.
 ROCK_TIES = np.diag([1, 1.4, 0.35]) @ np.linalg.cholesky([[1, 0.75, 0.5], [0.75, 1, 0.3], [0.5, 0.3, 1]])
 IMPEDANCE_SPREAD = 0.08  # typical, of ln Ip about its trend
-LOSS_SPREAD = 0.02  # typical, of 1/Qp about its trend
+LOSS_SPREAD = 0.015  # typical, of 1/Qp about its trend
 SHEAR_LOSS_SHARE = 0.5  # of that, for 1/Qs
 
 
 class Whitened(NamedTuple):
-    """Traces (angle, time) whose noise is white and of variance 1, with `pad` dead samples added at each end."""
+    """Traces (angle, time) whose noise is white and of variance 1, with `pad` dead samples added at each end.
+
+    The whitening filter has too little to go on at the start of a trace. Those samples are its `heads` (angle, sample)
+    instead, which `head_rows` (angle, sample, lag) make from the reflectivity that begins at `head_starts`.
+    """
 
     traces: np.ndarray
     wavelets: np.ndarray
     live: np.ndarray
+    heads: np.ndarray
+    head_rows: np.ndarray
+    head_starts: np.ndarray
     pad: int
+
+    def angle(self, index: int) -> "Whitened":
+        return self._replace(**{name: getattr(self, name)[[index]] for name in self._fields[:-1]})
 
     def padded(self, values: np.ndarray) -> np.ndarray:
         return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(self.pad, self.pad)], "edge")
@@ -42,7 +52,14 @@ class Whitened(NamedTuple):
         steps = np.einsum("apt,at->tp", columns, convolved(self.traces, self.wavelets[:, ::-1]))
         steps[0] = 0
         matrix = log_normal_matrix(self.wavelets, own, self.live, np.ascontiguousarray(columns))
-        return matrix, -np.diff(steps, axis=0, append=0).ravel()
+        right, (logs, length) = -np.diff(steps, axis=0, append=0).ravel(), (columns.shape[1], self.wavelets.shape[1])
+        for start in np.unique(self.head_starts):
+            alike = self.head_starts == start
+            rows = self.head_rows[alike][..., None] * columns[alike, None, :, start : start + length].mT
+            rows = -np.diff(rows, axis=2, prepend=0, append=0).reshape(-1, (length + 1) * logs)
+            add_block(matrix, (start - 1) * logs, rows.T @ rows)
+            right[(start - 1) * logs : (start + length) * logs] += self.heads[alike].ravel() @ rows
+        return matrix, right
 
     def gains(self, length: int) -> np.ndarray:
         """The spectra (angle, frequency) of the response to a log."""
@@ -82,7 +99,7 @@ def trimmed(wavelets: np.ndarray) -> np.ndarray:
 
 def typical_amplitude(wavelets: np.ndarray, period: float) -> float:
     """The RMS of the traces that wavelets (angle, lag) make of typical rocks. `period` is in samples."""
-    steps = Prior(IMPEDANCE_SPREAD, np.exp(-1 / (period * MEMORIES[0]))).step_variance
+    steps = Prior(IMPEDANCE_SPREAD, np.exp(-1 / (period * MEMORIES[-1]))).step_variance
     return float(np.sqrt(steps * np.mean(np.sum(wavelets**2, axis=1))) / 2)
 
 
@@ -162,9 +179,15 @@ def whitened(
     taps = np.broadcast_to(taps / np.sqrt(taps[0]), (len(traces), lags + 1))
     live = scipy.ndimage.minimum_filter1d(live, lags + 1, mode="constant")
     shaped = convolved(np.pad(wavelets, [(0, 0), (lags // 2, lags // 2)]), taps)
-    pad = wavelets.shape[1] // 2
+    pad, first = wavelets.shape[1] // 2 + 1, np.maximum(live.argmax(axis=1) - lags // 2, 0)
+    root = np.linalg.inv(np.linalg.cholesky(scipy.linalg.toeplitz(covariance[:lags])))
+    root = root * np.reshape(live.any(axis=1), (-1, 1, 1))
+    heads = np.take_along_axis(traces, first[:, None] + np.arange(lags), axis=1)
+    backward = np.pad(wavelets[:, ::-1], [(0, 0), (lags, lags)])
+    rows = backward[:, lags + np.arange(shaped.shape[1]) - np.arange(lags)[:, None]]
     ends = [(0, 0), (pad, pad)]
-    return Whitened(np.pad(convolved(traces, taps) * live, ends), shaped, np.pad(live, ends), pad)
+    traces, live = np.pad(convolved(traces, taps) * live, ends), np.pad(live, ends)
+    return Whitened(traces, shaped, live, (root @ heads[..., None])[..., 0], root @ rows, first + 1, pad)
 
 
 def likeliest_prior(data: Whitened, columns: np.ndarray, typical: float, period: float, spread: float | None) -> Prior:

@@ -25,9 +25,11 @@ from favoflow.inversion.event_equations import (
 
 ROUNDS = 10
 SIGNIFICANT = 25.0  # chi-square that a reflection must explain
+GAIN = 0.005  # of 1/Qp below 0. No rock sharpens a wave, but a thin bed can look as if one had
 CLOSEST = 0.1  # periods between two reflections
-# A little loss on the way looks much like a step of 1/Q, so it is taken to be there only on clear evidence.
-PATH_MARGIN = {Path.NONE: 0.0, Path.BACKGROUND: -1.0, Path.FOUND: 12.0}
+# A little loss on the way looks much like a step of 1/Q and costs less under the prior, so it is taken to be there
+# only on clear evidence.
+PATH_MARGIN = {Path.NONE: 0.0, Path.BACKGROUND: -1.0, Path.FOUND: 30.0}
 
 
 class Events(NamedTuple):
@@ -46,6 +48,15 @@ class _Fit(NamedTuple):
     equations: EventEquations
     state: np.ndarray
     variances: np.ndarray  # of the noise and clutter
+
+    def score(self, roots: np.ndarray) -> float:
+        """The lower, the likelier."""
+        equations, state = self.equations, self.state
+        score = equations.cost(state, roots) + SIGNIFICANT * len(state) + PATH_MARGIN[equations.path]
+        if equations.path == Path.FOUND:
+            background = np.interp(state[1:, TIME], equations.times, equations.losses.background[:, 0])
+            score += np.sum((np.minimum(state[:-1, LEVELS.start] + background, 0) / GAIN) ** 2)
+        return score
 
 
 class _Channels:
@@ -122,9 +133,10 @@ def _pruned(state: np.ndarray, energies: np.ndarray, period: float) -> np.ndarra
     """Without the reflections that explain nothing, and with those that have met made one."""
     rows = _as_steps(state)[energies > SIGNIFICANT / 2]
     for index in np.flatnonzero(np.diff(rows[:, TIME]) < CLOSEST * period)[::-1]:
-        rows[index] += rows[index + 1]
-        rows[index, TIME] /= 2
-        rows = np.delete(rows, index + 1, axis=0)
+        if rows[index, SIZES] @ rows[index + 1, SIZES] > 0:  # of opposite sign, they are a thin bed
+            rows[index] += rows[index + 1]
+            rows[index, TIME] /= 2
+            rows = np.delete(rows, index + 1, axis=0)
     return _with_steps(state[0], rows)
 
 
@@ -133,6 +145,10 @@ def _pursue(equations: EventEquations, channels: _Channels, iterations: int) -> 
     for _ in range(ROUNDS):
         variances = channels.variances(residual)
         roots = channels.roots(variances)
+        if len(state) > 1:
+            # Less noise frees the steps, and what they then explain must not be taken for a new reflection.
+            state = equations.refine(state, roots, iterations)[0]
+            residual = equations.residual(state)
         added, before = _candidates(bands, residual, roots, state[1:, TIME]), len(state)
         if not len(added):
             break
@@ -164,12 +180,7 @@ def fit_events(
         for path in paths
     ]
     roots = channels.roots(np.min([fit.variances for fit in fits], axis=0))
-    equations, state, variances = min(
-        fits,
-        key=lambda fit: (
-            fit.equations.cost(fit.state, roots) + SIGNIFICANT * len(fit.state) + PATH_MARGIN[fit.equations.path]
-        ),
-    )
+    equations, state, variances = min(fits, key=lambda fit: fit.score(roots))
     # What is left unexplained around a reflection is noise to it, however quiet the rest of the trace is.
     nearby = scipy.ndimage.uniform_filter1d(channels.normalised(equations.residual(state)) ** 2, bands.width(4))
     roots = channels.roots(np.maximum(variances, nearby))

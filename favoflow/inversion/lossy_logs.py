@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from favoflow.inversion.event_bands import EventBands
-from favoflow.inversion.event_equations import STEP_SHARE, WAVES, Losses, Path
+from favoflow.inversion.event_equations import MEMORY, STEP_SHARE, WAVES, Losses, Path
 from favoflow.inversion.frequency_gathers import Reduced, reduce_frequencies
 from favoflow.inversion.log_fit import Logs, fit_logs
 from favoflow.inversion.log_traces import (
@@ -19,11 +19,14 @@ from favoflow.inversion.log_traces import (
     trimmed,
     whitened,
 )
-from favoflow.inversion.lossy_events import fit_events
+from favoflow.inversion.lossy_events import Events, fit_events
 from favoflow.physics.attenuative_impedance import impedance_weights
 from favoflow.spectral.mutes import live_spans
 
 EVENT_ITERATIONS = 6
+EVENT_SPREAD = 0.03  # of 1/Qp beside the reflections that stand out, which are too few to measure it by
+FLAG_ERRORS = 2.5  # 1/Qp this far below 0 is no rock's, so beds are unresolved or the wavelet is wrong
+LEAST_SHEAR_SHARE = 0.2
 LARGEST_REFLECTION = 3.0  # in units of the wavelet; past it the wavelet's scale is not the data's
 FEWEST_PERIODS = 2.0  # of samples with two live angles
 Rocks = Mapping[str, np.ndarray]
@@ -91,10 +94,11 @@ class Parts(NamedTuple):
     path: Path | None
     misfit: float
     starting_misfit: float
+    flagged: bool = False
 
     def summary(self, converged: bool | np.bool_) -> dict[str, float]:
         found = {"misfit": self.misfit, "starting_misfit": self.starting_misfit, "converged": float(converged)}
-        return found | {"path_loss": float(self.path or Path.NONE)}
+        return found | {"flagged": float(self.flagged), "path_loss": float(self.path or Path.NONE)}
 
 
 def elastic_trend(rocks: Rocks) -> np.ndarray:
@@ -106,6 +110,17 @@ def inverse_qualities(rocks: Rocks) -> np.ndarray:
     return np.stack([1 / rocks["qp"], 1 / rocks["qs"]])
 
 
+def typical_loss(rocks: Rocks) -> float:
+    """How far 1/Qp is expected to stray from the background, before the data are seen: about its own size."""
+    return float(np.clip(np.mean(1 / rocks["qp"]) or LOSS_SPREAD, LOSS_SPREAD / 4, 2 * LOSS_SPREAD))
+
+
+def loss_sizes(rocks: Rocks) -> np.ndarray:
+    """That of 1/Qp and of 1/Qs, in units of the first."""
+    p_loss, s_loss = inverse_qualities(rocks).mean(axis=1)
+    return np.array([1, np.clip(s_loss / p_loss, LEAST_SHEAR_SHARE, 1)]) if p_loss > 0 else WAVES
+
+
 def elastic_columns(angles: np.ndarray, rocks: Rocks) -> np.ndarray:
     """The weights (angle, 3, time) of the steps of `elastic_trend` in the reflection coefficient."""
     ratio = rocks["vs"] / rocks["vp"]
@@ -115,6 +130,23 @@ def elastic_columns(angles: np.ndarray, rocks: Rocks) -> np.ndarray:
 def deviations(weights: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """The standard deviations (sum, time) of sums with the `weights` (time, sum, log)."""
     return np.sqrt(np.maximum(np.einsum("tsp,tpq,tsq->st", weights, covariance, weights), 0))
+
+
+def _event_logs(events: Events, spread: float, period: float) -> Logs:
+    """The events' levels as logs, allowing for the steps that could hide in the noise and clutter between them."""
+    scales, found = np.outer(WAVES, WAVES), events.step_covariance[:, 0, 0] > 0
+    hidden_level, hidden_step = (
+        np.linalg.inv(events.information * scales + np.eye(2) / size**2) for size in (spread, STEP_SHARE * spread)
+    )
+    # The more could hide, the sooner a level fades to the background away from its events.
+    passed = np.cumsum(hidden_level[:, 0, 0]) / (spread**2 * MEMORY * period)
+    above = np.maximum.accumulate(np.where(found, passed, -np.inf))
+    below = np.minimum.accumulate(np.where(found, passed, np.inf)[::-1])[::-1]
+    kept = np.exp(-np.minimum(passed - above, below - passed))[:, None, None]
+    covariance = kept**2 * (events.level_covariance / scales + hidden_level) + (1 - kept**2) * spread**2 * np.eye(2)
+    levels = kept[:, 0] * events.levels / WAVES
+    steps = np.where(found[:, None, None], events.step_covariance / scales, hidden_step)
+    return Logs(levels, covariance, steps, spread, events.converged, levels)
 
 
 class LossyLogs:
@@ -188,13 +220,13 @@ class LossyLogs:
         # The third curve is so weak that with few angles it is better counted as noise.
         data = self.white(traces - trend, live, wavelets, 3 if live.any(axis=1).sum() > 4 else 2, whole)
         logs = fit_logs(data, columns, IMPEDANCE_SPREAD, self.settings.period, iterations)
-        return logs, traces - trend - modelled(logs.departures.T, columns, wavelets) * live, trend
+        return logs, traces - trend - logs.traces(columns, wavelets) * live, trend
 
     def _from_events(
         self, piece: Piece, gather: np.ndarray, live: np.ndarray, wavelets: np.ndarray, iterations: int
     ) -> Parts:
         settings, rocks = self.settings, piece.rocks
-        spread = settings.loss_spread or LOSS_SPREAD
+        spread = settings.loss_spread or EVENT_SPREAD
         top = settings.start + piece.first * settings.interval
         origin = live.shape[1] * settings.interval / 2 if settings.origin is None else settings.origin - top
         losses = Losses(inverse_qualities(rocks).T, rocks["vs"] / rocks["vp"], origin, spread)
@@ -202,18 +234,11 @@ class LossyLogs:
         events = fit_events(
             bands, gather, live, settings.angles, losses, settings.paths, EVENT_ITERATIONS, settings.signal_to_noise
         )
-        scales = np.outer(WAVES, WAVES)
-        # A step with no reflection that stands out is not fitted, but one could hide in the noise and clutter.
-        hidden_level, hidden_step = (
-            np.linalg.inv(events.information * scales + np.eye(2) / size**2) for size in (spread, STEP_SHARE * spread)
-        )
-        steps = np.where(events.step_covariance[:, :1, :1] > 0, events.step_covariance / scales, hidden_step)
-        loss = Logs(
-            events.levels / WAVES, events.level_covariance / scales + hidden_level, steps, spread, events.converged
-        )
+        loss = _event_logs(events, spread, settings.period)
         elastic, rest, trend = self._elastic(events.elastic, live, wavelets, rocks, iterations, gather)
         misfit, start = (float(np.linalg.norm(each) / np.linalg.norm(gather)) for each in (rest, gather - trend))
-        return Parts(elastic, loss, events.path, misfit, start)
+        highest = losses.background[:, 0] + loss.departures[:, 0] + FLAG_ERRORS * np.sqrt(loss.covariance[:, 0, 0])
+        return Parts(elastic, loss, events.path, misfit, start, bool(highest.min() < 0))
 
     def slopes(self, reduced: Reduced, model: LossModel) -> Whitened:
         """The slope with frequency that the background does not explain."""
@@ -235,11 +260,14 @@ class LossyLogs:
         if reduced.one_gather:
             return self._from_events(piece, reduced.mean, live, trimmed(reduced.mean_wavelets), iterations)
         data = self.slopes(reduced, model)
-        loss = fit_logs(data, model.columns, LOSS_SPREAD, settings.period, iterations, settings.loss_spread)
-        (leak, slope), (trend_leak, trend_slope) = (
-            [modelled(logs, model.columns, each) * live for each in (reduced.leak_wavelets, reduced.slope_wavelets)]
-            for logs in (model.trend + loss.departures.T, model.trend)
+        loss = fit_logs(
+            data, model.columns, typical_loss(piece.rocks), settings.period, iterations, settings.loss_spread
         )
+        both = reduced.leak_wavelets, reduced.slope_wavelets
+        trend_leak, trend_slope = trends = (
+            np.stack([modelled(model.trend, model.columns, each) for each in both]) * live
+        )
+        leak, slope = trends + np.stack([loss.traces(model.columns, each) for each in both]) * live
         elastic, rest, trend = self._elastic(
             reduced.mean - leak, live, trimmed(reduced.mean_wavelets), piece.rocks, iterations, self._typical(reduced)
         )

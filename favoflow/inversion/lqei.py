@@ -4,7 +4,7 @@ import numpy as np
 
 from favoflow.inversion.event_bands import band_wavelets
 from favoflow.inversion.log_fit import fit_logs
-from favoflow.inversion.log_traces import IMPEDANCE_SPREAD, Whitened, convolved, modelled
+from favoflow.inversion.log_traces import IMPEDANCE_SPREAD, convolved, modelled
 from favoflow.inversion.lossy_logs import LossyLogs, Settings, elastic_columns, elastic_trend, inverse_qualities
 from favoflow.physics.attenuative_impedance import lqei
 
@@ -35,8 +35,7 @@ class Lqei:
             rest = traces - modelled(trend, elastic_columns(settings.angles, rocks), wavelets) * live
             data = logs.white(rest, live, wavelets, 2, traces)
             for angle in np.flatnonzero(data.live.any(axis=1)):
-                one = Whitened(data.traces[[angle]], data.wavelets[[angle]], data.live[[angle]], data.pad)
-                fit = fit_logs(one, half, IMPEDANCE_SPREAD, settings.period, 1)
+                fit = fit_logs(data.angle(int(angle)), half, IMPEDANCE_SPREAD, settings.period, 1)
                 found[index, angle] += fit.departures[:, 0]
                 errors[index, angle] = np.where(live[angle], np.sqrt(fit.covariance[:, 0, 0]), np.nan)
         order = np.ix_(np.argsort(logs.by_frequency), np.argsort(logs.by_angle))

@@ -81,7 +81,8 @@ def _chain(terms: np.ndarray, z: np.ndarray, root: np.ndarray, random: np.random
         for at in range(UNKNOWNS):
             slope, curvature = _conditional(z, at, terms, u)
             if random.random() * (1 + min(4 * curvature, 7.0)) < 1:
-                move = np.tan(ARC * (2 * random.random() - 1)) - z[at]
+                # Every other draw from the prior is a mirror image, which takes most of the noise out of the mean.
+                move = (-z[at] if step % 2 else np.tan(ARC * (2 * random.random() - 1))) - z[at]
                 accepted = move * (0.5 * curvature * move - slope) < random.standard_exponential()
             else:
                 move = (slope + random.standard_normal() * np.sqrt(curvature)) / curvature

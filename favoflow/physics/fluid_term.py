@@ -12,6 +12,7 @@ from favoflow.physics import checks
 from favoflow.physics.attenuation import LOWEST_FREQUENCY
 
 DRY_VP_VS = 1.5
+QUARTZ = 37e9  # bulk modulus in Pa
 
 
 def constant_q_law(frequency: ArrayLike, reference_frequency: ArrayLike) -> np.ndarray:
@@ -38,6 +39,11 @@ def _check_frame(vp_vs: ArrayLike, dry_vp_vs: ArrayLike) -> np.ndarray:
     dry = checks.positive("dry_vp_vs", dry_vp_vs)
     checks.refuse("dry_vp_vs", dry, dry >= np.asarray(vp_vs), "is not below the saturated rock's Vp/Vs; lower it")
     return dry**2
+
+
+def frame_biot(rigidity: ArrayLike, porosity: ArrayLike, dry_vp_vs: ArrayLike) -> np.ndarray:
+    """Biot's coefficient, 1 - Kdry / Kquartz and at least the porosity, for a shear modulus in Pa."""
+    return np.clip(1 - (np.square(dry_vp_vs) - 4 / 3) * np.asarray(rigidity) / QUARTZ, porosity, 1)
 
 
 def fluid_factor(

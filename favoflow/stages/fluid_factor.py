@@ -75,7 +75,7 @@ def invert_fluid_factor(
 
     `window` (s) counts from the `horizon` if there is one. `dry_vp_vs` defaults to the background's, or else 1.5. The
     noise is measured unless `signal_to_noise` is given. `loss_spread` is how far 1/Qp strays from the background's:
-    by default measured with a `frequency` axis, and 0.02 without. `iterations` limits the reweighting.
+    by default measured with a `frequency` axis, and 0.03 without. `iterations` limits the reweighting.
 
     Returns on `time` `fluid_dispersion` and `shear_dispersion` (1/Hz), their running sums `*_sum`, `fluid_term`,
     `shear_modulus` (Pa) and `density` (kg/m3), and where the background has porosity `fluid_modulus` and

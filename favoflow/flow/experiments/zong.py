@@ -1,0 +1,158 @@
+"""Zong et al. (2021): the fluid factor's sensitivity (table 1), the equation's accuracy (table 2) and the well test."""
+
+import numpy as np
+import xarray as xr
+
+from favoflow import physics
+from favoflow.flow.experiments import well_tests
+from favoflow.flow.experiments.claims import Claim, Outcome, figures
+from favoflow.flow.experiments.well_tests import REFERENCE, exact_reflectivity
+from favoflow.physics.fluid_term import DRY_VP_VS
+from favoflow.stages.fluid_factor import invert_fluid_factor
+from favoflow.views.plots import new_figure
+
+PAPER = "Zong 2021"
+PAPER_REFERENCE = 20.0  # Hz
+ROCK, LOSSES, SHEAR_Q = (6230.0, 3170.0, 2730.0), (10.0, 20.0), 120.0
+UPPER, LOWER = (2800.0, 1160.0, 2100.0), (2300.0, 1500.0, 1930.0, np.inf, np.inf)
+NOISES = (None, 10.0, 5.0, 2.0)
+
+
+def _parameters(qp: float, frequencies: np.ndarray) -> dict[str, np.ndarray]:
+    """The real part of each, over its value at the reference frequency."""
+    hertz = np.append(frequencies, PAPER_REFERENCE)
+    vp, vs = (physics.kolsky_futterman(ROCK[wave], q, hertz, PAPER_REFERENCE) for wave, q in enumerate((qp, SHEAR_Q)))
+    mu = ROCK[2] * vs**2
+    lame = ROCK[2] * vp**2 - 2 * mu
+    values = {
+        "Kf": physics.fluid_factor(*ROCK, qp, SHEAR_Q, hertz, PAPER_REFERENCE),
+        "λ": lame,
+        "K": lame + 2 * mu / 3,
+        "σ": lame / (2 * (lame + mu)),
+        "Vp": vp,
+        "E": mu * (3 * lame + 2 * mu) / (lame + mu),
+        "μ": mu,
+        "Vs": vs,
+    }
+    return {name: each.real[:-1] / each.real[-1] for name, each in values.items()}
+
+
+def sensitivity() -> Outcome:
+    frequencies = np.linspace(5, 80, 76)
+    figure, axes = new_figure(1, 3, (12, 3.8))
+    slopes = []
+    for panel, qp, shift in zip(axes, LOSSES, (-0.2, 0.2), strict=False):
+        for name, values in _parameters(qp, frequencies).items():
+            panel.plot(frequencies, values, label=name)
+        panel.set(title=f"Qp = {qp:g}", xlabel="frequency (Hz)", ylabel="over the value at 20 Hz", ylim=(0.8, 1.2))
+        near = _parameters(qp, PAPER_REFERENCE + np.array([-0.5, 0.5]))
+        slopes.append({name: 100 * float(np.diff(values)[0]) for name, values in near.items()})
+        axes[2].bar(np.arange(len(near)) + shift, slopes[-1].values(), 0.4, label=f"Qp = {qp:g}")
+    axes[0].legend(fontsize="small", ncols=2)
+    axes[2].set(title="Slope at 20 Hz", ylabel="% per Hz", xticks=range(len(near)), xticklabels=list(near))
+    axes[2].legend(fontsize="small")
+    ranks = [sorted(each, key=each.__getitem__, reverse=True) for each in slopes]
+    ranking = ", ".join(f"{name} {slopes[0][name]:.2f}" for name in ranks[0])
+    claim = Claim(
+        PAPER,
+        "Kf changes with frequency more than seven other elastic parameters",
+        f"% per Hz at Qp = 10: {ranking}",
+        all(rank[0] == "Kf" for rank in ranks),
+    )
+    return figure, [claim]
+
+
+def _coefficients(qp: float, angles: np.ndarray, frequencies: np.ndarray) -> dict[str, np.ndarray]:
+    upper, lower = (*UPPER, qp, np.inf), LOWER
+    vp = physics.kolsky_futterman(UPPER[0], qp, frequencies, PAPER_REFERENCE)
+    return {
+        "Zoeppritz": exact_reflectivity(upper, lower, angles, frequencies, PAPER_REFERENCE).real,
+        "Aki-Richards": physics.aki_richards(vp, *UPPER[1:], *lower[:3], angles).real,
+        "eq. 24": physics.zong_reflectivity(upper, lower, angles, frequencies, PAPER_REFERENCE).real,
+    }
+
+
+def accuracy() -> Outcome:
+    angles, frequencies = np.arange(0.0, 41), np.arange(10.0, 61)
+    figure, axes = new_figure(1, 3, (12, 3.8))
+    styles = dict(zip(("Zoeppritz", "Aki-Richards", "eq. 24"), ("k-", "C0--", "C3-."), strict=True))
+    for name, values in _coefficients(10, angles, np.array(PAPER_REFERENCE)).items():
+        axes[0].plot(angles, values, styles[name], label=name)
+    axes[0].set(title="Qp = 10, at 20 Hz", xlabel="angle (degrees)", ylabel="reflection coefficient")
+    axes[0].legend(fontsize="small")
+    errors, apart, changes = [], [], []
+    for panel, qp in zip(axes[1:], (10, 5), strict=True):
+        found = _coefficients(qp, angles[:, None], frequencies)
+        for name, values in found.items():
+            panel.plot(frequencies, values[[0, 20, 30]].T, styles[name])
+        panel.set(title=f"Qp = {qp}, at 0, 20 and 30 degrees", xlabel="frequency (Hz)")
+        exact, linear, own = (values[:31] for values in found.values())
+        errors.append(np.abs(own / exact - 1).max())
+        apart.append(np.abs(own / linear - 1).max())
+        changes.append(np.abs((own[:, -1] - own[:, 0]) / (exact[:, -1] - exact[:, 0]) - 1).max())
+    scope = "to 30 degrees, over 10 to 60 Hz, at Qp = 10 and 5"
+    return figure, [
+        Claim(
+            PAPER,
+            "The equation agrees with Aki-Richards",
+            f"largest difference {scope}: {figures(apart, 100, 0)}%",
+            max(apart) < 0.1,
+        ),
+        Claim(
+            PAPER,
+            "It follows Zoeppritz with angle and frequency",
+            f"largest error {scope}: {figures(errors, 100, 0)}%; of the change with frequency: "
+            f"{figures(changes, 100, 0)}%",
+            max(errors) < 0.2 and max(changes) < 0.3,
+        ),
+    ]
+
+
+def true_logs(logs: xr.Dataset) -> xr.Dataset:
+    """What `invert_fluid_factor` should find for these rocks."""
+    rigidity, frame = logs["density"] * logs["vs"] ** 2, logs["porosity"] / logs["biot"] ** 2
+    fluid = logs["density"] * logs["vp"] ** 2 - DRY_VP_VS**2 * rigidity
+    shear = 2 / (np.pi * REFERENCE * logs["qs"])
+    slopes = {"shear_dispersion": shear}
+    slopes["fluid_dispersion"] = (
+        2 / (np.pi * REFERENCE * logs["qp"]) * (fluid + DRY_VP_VS**2 * rigidity) - shear * DRY_VP_VS**2 * rigidity
+    ) / fluid
+    found = {"fluid_term": fluid, "shear_modulus": rigidity, "density": logs["density"]}
+    found |= {"fluid_modulus": frame * fluid, "matrix_shear_modulus": frame * rigidity}
+    for name, slope in sorted(slopes.items()):
+        found |= {name: slope - slope.shift(time=1).fillna(slope), f"{name}_sum": slope - slope.values[0]}
+    return xr.Dataset(found)
+
+
+def well_test(well: xr.Dataset) -> Outcome:
+    logs = well_tests.lossy_logs(well)
+    background = well_tests.starting_model(logs)
+    dry = min(DRY_VP_VS, 0.98 * float((background["vp"] / background["vs"]).min()))
+    truth, start = true_logs(logs), true_logs(background)
+    panels = (
+        ("fluid_modulus", "Kf (GPa)", 1e9),
+        ("matrix_shear_modulus", "μm (GPa)", 1e9),
+        ("fluid_dispersion_sum", "d(ln Kf)/df (0.001/Hz)", 1e-3),
+    )
+    figure, axes = new_figure(len(panels), len(NOISES), (12, 10), sharey=True, sharex="row")
+    ratios = []
+    for column, noise in zip(axes.T, NOISES, strict=True):
+        gathers = well_tests.frequency_gathers(logs, exact_reflectivity, noise)
+        found = invert_fluid_factor(gathers, background, well_tests.wavelet(), dry_vp_vs=dry)
+        ratios.append(well_tests.error_ratios(found, start, truth))
+        for panel, (name, label, unit) in zip(column, panels, strict=True):
+            traces = {"true": truth[name], "start": start[name], "found": found[name]}
+            well_tests.draw_logs(panel, traces, "", label, unit)
+        column[0].set_title(f"S/N {noise:g}" if noise else "No noise")
+    for panel in axes[:, 0]:
+        panel.set_ylabel("two-way time (s)")
+    axes[0, 0].legend(fontsize="small")
+    claims = []
+    for text, names in (
+        ("Kf and μm come out better than the starting model", {"fluid_modulus": "Kf", "matrix_shear_modulus": "μm"}),
+        ("So do the fluid term and its dispersion", {"fluid_term": "fluid term", "fluid_dispersion_sum": "dispersion"}),
+    ):
+        result = "; ".join(f"{label} {figures(each[name] for each in ratios)}" for name, label in names.items())
+        holds = all(each[name] < 1 for each in ratios for name in names)
+        claims.append(Claim(PAPER, text, f"error over the start's, with no noise and at S/N 10, 5, 2: {result}", holds))
+    return figure, claims
