@@ -12,6 +12,7 @@ from favoflow.io.gathers import open_gathers, open_result
 from favoflow.stages.attenuation import invert_attenuation, invert_lqei
 from favoflow.stages.background_model import background_model
 from favoflow.stages.balance import balance, balancing_weights
+from favoflow.stages.blocking import block_logs
 from favoflow.stages.conventional import avo_attributes
 from favoflow.stages.decompose import decompose
 from favoflow.stages.dispersion import dispersion
@@ -43,6 +44,7 @@ __all__ = [
     "background_model",
     "balance",
     "balancing_weights",
+    "block_logs",
     "crossplot",
     "decompose",
     "dispersion",

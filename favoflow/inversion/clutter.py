@@ -15,7 +15,7 @@ import numpy as np
 USUAL_CONTRASTS = np.array([[1.0, 0.5, 0.2], [0.5, 1.5, 0.2], [0.2, 0.2, 0.6]])
 CONTRAST_WEIGHT, ANGLE_WEIGHT = 4.0, 20.0
 # ln S = a + b u + c u^2 with u = ln(f / reference): means and standard deviations. Rocks' reflectivity is blue.
-USUAL_SPECTRUM, SPECTRUM_SPREAD = np.array([0.0, 1.2, -0.2]), np.array([np.inf, 0.7, 0.25])
+USUAL_SPECTRUM, SPECTRUM_SPREAD = np.array([0.0, 1.2, -0.1]), np.array([np.inf, 0.6, 0.15])
 BED = 9.0  # m; the beds by which layering is measured
 RELAXATION = 0.7  # noise and clutter can stand in for each other, so whole steps in both would overshoot
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.special
 
-from favoflow.inversion.layer_problem import Posterior
+from favoflow.inversion.layer_problem import BOUND, Posterior, Problem
 from favoflow.inversion.layer_unknowns import (
     DELAY,
     ELASTIC,
@@ -23,18 +23,21 @@ from favoflow.inversion.layer_unknowns import (
     Predictor,
     Unknowns,
 )
-from favoflow.physics.few_layers import INVERSE_QP, LOG_DENSITY, LOG_TIME, LOG_VP, LOG_VS
+from favoflow.physics.few_layers import INVERSE_QP, LOG_DENSITY, LOG_TIME, LOG_VP, LOG_VS, LOSS_SLOPE
 
 # For each fault: its probability, and the share of its spread that remains without it.
 FAULTS = {
-    "phase": (0.1, 0.05),
-    "overburden": (0.25, 0.05),
+    "phase": (0.1, 0.02),
+    "overburden": (0.15, 0.02),
     "host": (0.3, 0.15),
-    "wavelet_loss": (0.05, 0.02),
-    "ripple": (0.05, 0.1),
-    "far_angles": (0.1, 0.1),
+    "relaxation": (0.15, 0.02),
+    "wavelet_loss": (0.03, 0.01),
+    "ripple": (0.03, 0.02),
+    "far_angles": (0.05, 0.03),
 }
-MOST_FAULTS = 2  # in a set; one further set holds them all, and stands for the larger ones
+MOST_FAULTS = 2  # in a set
+ALL_FAULTS = 0.01  # the probability of one further set, which holds them all and stands for the larger ones
+RECENTRINGS, NEAR = 3, 0.15  # at most; and the step, in spreads, that is too small for another
 MORE_LOSS = 1.0, 0.6  # mean and deviation, in spreads, of the fault of an elastic overburden: it can only absorb more
 PROPERTIES = (
     "inverse_qp",
@@ -67,6 +70,7 @@ def hypotheses(unknowns: Unknowns, cautious: bool) -> Hypotheses:
         "phase": [first + PHASE],
         "overburden": [unknowns.overburden],
         "host": [index for (layer, column), index in unknowns.place.items() if layer != target and column in ELASTIC],
+        "relaxation": [unknowns.place[target, LOSS_SLOPE]],
         "wavelet_loss": [first + LOSS],
         "ripple": list(range(first + RIPPLES, unknowns.count)),
         "far_angles": [first + MOVEOUT, first + GAIN],
@@ -74,7 +78,7 @@ def hypotheses(unknowns: Unknowns, cautious: bool) -> Hypotheses:
     chance, share = np.array([FAULTS[name] for name in members]).T
     sets = [each for each in itertools.product((False, True), repeat=len(members)) if sum(each) <= MOST_FAULTS]
     priors = np.where(sets, chance, 1 - chance).prod(axis=1)
-    present, priors = np.array([*sets, [True] * len(members)]), np.append(priors, 1 - priors.sum())
+    present, priors = np.array([*sets, [True] * len(members)]), np.append(priors, ALL_FAULTS)
     means, deviations = np.zeros(present.shape), np.where(present, 1, share)
     if not unknowns.stack[:target, INVERSE_QP].any():
         column = list(members).index("overburden")
@@ -108,21 +112,44 @@ def _properties(values: np.ndarray, predictor: Predictor, reference: float) -> t
     return np.array([mean for mean, _ in pairs]), np.array([slope for _, slope in pairs])
 
 
-def _under_each(
-    found: Posterior, predictor: Predictor, sets: Hypotheses, reference: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each set of faults: its log evidence, and the means and variances of PROPERTIES."""
-    values = found.point.values + found.step / max(1.0, found.gain)
-    means, slopes = _properties(values, predictor, reference)
-    roots, faults, own = slopes @ found.root, values[sets.members], found.root[sets.members]
-    shared, covariance, pulls = roots @ own.T, own @ own.T, sets.pulls - sets.precisions * faults
+def _conditioned(found: Posterior, sets: Hypotheses) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each set of faults: its log evidence, its step (set, unknown), and a matrix (member, member) that says how
+    much it takes from the covariance.
+    """
+    faults, own = (found.point.values + found.step)[sets.members], found.root[sets.members]
+    covariance, pulls = own @ own.T, sets.pulls - sets.precisions * faults
     system = np.eye(faults.size) + sets.precisions[..., None] * covariance
     inverse = np.linalg.inv(system)
     moves = (inverse @ pulls[..., None])[..., 0]
     fit = (sets.pulls + pulls) @ faults + (moves @ covariance * pulls).sum(axis=1) - np.linalg.slogdet(system)[1]
-    known = (shared @ (inverse * sets.precisions[:, None]) * shared).sum(axis=2)
-    variances = np.maximum(np.square(roots).sum(axis=1) - known, 0)
-    return found.log_evidence + sets.log_priors + 0.5 * fit, means + moves @ shared.T, variances
+    steps = found.step + moves @ own @ found.root.T
+    return found.log_evidence + sets.log_priors + 0.5 * fit, steps, inverse * sets.precisions[:, None]
+
+
+def recentred(problem: Problem, found: Posterior, sets: Hypotheses) -> Posterior:
+    """The Gaussian about the mean over the sets of faults.
+
+    With every fault allowed, the peak wanders along a curved valley, and a straight line back from there misses.
+    """
+    for _ in range(RECENTRINGS if sets.members.size else 0):
+        evidence, steps, _ = _conditioned(found, sets)
+        step = scipy.special.softmax(evidence) @ steps
+        if np.abs(step).max() < NEAR:
+            break
+        found = problem.posterior(problem.at(np.clip(found.point.values + step, -BOUND, BOUND)))
+    return found
+
+
+def _under_each(
+    found: Posterior, predictor: Predictor, sets: Hypotheses, reference: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each set of faults: its log evidence, and the means and variances of PROPERTIES."""
+    evidence, steps, taken = _conditioned(found, sets)
+    means, slopes = _properties(found.point.values, predictor, reference)
+    roots = slopes @ found.root
+    shared = roots @ found.root[sets.members].T
+    variances = np.square(roots).sum(axis=1) - (shared @ taken * shared).sum(axis=2)
+    return evidence, means + steps @ slopes.T, np.maximum(variances, 0)
 
 
 def estimates(

@@ -4,7 +4,7 @@ import numpy as np
 
 from favoflow.inversion.clutter import Clutter, bed_spectrum, contrast_weights
 from favoflow.inversion.layer_checks import check_fit
-from favoflow.inversion.layer_estimates import estimates, hypotheses
+from favoflow.inversion.layer_estimates import estimates, hypotheses, recentred
 from favoflow.inversion.layer_problem import Posterior, Problem
 from favoflow.inversion.layer_scan import Scan, scan_for
 from favoflow.inversion.layer_unknowns import DELAY, Predictor, Spreads, Unknowns, wavelet_terms
@@ -16,6 +16,7 @@ CORE = 1.0  # periods above and below the target over which a trace must be live
 GRAIN = 8  # samples; a window that is cut short is cut to a multiple, so that few bases are made
 FREE_SCALE = 0.7  # the prior of a scale that is taken from the data
 WRONG_SCALE = 3.0  # data this many times stronger or weaker than the model have their scale taken from them
+UNLIKELY = 10.0  # a peak with this much less log evidence than the best is left out
 FLOORS = 1e-5, 1e-6  # of the data's power: the least noise of the wavelet's spectrum, and the least white noise
 
 
@@ -151,7 +152,9 @@ class LayerFit:
         problem, scan, basis = made
         modes, reversal = self.modes(problem, scan)
         checks, widening = check_fit(problem, modes[0], basis, self.interval, reversal)
-        result = estimates(modes, problem.predictor, self.hypotheses, self.reference, self.threshold, widening)
+        least = max(each.log_evidence for each in modes) - UNLIKELY * widening
+        peaks = [recentred(problem, each, self.hypotheses) for each in modes if each.log_evidence > least]
+        result = estimates(peaks, problem.predictor, self.hypotheses, self.reference, self.threshold, widening)
         result["top_time"] += top
         clutter, power = problem.clutter, 1 / problem.white
         fitted, scatter = modes[0].point.rows[:, 0] + problem.data, np.sum(clutter.variance() * power)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from favoflow.physics import few_layers
-from favoflow.physics.few_layers import INVERSE_QP, INVERSE_QS, LOG_DENSITY, LOG_TIME, LOG_VP, LOG_VS
+from favoflow.physics.few_layers import INVERSE_QP, INVERSE_QS, LOG_DENSITY, LOG_TIME, LOG_VP, LOG_VS, LOSS_SLOPE
 
 # The wavelet's faults are terms of an exponent: the response is multiplied by exp(sum of coefficient * term).
 DELAY, SCALE, PHASE, LOSS, MOVEOUT, GAIN, RIPPLES = range(7)
@@ -22,14 +22,15 @@ class Spreads(NamedTuple):
     phase: float = np.radians(20)
     overburden: float = 0.01  # 1/Q of all layers but the target
     host: float = 0.02  # Vp and density of the other layers; Vs has twice this
+    thickness: float = 0.8  # of the logarithm of the target's
     wavelet_loss: float = 0.1  # time over Q that the wavelet lacks or has too much of, in periods
     ripple: float = 0.15  # of each of a few cosines in the wavelet's log spectrum
     moveout: float = 0.03  # at 30 degrees, in periods
     gain: float = 0.1  # at 30 degrees over that at 0
     target: tuple[float, float, float] = (0.1, 0.12, 0.05)
-    inverse_qp: float = 0.1
+    inverse_qp: float = 0.07
+    loss_slope: float = 0.04  # of 1/Qp with ln f
     inverse_qs: float = 0.005
-    thickness: float = 0.8
 
 
 def wavelet_terms(angles: np.ndarray, frequencies: np.ndarray, reference: float, highest: float) -> np.ndarray:
@@ -54,6 +55,7 @@ class Unknowns:
             **{(target, column): spread for column, spread in zip(ELASTIC, spreads.target, strict=True)},
             (target, INVERSE_QP): spreads.inverse_qp,
             (target, INVERSE_QS): spreads.inverse_qs,
+            (target, LOSS_SLOPE): spreads.loss_slope,
             (target, LOG_TIME): spreads.thickness,
         }
         for layer in (layer for layer in np.flatnonzero(seen).tolist() if layer != target):

@@ -28,8 +28,9 @@ from favoflow.physics.layered import (
     _vertical_phases,
 )
 
-LOG_VP, LOG_VS, LOG_DENSITY, INVERSE_QP, INVERSE_QS, LOG_TIME = range(6)  # the time is two-way, through the layer
-COLUMNS = 6
+# The slope is that of 1/Qp with ln f, and the time is two-way, through the layer.
+LOG_VP, LOG_VS, LOG_DENSITY, INVERSE_QP, INVERSE_QS, LOSS_SLOPE, LOG_TIME = range(7)
+COLUMNS = 7
 STEP = 1e-6  # along a direction
 LAW = SS_PHASE + 1  # a further row of the recursion's shared values
 
@@ -45,13 +46,14 @@ def loss_law(frequencies: np.ndarray, reference: float) -> np.ndarray:
 def _enter(shared: np.ndarray, layer: np.ndarray) -> None:
     """The layer above becomes the one below, and this one takes its place."""
     vp, vs, density = math.exp(layer[LOG_VP]), math.exp(layer[LOG_VS]), math.exp(layer[LOG_DENSITY])
-    p_loss, s_loss = layer[INVERSE_QP], layer[INVERSE_QS]
+    p_loss, s_loss, slope = layer[INVERSE_QP], layer[INVERSE_QS], layer[LOSS_SLOPE] * math.pi / 2
     for index in range(2 * P_BELOW * LANES):
         shared[2 * P_BELOW * LANES + index] = shared[index]
     for lane in range(LANES):
         law = _get(shared, LAW, lane)
         s_wave = _scaled(1 + _scaled(law, s_loss), vs)
-        _put(shared, P_ABOVE, lane, _reciprocal(_scaled(1 + _scaled(law, p_loss), vp)))
+        p_wave = 1 + _scaled(law, p_loss) + _scaled(law * law + 0.25, slope)  # causal, like the law itself
+        _put(shared, P_ABOVE, lane, _reciprocal(_scaled(p_wave, vp)))
         _put(shared, S_ABOVE, lane, _reciprocal(s_wave))
         _put(shared, RIGIDITY_ABOVE, lane, _scaled(s_wave * s_wave, density))
 

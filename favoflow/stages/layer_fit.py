@@ -22,6 +22,7 @@ from favoflow.stages.layer_options import (
     PhaseError,
     ScaleError,
     TargetOption,
+    ThicknessSpread,
     WaterLevel,
     check_window,
     default_window,
@@ -95,6 +96,7 @@ def fit_layer(
     phase_error: PhaseError = 20.0,
     overburden_error: OverburdenError = 0.01,
     model_error: ModelError = 0.02,
+    thickness_spread: ThicknessSpread = 0.8,
     cautious: bool | None = None,
     water_level: WaterLevel = 0.01,
     iterations: Annotated[int, pydantic.Field(ge=1, le=1000)] = 12,
@@ -113,6 +115,7 @@ def fit_layer(
     (relative) and phase (degrees), the other layers' 1/Qp, and their Vp and density (relative; Vs has twice that).
     The last three, and faults in the wavelet's shape and the gathers' flatness, count as far as each gather gives
     evidence for them. With `cautious` they all count in full; that is the default for an estimated or tied wavelet.
+    `thickness_spread` is the standard deviation of the logarithm of the target's thickness about the model's.
     The band ends where the wavelet has twice `water_level` of its peak amplitude.
 
     Returns maps of `inverse_qp`, `velocity_dispersion` (m/s per Hz), `thickness` (m), `vp`, `vs` (m/s), `density`
@@ -142,7 +145,7 @@ def fit_layer(
         note("the wavelet is an estimate, so its scale is taken from the model and the errors allow for its shape")
     cautious = is_estimate(wavelet) if cautious is None else cautious
 
-    spreads = Spreads(horizon_error, scale_error, np.radians(phase_error), overburden_error, model_error)
+    spreads = Spreads(horizon_error, scale_error, np.radians(phase_error), overburden_error, model_error, thickness_spread)
     kernel = LayerFit(
         stack,
         row,
@@ -180,6 +183,7 @@ def fit_layer(
         phase_error=phase_error,
         overburden_error=overburden_error,
         model_error=model_error,
+        thickness_spread=thickness_spread,
         cautious=cautious,
         water_level=water_level,
         iterations=iterations,

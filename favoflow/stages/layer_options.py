@@ -50,6 +50,7 @@ ScaleError = Annotated[Number, pydantic.Field(gt=0, le=1)]
 PhaseError = Annotated[Number, pydantic.Field(ge=0, le=90)]
 OverburdenError = Annotated[Number, pydantic.Field(ge=0, le=0.05)]
 ModelError = Annotated[Number, pydantic.Field(gt=0, le=0.1)]
+ThicknessSpread = Annotated[Number, pydantic.Field(ge=0.01, le=1.5)]
 WaterLevel = Annotated[Number, pydantic.Field(ge=1e-3, le=0.25)]
 
 
@@ -83,11 +84,11 @@ def layer_stack(
     thickness = np.append(layers["thickness"].values[:-1], 1.0)
     kept = np.flatnonzero((thickness > 0) | (np.arange(thickness.size) == 0))
     warn_past_critical(vp.real[kept[:-1]], vp.real[kept[1:]], [f"layer {index}" for index in kept[1:]], angles)
-    losses = (2 * velocity.imag / velocity.real for velocity in (vp, vs))
+    p_loss, s_loss = (2 * velocity.imag / velocity.real for velocity in (vp, vs))
+    p_loss[target] = 0  # where the data say little, a prior centred on the expected loss would only echo it
     times = np.maximum(2 * thickness / vp.real, 1e-9)
-    return np.column_stack([*np.log([vp.real, vs.real, density]), *losses, np.log(times)])[kept], int(
-        sum(kept < target)
-    )
+    stack = np.column_stack([*np.log([vp.real, vs.real, density]), p_loss, s_loss, 0 * times, np.log(times)])
+    return stack[kept], int(sum(kept < target))
 
 
 def peak_frequency(wavelets: np.ndarray, interval: float) -> float:
