@@ -1,5 +1,6 @@
 """Blocky random wells, and their gathers by the independent solver."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -50,16 +51,21 @@ class Well(NamedTuple):
         logs = self.logs()
         return (logs.vp / (np.pi * logs.qp * self.peak)).values
 
-    def gather(self, angles=ANGLES, phase=0.0):
-        """Under a Ricker wavelet, turned by `phase` degrees."""
+    def gather(self, angles=ANGLES, phase=0.0, full_wave=True):
+        """Under a Ricker wavelet, turned by `phase` degrees. Short of the full wave, each boundary is on its own."""
         rocks, samples = np.array(list(self.fine.values())), self.fine["vp"].size // FINER
         tops = np.flatnonzero(np.abs(np.diff(rocks, prepend=0)).any(axis=0))
         vp, vs, density, qp, qs = rocks[:, tops, None]
         thickness = vp[:, 0] * np.diff(tops, append=tops[-1]) * self.interval / FINER / 2
         frequencies = np.fft.rfftfreq(3 * samples, self.interval)
         frequencies = frequencies[frequencies < 3.6 * self.peak]
-        velocities = (solvers.constant_q(*wave, frequencies, self.peak) for wave in ((vp, qp), (vs, qs)))
-        response = solvers.compound_response(*velocities, density[:, 0], thickness, angles, frequencies, "angle")
+        if full_wave:
+            velocities = (solvers.constant_q(*wave, frequencies, self.peak) for wave in ((vp, qp), (vs, qs)))
+            response = solvers.compound_response(*velocities, density[:, 0], thickness, angles, frequencies, "angle")
+        else:
+            delays = np.exp(-2j * np.pi * np.outer(tops[1:] * self.interval / FINER, frequencies))
+            pairs = [rocks[:3, top] for top in tops]
+            response = np.array([solvers.zoeppritz(*pair, angles) for pair in itertools.pairwise(pairs)]).T @ delays
         source = models.ricker_spectrum(frequencies, self.peak, self.interval) * np.exp(1j * np.radians(phase))
         return models.label(np.fft.irfft(response * source, 3 * samples)[:, :samples], angles, self.interval)
 

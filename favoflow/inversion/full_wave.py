@@ -50,6 +50,7 @@ class FullWave:
         self.filters = np.zeros((0, source.shape[1])) if filters is None else filters
         ends = np.cumsum([prior.size, *(basis.shape[1] for basis in losses), len(self.filters)])
         self.spans, self.extras = list(map(slice, ends[:-1], ends[1:])), int(ends[-1] - prior.size)
+        self.rare = losses[0].shape[1] if losses else 0
         self.mixes = np.zeros((prior.parts + len(losses), 6))
         self.mixes[: prior.parts, :3] = prior.directions.T
         self.mixes[:, 5] = self.mixes[:, 0]  # a layer keeps its two-way time

@@ -11,18 +11,22 @@ from favoflow.inversion.trace_space import Noise, Space
 LARGEST_STEP = 0.4  # in the logarithm of any log
 TOLERANCE = 0.01  # of the cost for each coefficient, which noise alone makes about 1
 SHORTER = (1.0, 0.5, 0.2, 0.05)  # fractions of a step that are tried
+RENEWED = (0, 1, 3, 6)  # steps of the learning at which the Jacobian is made; without extras it changes little
+SETTLED = 2  # steps before the rare extras are told apart
+RARE = 0.5, 0.15  # extras that are rare but large have Student's t prior: its degrees of freedom and squared scale
 
 
 class Model(Protocol):
-    """Unknowns are the prior's, and then `extras` that are standard normal before the data are seen."""
+    """Unknowns are the prior's, and then `extras` that are likely to be of size 1. The first `rare` are mostly less."""
 
     extras: int
+    rare: int
     dimming: np.ndarray | None  # (2, cell, extra): by how much the extras change ln amplitude, as a + b * frequency
 
     def traces(self, unknowns: np.ndarray) -> np.ndarray: ...
 
     def jacobian(self, unknowns: np.ndarray) -> np.ndarray:
-        """(unknown, coefficient), at the unknowns whose traces were last made."""
+        """(unknown, coefficient)"""
 
 
 class Fit(NamedTuple):
@@ -32,69 +36,89 @@ class Fit(NamedTuple):
     converged: bool
 
 
-def _volume_gradient(model: Model, space: Space, prior: LogPrior, jacobian: np.ndarray, gain: np.ndarray) -> np.ndarray:
-    """The derivative of ln det(Hessian) / 2 by the extras, for `gain` = Hessian^-1 @ jacobian.
+class Solver:
+    """Minimises |residual / noise|^2 + the prior's cost."""
 
-    Less loss lets weaker contrasts fit the data, so the most probable logs always come with too little loss. This term
-    integrates over the logs instead.
-    """
-    resolved = (gain[: prior.size] * jacobian[: prior.size]).reshape(prior.parts, prior.cells, -1).sum(axis=0)
-    return np.einsum("kc,kce->e", [resolved.sum(axis=1), resolved @ space.frequencies], model.dimming)
+    def __init__(self, model: Model, space: Space, traces: np.ndarray, prior: LogPrior, noise: Noise) -> None:
+        self.model, self.space, self.data, self.prior, self.noise = model, space, space(traces), prior, noise
+        self.variances, self.tilt = np.ones(model.extras), np.zeros(model.extras)
 
+    def _pull(self, unknowns: np.ndarray) -> np.ndarray:
+        logs, extras = np.split(unknowns, [self.prior.size])
+        return np.concatenate([self.prior.gradient(logs), extras / self.variances])
 
-def solve(
-    model: Model,
-    space: Space,
-    traces: np.ndarray,
-    prior: LogPrior,
-    noise: Noise,
-    unknowns: np.ndarray,
-    rounds: int,
-    iterations: int,
-) -> Fit:
-    """Minimise |residual / noise|^2 + the prior's cost. Both are learnt anew after each of the first `rounds` steps."""
-    size, data, modelled = prior.size, space(traces), model.traces(unknowns)
-    residual, tilt, extras = data - space(modelled), np.zeros(model.extras), size + np.arange(model.extras)
+    def _cost(self, unknowns: np.ndarray, traces: np.ndarray) -> float:
+        misfit = np.sum(((self.data - self.space(traces)) * self.weights) ** 2)
+        logs, extras = np.split(unknowns, [self.prior.size])
+        return misfit + self.prior.cost(logs) + extras @ (extras / self.variances + 2 * self.tilt)
 
-    def pull(unknowns: np.ndarray) -> np.ndarray:
-        return np.concatenate([prior.gradient(unknowns[:size]), unknowns[size:]])
+    def _linearise(self, unknowns: np.ndarray) -> None:
+        self.weights = self.noise.variance**-0.5
+        self.jacobian = self.model.jacobian(unknowns) * self.weights
+        self.normal = (self.jacobian @ self.jacobian.T).T
 
-    def cost(unknowns: np.ndarray, residual: np.ndarray) -> float:
-        return np.sum(residual**2 / noise.variance) + unknowns @ pull(unknowns) + 2 * tilt @ unknowns[size:]
-
-    for iteration in range(iterations):
-        learning, weights = iteration < rounds, noise.variance**-0.5
-        jacobian = model.jacobian(unknowns) * weights
-        hessian = blas.dsyrk(1.0, jacobian.T, trans=1)
-        prior.add_to(hessian)
-        hessian[extras, extras] += 1
-        factor, failed = lapack.dpotrf(hessian, overwrite_a=True)
-        if failed:
+    def _factor(self) -> np.ndarray:
+        hessian, extras = self.normal.copy("F"), self.prior.size + np.arange(self.model.extras)
+        self.prior.add_to(hessian)
+        hessian[extras, extras] += 1 / self.variances
+        factor, failed = lapack.dpotrf(hessian, lower=True, overwrite_a=True)
+        if failed or not np.isfinite(factor[-1, -1]):
             raise np.linalg.LinAlgError
-        if learning:
-            root = lapack.dtrtri(factor)[0].astype(np.float32)
-            single = jacobian.astype(np.float32)
-            whitened = blas.strmm(1.0, root, single.T, side=1)
-            if model.dimming is not None:
-                tilt = _volume_gradient(
-                    model, space, prior, single, blas.strmm(1.0, root, whitened, side=1, trans_a=1).T
-                )
-        descent = jacobian @ (residual * weights) - pull(unknowns)
-        descent[size:] -= tilt
-        step = lapack.dpotrs(factor, descent)[0]
-        promised, before = step @ descent, cost(unknowns, residual)
-        largest = np.abs(prior.directions @ step[:size].reshape(prior.parts, -1)).max()
+        return factor
+
+    def _leverage(self, root: np.ndarray) -> np.ndarray:
+        """The share of each coefficient that the fit takes up. This also renews the `tilt`.
+
+        Less loss lets weaker contrasts fit the data, so the most probable logs always come with too little loss. The
+        tilt, the derivative of ln det(Hessian) / 2 by the extras, integrates over the logs instead.
+        """
+        prior, jacobian = self.prior, self.jacobian.astype(np.float32)
+        whitened = blas.strmm(1.0, root.T, jacobian.T, side=1, lower=True, trans_a=True)
+        if self.model.dimming is not None:
+            gain = blas.strmm(1.0, root.T, whitened, side=1, lower=True).T
+            resolved = (gain[: prior.size] * jacobian[: prior.size]).reshape(prior.parts, prior.cells, -1).sum(axis=0)
+            moments = [resolved.sum(axis=1), resolved @ self.space.frequencies]
+            self.tilt = np.einsum("kc,kce->e", moments, self.model.dimming)
+        return np.einsum("ku,ku->k", whitened, whitened)
+
+    def _learn(self, unknowns: np.ndarray, root: np.ndarray, settled: bool) -> None:
+        size, count = self.prior.size, self.model.rare if settled else 0
+        self.prior.learn(unknowns[:size], root[:size])
+        seen = np.maximum(1 - np.square(root[size : size + count]).sum(axis=1) / self.variances[:count], 0)
+        self.variances[:count] = (unknowns[size : size + count] ** 2 + RARE[0] * RARE[1]) / (seen + RARE[0])
+
+    def _along(self, unknowns: np.ndarray, traces: np.ndarray, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first point along a step that lowers the cost, and its traces; failing that, where it began."""
+        largest = np.abs(self.prior.directions @ step[: self.prior.size].reshape(self.prior.parts, -1)).max()
+        before = self._cost(unknowns, traces)
         for fraction in SHORTER:
             trial = unknowns + step * fraction * LARGEST_STEP / max(largest, LARGEST_STEP)
-            tried = model.traces(trial)
-            left = data - space(tried)
-            if (gained := before - cost(trial, left)) > 0:
-                unknowns, modelled, residual = trial, tried, left
+            if self._cost(trial, tried := self.model.traces(trial)) < before:
+                return trial, tried
+        return unknowns, traces
+
+    def __call__(self, unknowns: np.ndarray, rounds: int, iterations: int) -> Fit:
+        """The noise and the prior are learnt anew after each of the first `rounds` steps."""
+        traces, converged = self.model.traces(unknowns), False
+        for iteration in range(iterations):
+            learning = iteration < rounds
+            if renewed := iteration in RENEWED or not learning or self.model.extras:
+                self._linearise(unknowns)
+            factor = self._factor()
+            if learning:
+                root = lapack.strtri(factor.astype(np.float32), lower=True, overwrite_c=True)[0].T
+                leverage = self._leverage(root) if renewed else leverage  # noqa: F821
+            descent = self.jacobian @ ((self.data - self.space(traces)) * self.weights) - self._pull(unknowns)
+            descent[self.prior.size :] -= self.tilt
+            step, before = lapack.dpotrs(factor, descent, lower=True)[0], unknowns
+            unknowns, traces = self._along(unknowns, traces, step)
+            if learning:
+                self.noise.learn(self.data - self.space(traces), leverage)
+                self._learn(unknowns, root, iteration >= SETTLED)
+            elif (converged := step @ descent < TOLERANCE * self.data.size) or unknowns is before:
                 break
-        converged = not learning and promised < TOLERANCE * data.size
-        if learning:
-            noise.learn(residual, np.einsum("ku,ku->k", whitened, whitened))
-            prior.learn(unknowns[:size], np.ascontiguousarray(root[:size]))
-        elif converged or not gained > 0:
-            break
-    return Fit(unknowns, np.ascontiguousarray(lapack.dtrtri(factor)[0]), modelled, bool(converged))
+        if self.model.rare:  # that nothing was found there does not show that nothing is there
+            self.variances = np.maximum(self.variances, 1)
+            factor = self._factor()
+        root = lapack.strtri(factor.astype(np.float32), lower=True, overwrite_c=True)[0].T
+        return Fit(unknowns, root, traces, bool(converged))

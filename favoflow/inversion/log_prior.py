@@ -9,11 +9,13 @@ from functools import lru_cache
 
 import numpy as np
 
+from favoflow.physics.wells import smoothed
+
 SPREADS = np.array([1.0, 1.5, 0.5])  # of the steps in ln Vp, ln Vs and ln density, relative to Vp's
 COVARIANCE = np.outer(SPREADS, SPREADS) * np.array([[1, 0.7, 0.4], [0.7, 1, 0.25], [0.4, 0.25, 1]])
-COVARIANCE_WEIGHT = 4.0  # boundaries' worth of belief in COVARIANCE
-CORNER = 3.0  # Hz; above this the background says little
-TAILS = 0.5  # degrees of freedom of a blocky prior's steps
+COVARIANCE_WEIGHT = 50.0  # boundaries' worth of belief in COVARIANCE
+CORNER = 4.5  # Hz; above this the background says little
+SMOOTH = 20.0  # Hz; what a background holds above this is taken for true detail
 SMALLEST_STEP = 1e-5
 
 
@@ -45,18 +47,33 @@ def angle_weights(angles: np.ndarray, ratio: np.ndarray | float) -> np.ndarray:
 
 
 class LogPrior:
-    """For unknowns (part, cell). Logs = `directions` @ unknowns; with under three angles, fewer parts are seen."""
+    """For unknowns (part, cell). Logs = `directions` @ unknowns; with under three angles, fewer parts are seen.
+
+    `step` is a first guess at the steps in ln Vp, and `tails` their degrees of freedom, or None for Gaussian ones.
+    """
 
     def __init__(
-        self, cells: int, interval: float, angles: np.ndarray, ratio: float, step: float, blocky: bool
+        self, cells: int, interval: float, angles: np.ndarray, ratio: float, step: float, tails: float | None
     ) -> None:
         root, self.parts = np.linalg.cholesky(COVARIANCE), min(3, np.unique(angles).size)
         turned = root @ np.linalg.svd(angle_weights(angles, ratio) @ root)[2].T
         self.directions, self.unseen = turned[:, : self.parts], np.square(turned[:, self.parts :]).sum(axis=1)
-        self.cells, self.interval, self.blocky, self.hold = cells, interval, blocky, _hold(cells, interval)
+        self.cells, self.interval, self.tails, self.hold = cells, interval, tails, _hold(cells, interval)
         self.size, self.mutual = self.parts * cells, np.eye(self.parts)  # the precision among the parts
         self.typical, self.variances = step**2, np.full(cells - 1, step**2)
+        self.slopes = np.zeros((self.parts, cells - 1))
         self._assemble()
+
+    def unknowns(self, change: np.ndarray) -> np.ndarray:
+        """Those (part, cell) that come nearest to a change (3, layer) in the logarithms."""
+        root = np.linalg.cholesky(COVARIANCE)
+        means = change.reshape(3, self.cells, -1).mean(axis=2)
+        return np.linalg.solve(root, self.directions).T @ np.linalg.solve(root, means)
+
+    def flatten(self, logs: np.ndarray) -> None:
+        """Expect flat beds: a smooth background's slopes are steps that smoothing has spread out."""
+        interval = self.interval * self.cells / logs.shape[1]
+        self.slopes = np.diff(self.unknowns(np.array([smoothed(log, SMOOTH, interval) for log in np.log(logs[:3])])))
 
     def _assemble(self) -> None:
         at, weights = np.arange(self.cells - 1), 1 / self.variances
@@ -67,16 +84,24 @@ class LogPrior:
         self.precision[at + 1, at] -= weights
 
     def gradient(self, unknowns: np.ndarray) -> np.ndarray:
-        return (self.mutual @ unknowns.reshape(self.parts, -1) @ self.precision).ravel()
+        """Of half the `cost`."""
+        return (self.mutual @ (unknowns.reshape(self.parts, -1) @ self.precision + self._lean())).ravel()
+
+    def cost(self, unknowns: np.ndarray) -> float:
+        return unknowns @ (self.gradient(unknowns) + (self.mutual @ self._lean()).ravel())
+
+    def _lean(self) -> np.ndarray:
+        return -np.diff(self.slopes / self.variances, prepend=0, append=0)
 
     def add_to(self, hessian: np.ndarray) -> None:
-        for row, column in zip(*np.triu_indices(self.parts), strict=True):
+        """To its lower triangle."""
+        for row, column in zip(*np.tril_indices(self.parts), strict=True):
             rows, columns = (slice(part * self.cells, (part + 1) * self.cells) for part in (row, column))
             hessian[rows, columns] += self.mutual[row, column] * self.precision.T
 
     def learn(self, unknowns: np.ndarray, root: np.ndarray) -> None:
         """From the posterior's mean, and a `root` (unknown, any) whose square is its covariance."""
-        steps = np.diff(unknowns.reshape(self.parts, -1), axis=1)
+        steps = np.diff(unknowns.reshape(self.parts, -1), axis=1) + self.slopes
         spread = np.diff(root.reshape(self.parts, self.cells, -1), axis=1).transpose(1, 0, 2)
         doubt = spread @ spread.transpose(0, 2, 1)
         power = np.einsum("ac,ab,bc->c", steps, self.mutual, steps)
@@ -92,8 +117,8 @@ class LogPrior:
         self.mutual = np.linalg.inv(covariance * self.parts / np.trace(covariance))
         change = float(np.clip(change, 0.01, 100))
         self.typical = max(self.typical * change, SMALLEST_STEP**2)
-        if self.blocky:
-            self.variances = (power + TAILS * self.typical) / (seen + TAILS)
+        if self.tails is not None:
+            self.variances = (power + self.tails * self.typical) / (seen + self.tails)
             self.typical = 1 / np.mean(1 / self.variances)
         else:
             self.variances[:] = self.typical

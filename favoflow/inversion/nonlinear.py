@@ -11,21 +11,21 @@ import numpy as np
 import scipy.fft
 
 from favoflow.inversion.full_wave import FullWave, source_spectrum
-from favoflow.inversion.gauss_newton import solve
-from favoflow.inversion.log_prior import cosine_basis
-from favoflow.inversion.trace_space import Noise
-from favoflow.inversion.waveform import FIRST_SIGNAL_TO_NOISE, STRONGEST, Problem, Windowed
+from favoflow.inversion.gauss_newton import Solver
+from favoflow.inversion.trace_space import BEST_SIGNAL_TO_NOISE, Noise
+from favoflow.inversion.waveform import STRONGEST, Problem, Windowed
 from favoflow.physics.frechet import constant_q_shape
 from favoflow.physics.wells import smoothed
 
-CORRELATION = 1.0  # periods over which a change in 1/Q persists
-FINEST = 1.25, 0.5  # the highest frequency along time in 1/Qp and in 1/Qs, over the wavelet's peak
+WIDTHS = (0.55, 1.3), (1.5,)  # periods between the bumps in 1/Qp, and in 1/Qs
+OVERLAP = 1.7  # the reach of a bump, in those steps
 TREND = 6.0  # Hz; of logs that were fitted to the gather, only what is slower than this is knowledge
 SCALE_ERROR, PHASE_ERROR = 0.1, np.radians(15)  # of the wavelet
 DELAY_ERROR = 0.05  # periods
 LOSS_ERROR = 0.03, 0.3  # in the overburden's time / Q: in periods, and relative
 LEAST_LIKENESS = 0.3  # of synthetic and seismic, for one to be balanced by the other
-ROUNDS = 10
+TAILS = 0.3  # of the logs' prior; loss shows only in the shape of a sharp boundary's reflection
+ROUNDS = {False: 6, True: 8}  # of learning, by whether the logs are refitted
 
 
 @dataclass(frozen=True)
@@ -38,15 +38,18 @@ class NonlinearInversion(Windowed):
     names: tuple[str, ...]  # of the outputs
 
     def _losses(self) -> tuple[np.ndarray, ...]:
-        """Shapes (layer, any) of the changes in 1/Qp and 1/Qs, each scaled by how large it is likely to be."""
-        frame = self.frame
-        cycles = np.arange(frame.layers) / (2 * frame.layers * frame.interval * frame.peak)  # in each period
-        bases = []
-        for finest in FINEST[: 1 + self.shear]:
-            power = 1 / (1 + (2 * np.pi * CORRELATION * cycles[cycles <= finest]) ** 2)
-            power[0] /= 2
-            bases.append(cosine_basis(frame.layers)[:, : power.size] * np.sqrt(power * frame.layers / power.sum()))
-        return tuple(self.loss_spread * basis for basis in bases)
+        """Bumps (layer, any) of which the changes in 1/Qp and 1/Qs are made, each as large as it is likely to be."""
+        periods, bases = np.arange(self.frame.layers) * self.frame.interval * self.frame.peak, []
+        for widths in WIDTHS[: 1 + self.shear]:
+            bumps = []
+            for width in widths:
+                centres = np.linspace(0, periods[-1], int(periods[-1] / width) + 2)
+                bump = (
+                    np.cos(np.pi / 2 * np.minimum(np.abs(periods[:, None] - centres) / (OVERLAP * centres[1]), 1)) ** 2
+                )
+                bumps.append(bump / np.sqrt(np.square(bump).sum(axis=1).mean() * len(widths)))
+            bases.append(self.loss_spread * np.hstack(bumps))
+        return tuple(bases)
 
     def _filters(self, problem: Problem) -> np.ndarray:
         """Likely errors in the logarithm of the wavelet's spectrum: scale, phase, delay and the overburden's loss."""
@@ -78,7 +81,7 @@ class NonlinearInversion(Windowed):
 
     def _fit(self, problem: Problem) -> dict[str, Any] | None:
         frame, (space, traces, logs) = self.frame, problem[:3]
-        known, prior = logs.copy(), self.prior(problem, 1.0, True)
+        known, prior = logs.copy(), self.prior(problem, 1.0, TAILS)
         if self.refit:
             known[:3] = np.exp([smoothed(log, TREND, frame.interval) for log in np.log(logs[:3])])
         source, losses = source_spectrum(frame, self.reference, *problem.passage)[space.rows], self._losses()
@@ -90,12 +93,13 @@ class NonlinearInversion(Windowed):
         if self.strength(problem) > STRONGEST * scale:
             return None
         doubt = 1.0 if self.refit else min(1.0, space.misfit(traces, before))
-        prior = self.prior(problem, max(1e-4, 1.5 * doubt * self.strength(problem) / scale), True)
+        prior = self.prior(problem, max(1e-4, 1.5 * doubt * self.strength(problem) / scale), TAILS)
         model = FullWave(space, prior, known, given.source, self.reference, losses, self._filters(problem))
-        change = np.log(logs[:3] / known[:3]).reshape(3, frame.cells, -1).mean(axis=2)
-        start = np.append(np.linalg.lstsq(prior.directions, change)[0], np.zeros(model.extras))
-        noise = Noise(space, traces, self.signal_to_noise, FIRST_SIGNAL_TO_NOISE)
-        fit = solve(model, space, traces, prior, noise, start, ROUNDS, self.iterations)
+        if self.refit:
+            prior.flatten(known)
+        start = np.append(prior.unknowns(np.log(logs[:3] / known[:3])), np.zeros(model.extras))
+        noise = Noise(space, traces, self.signal_to_noise, BEST_SIGNAL_TO_NOISE)
+        fit = Solver(model, space, traces, prior, noise)(start, ROUNDS[self.refit], self.iterations)
 
         rocks, result = model.rocks(fit.unknowns), {}
         slopes = rocks[:2] / (np.pi * self.reference)

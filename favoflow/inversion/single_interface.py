@@ -10,8 +10,9 @@ from favoflow.inversion.log_prior import COVARIANCE, LogPrior, angle_weights, co
 from favoflow.inversion.trace_space import BEST_SIGNAL_TO_NOISE, Space, convolved
 
 WHITE_SHARES = (1.0, 0.1, 0.003)  # of the noise's power; the rest has the wavelet's spectrum
+BEST_RATIO = 10.0  # of signal to noise; what the equation leaves out would otherwise be fitted as density
 RATIOS = np.geomspace(0.1, BEST_SIGNAL_TO_NOISE, 49)  # of signal to noise, among which the data choose
-DOUBT = 0.5 * (np.log(RATIOS / 7) / np.log(3)) ** 2  # against each, which decides where one trace cannot
+DOUBT = 0.5 * (np.log(RATIOS / 5) / np.log(3)) ** 2  # against each, which decides where one trace cannot
 GRAIN = 0.15  # in ln (Vs/Vp)^2; backgrounds this much alike share their factors
 
 
@@ -37,7 +38,7 @@ def _spikes(space: Space, angle: int) -> np.ndarray:
 class SingleInterface:
     """The linear model, for the solver that the full wave uses."""
 
-    extras, dimming = 0, None
+    extras, rare, dimming = 0, 0, None
 
     def __init__(self, space: Space, prior: LogPrior, logs: np.ndarray) -> None:
         self.space, self.prior, self.logarithms, self.ratio = space, prior, np.log(logs[:3]), ratio_at_tops(logs)
@@ -104,11 +105,10 @@ def gaussian_fit(
     ratio = ratio_at_tops(logs)
     typical = float(np.exp(GRAIN * np.round(np.log(ratio[space.frame.inside]).mean() / GRAIN)))
     data, options = space(traces - primaries(space, np.log(logs[:3]), ratio)), []
-    allowed = (
-        DOUBT
-        if signal_to_noise is None
-        else np.where(np.arange(RATIOS.size) == np.abs(np.log(RATIOS / signal_to_noise)).argmin(), 0, np.inf)
-    )
+    allowed = np.where(RATIOS < 1.01 * BEST_RATIO, DOUBT, np.inf)
+    if signal_to_noise is not None:
+        gaps = np.abs(np.log(RATIOS / signal_to_noise))
+        allowed = np.where(gaps == gaps.min(), 0, np.inf)
     for factors in _factors(space, typical):
         whitened = data * factors.weights
         modes = factors.data @ whitened

@@ -20,6 +20,7 @@ MARGIN = 1.25  # periods of rock above and below the window, whose reflections r
 CELLS = 10  # unknowns to a period, at the least, if the sampling allows
 FEWEST_SAMPLES = 8  # of a live trace
 BEST_SIGNAL_TO_NOISE = 100.0  # no model of flat layers on a grid is better than this
+FIRST_SIGNAL_TO_NOISE = 4.0
 ANGLE_WEIGHT = 20.0  # coefficients' worth of belief that all angles are equally noisy
 
 
@@ -166,18 +167,22 @@ space_of = lru_cache(maxsize=4)(Space)
 
 
 class Noise:
-    """The variance of each coefficient, learnt from residuals. A given `signal_to_noise` fixes its level only."""
+    """The variance of each coefficient, learnt from residuals, up to the `best` ratio that the model can claim.
 
-    def __init__(self, space: Space, traces: np.ndarray, signal_to_noise: float | None, start: float) -> None:
+    A given `signal_to_noise` fixes its level only.
+    """
+
+    def __init__(self, space: Space, traces: np.ndarray, signal_to_noise: float | None, best: float) -> None:
         self.space, self.fixed = space, signal_to_noise is not None
+        self.floor = 0.5 / (BEST_SIGNAL_TO_NOISE if self.fixed else best) ** 2
         # In these units the two strengths add up to the noise's share of the data's power.
         self.colours = space.colours * np.sum(traces**2) / space.live.sum() / space.colours[0].mean()
-        self.share = 1 / (1 + (signal_to_noise or start) ** 2)
+        self.share = 1 / (1 + (signal_to_noise or FIRST_SIGNAL_TO_NOISE) ** 2)
         self.strengths, self.angles = self.share * np.array([0.5, 0.5]), np.ones(space.rows.size)
 
     @property
     def variance(self) -> np.ndarray:
-        return (self.strengths + 0.5 / BEST_SIGNAL_TO_NOISE**2) @ self.colours * self.angles[self.space.trace]
+        return (self.strengths + self.floor) @ self.colours * self.angles[self.space.trace]
 
     def learn(self, residual: np.ndarray, leverage: np.ndarray) -> None:
         """MacKay's update. `leverage` is the share of each coefficient's noise that the fit has taken up."""

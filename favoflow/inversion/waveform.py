@@ -7,15 +7,15 @@ import numpy as np
 
 from favoflow.inversion import single_interface
 from favoflow.inversion.full_wave import FullWave, changed_logs, source_spectrum
-from favoflow.inversion.gauss_newton import solve
+from favoflow.inversion.gauss_newton import Solver
 from favoflow.inversion.log_prior import LogPrior
-from favoflow.inversion.trace_space import Frame, Noise, Space, live_samples, space_of
+from favoflow.inversion.trace_space import BEST_SIGNAL_TO_NOISE, Frame, Noise, Space, live_samples, space_of
 
 ELASTIC = ("vp", "vs", "density")
 STRONGEST = 0.6  # RMS of the traces over the norm of the wavelet, which for a wavelet of the right scale is under 0.2
 FEWEST_COEFFICIENTS = 6
-FIRST_SIGNAL_TO_NOISE = 4.0
-ROUNDS = {"blocky": 8, "gaussian": 4}  # steps after which the noise and the prior are learnt anew
+TAILS = {"blocky": 1.0, "gaussian": None}
+ROUNDS = {"blocky": 7, "gaussian": 4}  # steps after which the noise and the prior are learnt anew
 
 
 class Problem(NamedTuple):
@@ -79,10 +79,10 @@ class Windowed:
         result[at[kept]] = values[self.frame.inside][kept]
         return result
 
-    def prior(self, problem: Problem, step: float, blocky: bool) -> LogPrior:
+    def prior(self, problem: Problem, step: float, tails: float | None) -> LogPrior:
         frame, ratio = self.frame, float(np.mean(problem.logs[1] / problem.logs[0]) ** 2)
         return LogPrior(
-            frame.cells, frame.cell * frame.interval, problem.space.angles, ratio, step * frame.cell**0.5, blocky
+            frame.cells, frame.cell * frame.interval, problem.space.angles, ratio, step * frame.cell**0.5, tails
         )
 
     def strength(self, problem: Problem) -> float:
@@ -108,13 +108,16 @@ class ElasticInversion(Windowed):
             logarithms, ratio = np.log(logs[:3]), single_interface.ratio_at_tops(logs)
             before, after = (single_interface.primaries(space, logarithms + each, ratio) for each in (0, change))
             return change, errors, before, after, True
-        prior, model = self.prior(problem, 1.5 * self.strength(problem), self.prior_name == "blocky"), None
+        prior, model = self.prior(problem, 1.5 * self.strength(problem), TAILS[self.prior_name]), None
+        if prior.tails is not None:
+            prior.flatten(logs)
         if self.full_wave:
             source = source_spectrum(self.frame, self.reference, *problem.passage)[space.rows]
             model = FullWave(space, prior, logs, source, self.reference)
+        best = BEST_SIGNAL_TO_NOISE if self.full_wave else single_interface.BEST_RATIO
         chosen = model or single_interface.SingleInterface(space, prior, logs)
-        noise, start = Noise(space, traces, self.signal_to_noise, FIRST_SIGNAL_TO_NOISE), np.zeros(prior.size)
-        fit = solve(chosen, space, traces, prior, noise, start, ROUNDS[self.prior_name], self.iterations)
+        noise, start = Noise(space, traces, self.signal_to_noise, best), np.zeros(prior.size)
+        fit = Solver(chosen, space, traces, prior, noise)(start, ROUNDS[self.prior_name], self.iterations)
         change = prior.directions @ fit.unknowns.reshape(prior.parts, -1)
         errors = np.repeat(prior.errors(fit.root), self.frame.cell, axis=1)
         return change, errors, chosen.traces(start), fit.traces, fit.converged

@@ -33,7 +33,6 @@ from favoflow.physics.layered import (
     _compiled,
     _delay,
     _get,
-    _inline,
     _move_up,
     _plane_wave_step,
     _put,
@@ -182,9 +181,9 @@ def _sweeps(
     summed: bool,
     result: np.ndarray,
 ) -> None:
-    """Fill `result` (angle, mix, layer, frequency) for the lowest layers; if `summed`, over angle and frequency."""
+    """Fill `result` (angle, mix, layer, frequency); if `summed`, sum over angle and frequency."""
     layers, count = vp.shape
-    density, thickness, skipped = rocks[2], rocks[5], layers - result.shape[2]
+    density, thickness = rocks[2], rocks[5]
     shared, states = np.zeros((layers, (S_PHASE + 1) * ROW)), np.zeros((layers, (S_VERTICAL + 1) * ROW))
     sums, work, law, mixed = np.zeros((layers, 4 * ROW)), np.zeros((TOP + 1) * ROW), np.zeros(ROW), np.zeros(ROW)
     for first in range(0, count, LANES):
@@ -228,10 +227,10 @@ def _sweeps(
                 _add(sums[layer, 3 * ROW :], work[(BELOW - 1) * ROW : BELOW * ROW], keep)
                 _add(sums[layer + 1], work[BELOW * ROW : TOP * ROW], keep)
             _add(sums[0], work[TOP * ROW :], 1.0)
-            for layer in range(layers - skipped if angle == sines.size - 1 or not summed else 0):
-                losses = rocks[3, skipped + layer], rocks[4, skipped + layer]
+            for layer in range(layers if angle == sines.size - 1 or not summed else 0):
+                losses = rocks[3, layer], rocks[4, layer]
                 for mix in range(len(mixes)):
-                    _combine(sums[skipped + layer], law, losses, mixes[mix], mixed)
+                    _combine(sums[layer], law, losses, mixes[mix], mixed)
                     if summed:
                         result[0, mix, layer, 0] += mixed[:LANES].sum()
                     else:
@@ -273,9 +272,9 @@ class Stack(NamedTuple):
         density, thickness = self.rocks[2], self.rocks[5]
         return layered.layered_response(vp, vs, density, thickness, self.angles, self.frequencies, self.geometry)
 
-    def _derivatives(self, weights: np.ndarray, mixes: np.ndarray, summed: bool, first: int) -> np.ndarray:
+    def _derivatives(self, weights: np.ndarray, mixes: np.ndarray, summed: bool) -> np.ndarray:
         angles, frequencies = (1, 1) if summed else (self.angles.size, self.frequencies.size)
-        result = np.zeros((angles, len(mixes), self.rocks.shape[1] - first, frequencies), complex)
+        result = np.zeros((angles, len(mixes), self.rocks.shape[1], frequencies), complex)
         _sweeps(
             *self._velocities(),
             np.array(self.rocks, float, order="C"),
@@ -290,14 +289,14 @@ class Stack(NamedTuple):
         )
         return result
 
-    def jacobian(self, weights: np.ndarray, mixes: np.ndarray, first: int = 0) -> np.ndarray:
-        """Derivatives (angle, mix, layer, frequency) of `weights` * response, for the layers from `first` on.
+    def jacobian(self, weights: np.ndarray, mixes: np.ndarray) -> np.ndarray:
+        """Derivatives (angle, mix, layer, frequency) of `weights` * response.
 
         Each row of `mixes` is a direction in (ln Vp, ln Vs, ln density, 1/Qp, 1/Qs, ln thickness). The identity gives
         the plain derivatives; (1, 0, 0, 0, 0, 1) is that by ln Vp for a layer whose two-way time is fixed.
         """
-        return self._derivatives(weights, mixes, False, first)
+        return self._derivatives(weights, mixes, False)
 
-    def gradient(self, weights: np.ndarray, mixes: np.ndarray, first: int = 0) -> np.ndarray:
+    def gradient(self, weights: np.ndarray, mixes: np.ndarray) -> np.ndarray:
         """The adjoint: derivatives (mix, layer) of Re sum(`weights` * response), with no Jacobian ever stored."""
-        return self._derivatives(weights, mixes, True, first)[0, :, :, 0].real
+        return self._derivatives(weights, mixes, True)[0, :, :, 0].real

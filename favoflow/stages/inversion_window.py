@@ -100,7 +100,7 @@ def wavelet_origin(wavelet: xr.DataArray, logs: xr.Dataset, gathers: xr.DataArra
 def log_inputs(
     logs: xr.Dataset, gathers: xr.DataArray, place: Place, frame: Frame, origin: float | None, owner: str
 ) -> tuple[int, dict[str, xr.DataArray]]:
-    """The kernels' inputs, and the sample at which their logs start. They reach to the wavelet's `origin` if they can."""
+    """The kernels' inputs, and the sample at which their logs start. They reach the wavelet's `origin` if they can."""
     start, interval = float(gathers["time"][0]), frame.interval
     first, last = place.reach[0], place.reach[-1]
     if "time" in logs.dims:
@@ -150,5 +150,4 @@ def map_window(
     seconds: float,
 ) -> xr.Dataset:
     times = gathers["time"].variable.to_base_variable()[place.reach.start : place.reach.stop]
-    result = map_each_gather(kernel, gathers, ("angle", "time"), inputs, outputs, stage, seconds, {"time": times})
-    return result
+    return map_each_gather(kernel, gathers, ("angle", "time"), inputs, outputs, stage, seconds, {"time": times})

@@ -27,7 +27,7 @@ from favoflow.stages.wavelets import (
     reference_coordinate,
 )
 
-BAND = 0.5  # the reach of a band on either side of its key frequency, over the wavelet's peak frequency
+BAND = 2.5  # the default width of a band, over the wavelet's peak frequency; loss shows best at the band's ends
 OUTPUTS = {
     "velocity_dispersion": Output(("time",), "m/s/Hz", "dVp/df"),
     "velocity_dispersion_error": Output(("time",), "m/s/Hz", "error of dVp/df"),
@@ -70,6 +70,7 @@ def invert_nonlinear(
     horizon: HorizonOption | None = None,
     frequencies: Frequencies | None = None,
     reference_frequency: Hertz | None = None,
+    band_width: Hertz | None = None,
     wavelet_time: Seconds | None = None,
     balancing: Balancing | None = None,
     balance_window: Window | None = None,
@@ -124,7 +125,8 @@ def invert_nonlinear(
     reference = reference_frequency or float(logs.coords.get("reference_frequency", frame.peak))
     check_nyquist([*frequencies, reference], interval)
     check_band(frequencies, frame.wavelets, interval, "wavelet's")
-    bands = tuple((key - BAND * frame.peak, key + BAND * frame.peak) for key in frequencies)
+    band_width = band_width or BAND * frame.peak
+    bands = tuple((key - band_width / 2, key + band_width / 2) for key in frequencies)
     frame = dataclasses.replace(frame, bands=bands)
     if wavelet_time is None and has_scale(wavelet):
         passed_on = "wavelet_time" in logs.coords and "reference_time" not in wavelet.attrs
@@ -157,10 +159,11 @@ def invert_nonlinear(
         names=tuple(outputs),
     )
     result = shared.map_window(
-        kernel, traces, place, inputs, outputs, "invert_nonlinear", shared.cost(frame, ROUNDS + 2)
+        kernel, traces, place, inputs, outputs, "invert_nonlinear", shared.cost(frame, ROUNDS[refit] + 2)
     )
     result.coords["reference_frequency"] = reference_coordinate(reference)
     options |= {"wavelet": wavelet, "window": window, "frequencies": frequencies, "reference_frequency": reference}
     options |= {"wavelet_time": wavelet_time, "balancing": balancing, "shear": shear, "refit": refit}
+    options |= {"band_width": band_width}
     result.attrs = {"frequencies": frequencies, **provenance(gathers, "invert_nonlinear", **options)}
     return result
