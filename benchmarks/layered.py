@@ -19,14 +19,13 @@ def velocities(model):
     return [model[v].values[:, None] * (1 + factor / model[q].values[:, None]) for v, q in (("vp", "qp"), ("vs", "qs"))]
 
 
-def tuned_numpy(model, geometry):
+def tuned_recursion(vp, vs, density, thickness, angles, frequencies, geometry):
     """The kernel's own shortened algebra, written out element by element: as fast as NumPy gets."""
-    vp, vs = velocities(model)
-    density, thickness, sines = model.density.values, model.thickness.values, np.sin(np.radians(ANGLES))[:, None]
+    sines = np.sin(np.radians(angles))[:, None]
     pp = ps = sp = ss = 0
-    for above in range(LAYERS - 2, -1, -1):
+    for above in range(len(vp) - 2, -1, -1):
         below, p = above + 1, sines / vp[above if geometry == "angle" else 0]
-        if geometry == "angle" or below == LAYERS - 1:
+        if geometry == "angle" or below == len(vp) - 1:
             qp, qs = vertical(vp[below], p), vertical(vs[below], p)
         qp1 = np.sqrt(1 - sines**2) / vp[above] if geometry == "angle" else vertical(vp[above], p)
         qs1 = vertical(vs[above], p)
@@ -39,12 +38,17 @@ def tuned_numpy(model, geometry):
             waves.append((sums[0] + gaps[0], sums[1] + gaps[1], sums[0] - gaps[0], sums[1] - gaps[1]))
         (pd1, sd1, pu1, su1), (pd2, sd2, pu2, su2) = waves
         slownesses = (1 / vp[above], 1 / vs[above]) if geometry == "angle" else (qp1, qs1)
-        ep, es = (np.exp(-2j * np.pi * FREQUENCIES * thickness[above] * q) for q in slownesses)
+        ep, es = (np.exp(-2j * np.pi * frequencies * thickness[above] * q) for q in slownesses)
         inverse = 1 / (pd1 * sd2 - pd2 * sd1)
         pp, ps = (pu1 * sd2 - pu2 * sd1) * inverse * (ep * ep), (pu2 * pd1 - pu1 * pd2) * inverse * (ep * es)
         sp, ss = (su1 * sd2 - su2 * sd1) * inverse * (ep * es), (su2 * pd1 - su1 * pd2) * inverse * (es * es)
         qp, qs = qp1, qs1
     return pp
+
+
+def tuned_numpy(model, geometry):
+    layers = *velocities(model), model.density.values, model.thickness.values
+    return tuned_recursion(*layers, ANGLES, FREQUENCIES, geometry)
 
 
 def kennett_numpy(model, geometry):

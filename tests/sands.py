@@ -50,6 +50,7 @@ def draw(
     noise="wavelet",
     thickness=(10, 60),
     ranges=RANGES,
+    loss=(0.03, 0.08),
     change=None,
 ):
     """Gathers on one inline, and the truth on `crossline`. `change(layers, generator)` may alter each model."""
@@ -57,8 +58,8 @@ def draw(
     gathers, truths = [], []
     for index in range(count):
         generator = np.random.default_rng([seed, index])
-        sand, loss = dict(zip(ELASTIC, generator.uniform(*ranges), strict=True)), generator.uniform(0.03, 0.08)
-        sand |= {"thickness": generator.uniform(*thickness), "qp": 1 / loss if index % 2 else np.inf}
+        sand, q = dict(zip(ELASTIC, generator.uniform(*ranges), strict=True)), 1 / generator.uniform(*loss)
+        sand |= {"thickness": generator.uniform(*thickness), "qp": q if index % 2 else np.inf}
         layers = [*MODEL[:2], sand, MODEL[3]]
         layers = change(layers, generator) if change else layers
         rock = ff.layer_velocities(layers, [30]).isel(layer=2, frequency=0)
@@ -79,6 +80,13 @@ def draw(
     columns = zip(("inverse_qp", "thickness", *ELASTIC), np.transpose(truths), strict=True)
     truth = xr.Dataset({name: ("crossline", values) for name, values in columns}, {"crossline": survey["crossline"]})
     return survey, truth
+
+
+def reference(folder):
+    """The gathers and the truth of a set that an independent solver made."""
+    table = np.genfromtxt(folder / "truth.csv", delimiter=",", names=True)
+    truth = xr.Dataset({name: ("crossline", table[name]) for name in table.dtype.names})
+    return ff.open_gathers(folder / "gathers.sgy").compute(), truth
 
 
 def auc(scores, lossy):

@@ -11,11 +11,13 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
+from favoflow.inversion.small_matrices import inverse_roots
+
 # What is assumed until the data say otherwise, and the number of coefficients that each assumption is worth.
 USUAL_CONTRASTS = np.array([[1.0, 0.5, 0.2], [0.5, 1.5, 0.2], [0.2, 0.2, 0.6]])
 CONTRAST_WEIGHT, ANGLE_WEIGHT = 4.0, 20.0
 # ln S = a + b u + c u^2 with u = ln(f / reference): means and standard deviations. Rocks' reflectivity is blue.
-USUAL_SPECTRUM, SPECTRUM_SPREAD = np.array([0.0, 1.2, -0.1]), np.array([np.inf, 0.6, 0.15])
+USUAL_SPECTRUM, SPECTRUM_PRECISION = np.array([0.0, 1.2, -0.1]), np.array([np.inf, 0.6, 0.15]) ** -2
 BED = 9.0  # m; the beds by which layering is measured
 RELAXATION = 0.7  # noise and clutter can stand in for each other, so whole steps in both would overshoot
 
@@ -185,23 +187,21 @@ class Clutter:
 
         Rows after the first say what the fit may have absorbed: they are a root of its prediction's covariance.
         """
-        count = residual.shape[-1]
-        metric, kinds = self.weights.T @ self.weights, self.kinds.reshape(2, -1)
+        count, metric, kinds = residual.shape[-1], (self.weights.T @ self.weights).ravel(), self.kinds.reshape(2, -1)
+        usual = USUAL_CONTRASTS * CONTRAST_WEIGHT / (count * (USUAL_CONTRASTS.ravel() @ metric))
         for _ in range(rounds):
-            (found, share), score, second = _moments(self.whiten(residual), *self.parts)
-            rate = (self.factors / self.noise).ravel()
-            ratio = (kinds @ (rate * found.ravel())) / np.maximum(kinds @ (rate * share.ravel()), 1e-300)
-            self.levels = np.maximum(self.levels * ratio**RELAXATION, self.floors)
-            factors = (self.factors[:, 0] * found.sum(axis=1) + ANGLE_WEIGHT * found.sum() / share.sum()) / (
-                share.sum(axis=1) + ANGLE_WEIGHT
+            power, score, second = _moments(self.whiten(residual), *self.parts)
+            found, expected = (power * (self.factors / self.noise)).reshape(2, -1) @ kinds.T
+            self.levels = np.maximum(self.levels * (found / np.maximum(expected, 1e-300)) ** RELAXATION, self.floors)
+            found, expected = power.sum(axis=2)
+            factors = (self.factors[:, 0] * found + ANGLE_WEIGHT * found.sum() / expected.sum()) / (
+                expected + ANGLE_WEIGHT
             )
-            self.factors = factors[:, None] / math.exp(np.log(factors).mean())
-            information = 0.5 * (self.powers * score[1]) @ self.powers.T + np.diag(SPECTRUM_SPREAD**-2 + 0.1)
-            slope = 0.5 * self.powers @ score[0] + (USUAL_SPECTRUM - self.shape) / SPECTRUM_SPREAD**2
-            step = np.linalg.solve(information, slope)
-            self.shape = self.shape + step * RELAXATION / max(1.0, np.abs(step).max() / 1.5)
+            self.factors = factors[:, None] / math.exp(np.log(factors).sum() / factors.size)
+            root = inverse_roots(0.5 * (self.powers * score[1]) @ self.powers.T, SPECTRUM_PRECISION[None] + 0.1)[0]
+            step = root @ (0.5 * self.powers @ score[0] + (USUAL_SPECTRUM - self.shape) * SPECTRUM_PRECISION) @ root
+            self.shape = self.shape + step * (RELAXATION / max(1.0, np.abs(step).max() / 1.5))
             seen = self.root @ second @ self.root.T
-            usual = USUAL_CONTRASTS * np.sum(seen * metric) / np.sum(USUAL_CONTRASTS * metric)
-            contrasts = seen + usual * CONTRAST_WEIGHT / count
-            self.contrasts = contrasts * np.sum(self.contrasts * metric) / np.sum(contrasts * metric)
+            contrasts = seen + usual * (seen.ravel() @ metric)
+            self.contrasts = contrasts * ((self.contrasts.ravel() @ metric) / (contrasts.ravel() @ metric))
             self.__post_init__()

@@ -23,6 +23,7 @@ from favoflow.inversion.layer_unknowns import (
     Predictor,
     Unknowns,
 )
+from favoflow.inversion.small_matrices import inverse_roots
 from favoflow.physics.few_layers import INVERSE_QP, LOG_DENSITY, LOG_TIME, LOG_VP, LOG_VS, LOSS_SLOPE
 
 # For each fault: its probability, and the share of its spread that remains without it.
@@ -112,18 +113,24 @@ def _properties(values: np.ndarray, predictor: Predictor, reference: float) -> t
     return np.array([mean for mean, _ in pairs]), np.array([slope for _, slope in pairs])
 
 
-def _conditioned(found: Posterior, sets: Hypotheses) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each set of faults: its log evidence, its step (set, unknown), and a matrix (member, member) that says how
-    much it takes from the covariance.
+def _conditioned(found: Posterior, sets: Hypotheses) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """For each set of faults: its log evidence, its step (set, unknown) and a root of the members' covariance; and the
+    regression (unknown, member) of all unknowns on the members.
     """
     faults, own = (found.point.values + found.step)[sets.members], found.root[sets.members]
-    covariance, pulls = own @ own.T, sets.pulls - sets.precisions * faults
-    system = np.eye(faults.size) + sets.precisions[..., None] * covariance
-    inverse = np.linalg.inv(system)
-    moves = (inverse @ pulls[..., None])[..., 0]
-    fit = (sets.pulls + pulls) @ faults + (moves @ covariance * pulls).sum(axis=1) - np.linalg.slogdet(system)[1]
-    steps = found.step + moves @ own @ found.root.T
-    return found.log_evidence + sets.log_priors + 0.5 * fit, steps, inverse * sets.precisions[:, None]
+    wide = inverse_roots(own @ own.T, np.zeros((1, faults.size)))[0]
+    precision, pulls = wide.T @ wide, sets.pulls - sets.precisions * faults
+    roots, regression = inverse_roots(precision, sets.precisions), found.root @ own.T @ precision
+    white = roots @ pulls[..., None]
+    volume = np.log(roots.diagonal(axis1=1, axis2=2) * wide.diagonal()).sum(axis=1)
+    fit = 0.5 * ((sets.pulls + pulls) @ faults + np.square(white).sum(axis=(1, 2))) + volume
+    steps = found.step + (white.mT @ roots)[:, 0] @ regression.T
+    return found.log_evidence + sets.log_priors + fit, steps, roots, regression
+
+
+def _weights(evidence: np.ndarray) -> np.ndarray:
+    weights = np.exp(evidence - evidence.max())
+    return weights / weights.sum()
 
 
 def recentred(problem: Problem, found: Posterior, sets: Hypotheses) -> Posterior:
@@ -132,8 +139,8 @@ def recentred(problem: Problem, found: Posterior, sets: Hypotheses) -> Posterior
     With every fault allowed, the peak wanders along a curved valley, and a straight line back from there misses.
     """
     for _ in range(RECENTRINGS if sets.members.size else 0):
-        evidence, steps, _ = _conditioned(found, sets)
-        step = scipy.special.softmax(evidence) @ steps
+        evidence, steps, *_ = _conditioned(found, sets)
+        step = _weights(evidence) @ steps
         if np.abs(step).max() < NEAR:
             break
         found = problem.posterior(problem.at(np.clip(found.point.values + step, -BOUND, BOUND)))
@@ -144,12 +151,11 @@ def _under_each(
     found: Posterior, predictor: Predictor, sets: Hypotheses, reference: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each set of faults: its log evidence, and the means and variances of PROPERTIES."""
-    evidence, steps, taken = _conditioned(found, sets)
+    evidence, steps, roots, regression = _conditioned(found, sets)
     means, slopes = _properties(found.point.values, predictor, reference)
-    roots = slopes @ found.root
-    shared = roots @ found.root[sets.members].T
-    variances = np.square(roots).sum(axis=1) - (shared @ taken * shared).sum(axis=2)
-    return evidence, means + steps @ slopes.T, np.maximum(variances, 0)
+    apart = slopes @ (found.root - regression @ found.root[sets.members])
+    variances = np.square(apart).sum(axis=1) + np.square(roots @ (slopes @ regression).T).sum(axis=1)
+    return evidence, means + steps @ slopes.T, variances
 
 
 def estimates(
@@ -161,7 +167,7 @@ def estimates(
     """
     parts = zip(*(_under_each(each, predictor, sets, reference) for each in modes), strict=True)
     evidence, means, variances = map(np.concatenate, parts)
-    weights, variances = scipy.special.softmax(evidence / widening), variances * widening
+    weights, variances = _weights(evidence / widening), variances * widening
     mean = weights @ means
     error = np.sqrt(weights @ (variances + (means - mean) ** 2))
     result = dict(zip(PROPERTIES, mean, strict=True))

@@ -127,7 +127,7 @@ class LayerFit:
         """The peaks of the posterior, highest first, and the log odds of a reversed polarity."""
         problem.clutter.learn(problem.data[:, None], 3)
         first = scan(problem.data, problem.clutter, problem.predictor)[0][0]
-        found = [problem.settle(problem.posterior(problem.at(first)), 3)]
+        found = [problem.settle(problem.posterior(problem.at(first)), 2)]
         # With the clutter known, a second scan sees the rivals of that first peak.
         starts, reversal = scan(problem.data, problem.clutter, problem.predictor)
         for start in starts:
@@ -152,8 +152,10 @@ class LayerFit:
         problem, scan, basis = made
         modes, reversal = self.modes(problem, scan)
         checks, widening = check_fit(problem, modes[0], basis, self.interval, reversal)
-        least = max(each.log_evidence for each in modes) - UNLIKELY * widening
+        least = modes[0].log_evidence - UNLIKELY * widening
         peaks = [recentred(problem, each, self.hypotheses) for each in modes if each.log_evidence > least]
+        if not peaks:
+            return None
         result = estimates(peaks, problem.predictor, self.hypotheses, self.reference, self.threshold, widening)
         result["top_time"] += top
         clutter, power = problem.clutter, 1 / problem.white

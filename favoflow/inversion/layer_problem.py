@@ -1,14 +1,13 @@
 """Gauss-Newton steps on one window of data, in turns with learning its covariance."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from favoflow.inversion.clutter import Clutter
 from favoflow.inversion.layer_unknowns import Predictor
+from favoflow.inversion.small_matrices import inverse_roots
 
 BOUND = 5.0  # standard deviations of the prior
 SETTLED = 0.05  # a step that promises less log posterior than this ends the fit
@@ -49,20 +48,18 @@ class Problem:
     def posterior(self, point: Point) -> Posterior:
         white = self.clutter.whiten(point.rows).reshape(point.rows.shape[1], -1)
         products = white @ white.T
-        factor = np.linalg.cholesky(products[1:, 1:] + np.eye(point.values.size))
-        root = scipy.linalg.lapack.dtrtri(factor, lower=1)[0].T
+        root = inverse_roots(products[1:, 1:].copy(), np.ones((1, point.values.size)))[0].T
         pull = (products[0, 1:] + point.values) @ root
         cost, gain = 0.5 * (products[0, 0] + point.values @ point.values), 0.5 * pull @ pull
-        return Posterior(point, cost, -root @ pull, gain, root, gain - cost - np.log(factor.diagonal()).sum())
+        return Posterior(point, cost, -root @ pull, gain, root, gain - cost + np.log(root.diagonal()).sum())
 
     def advance(self, start: Posterior) -> Posterior | None:
         """A Gauss-Newton step, cut back until it does better; None if none does."""
         step = start.step / max(1.0, np.abs(start.step).max() / 2)
         for _ in range(6):
-            with suppress(np.linalg.LinAlgError):  # a wild step can make the response blow up
-                found = self.posterior(self.at(np.clip(start.point.values + step, -BOUND, BOUND)))
-                if found.cost < start.cost:
-                    return found
+            found = self.posterior(self.at(np.clip(start.point.values + step, -BOUND, BOUND)))
+            if found.log_evidence > -np.inf and found.cost < start.cost:  # a wild step can give NaN
+                return found
             step = step * 0.4
         return None
 
@@ -81,8 +78,10 @@ class Problem:
     def settle(self, found: Posterior, cycles: int) -> Posterior:
         """Take turns at the model and at the covariance."""
         for _ in range(cycles):
-            before = self.descend(found, 2)
+            before = self.descend(found, 2, 4 * SETTLED)
             found = self.learn(before, 2)
-            if found.gain < SETTLED and abs(found.cost - before.cost) < 0.005 * found.cost:
+            # A covariance that is right leaves a cost of about half the number of coefficients.
+            steady = found.cost > 0.3 * self.data.size and abs(found.cost - before.cost) < 0.02 * found.cost
+            if steady and found.gain < 4 * SETTLED:
                 break
         return found

@@ -103,18 +103,15 @@ class Predictor:
         coefficients[DELAY] += self.top - above.sum()
         coefficients[LOSS] -= self.held_path[0] + held * values[unknowns.overburden]
         factor = self.gain * np.exp((coefficients @ terms.reshape(len(terms), -1)).reshape(terms.shape[1:]))
+        found *= factor[:, None]
         if not derivatives:
-            return found * factor[:, None]
-        result = np.empty((self.angles.size, 1 + unknowns.count, self.frequencies.size), complex)
-        np.multiply(found, factor[:, None], out=result[:, : 1 + first])
-        slopes = result[:, 1 + first :]
-        np.multiply(terms.transpose(1, 0, 2), result[:, :1], out=slopes)
+            return found
+        slopes = terms.transpose(1, 0, 2) * found[:, :1]
         for layer in range(1, unknowns.target):
             if (index := unknowns.place.get((layer, LOG_TIME))) is not None:
-                result[:, 1 + index] -= directions[index, layer, LOG_TIME] * above[layer] * slopes[:, DELAY]
-        result[:, 1 + unknowns.overburden] -= held * slopes[:, LOSS]
-        slopes *= unknowns.terms[:, None]
-        return result
+                found[:, 1 + index] -= directions[index, layer, LOG_TIME] * above[layer] * slopes[:, DELAY]
+        found[:, 1 + unknowns.overburden] -= held * slopes[:, LOSS]
+        return np.concatenate([found, slopes * unknowns.terms[:, None]], axis=1)
 
     def __call__(self, values: np.ndarray, derivatives: bool = True) -> np.ndarray:
         """(angle, row, k): the coefficients, then their derivative by each unknown."""

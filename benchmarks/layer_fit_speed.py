@@ -1,0 +1,68 @@
+"""`fit_layer` on one core, beside the same fit by SciPy's least_squares on a NumPy forward model."""
+
+import timing  # isort: skip  (it limits threads before NumPy loads)
+
+import sys
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import scipy.optimize
+from layered import tuned_recursion
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+import favoflow as ff
+from favoflow.inversion.layer_problem import SETTLED, Problem
+from favoflow.physics import few_layers
+from tests import sands
+
+GATHERS, PEER_GATHERS, WAVELET = 200, 8, ff.ricker(30, 0.002)
+
+
+def numpy_responses(stack, _, angles, frequencies, law):
+    log_vp, log_vs, log_density, p_loss, s_loss, slope, log_time = stack.T[..., None]
+    vp = np.exp(log_vp) * (1 + law * p_loss + (law**2 + 0.25) * slope * np.pi / 2)
+    vs, thickness = np.exp(log_vs) * (1 + law * s_loss), np.exp(log_vp + log_time)[:, 0] / 2
+    return tuned_recursion(vp, vs, np.exp(log_density[:, 0]), thickness, angles, frequencies, "angle")[:, None]
+
+
+def own(gathers):
+    return ff.fit_layer(gathers, sands.MODEL, WAVELET)
+
+
+def peer(gathers, tuned):
+    """least_squares takes the place of the product's steps, with its own tolerances or, if `tuned`, with the product's
+    looser ones. The scan, the clutter and the errors remain the product's compiled code, which favours SciPy.
+    """
+
+    def descend(problem, found, steps, enough=SETTLED):
+        def residual(values):
+            rows = problem.predictor(values, False) - problem.data[:, None]
+            return np.append(problem.clutter.whiten(rows), values)
+
+        if found.gain < enough:
+            return found
+        limits = {"ftol": enough / found.cost, "max_nfev": steps + 1} if tuned else {}
+        with mock.patch.object(few_layers, "responses", numpy_responses):
+            best = scipy.optimize.least_squares(residual, found.point.values, **limits)
+        return problem.posterior(problem.at(best.x))
+
+    with mock.patch.object(Problem, "descend", descend):
+        return own(gathers)
+
+
+if __name__ == "__main__":
+    timing.use_one_core()
+    gathers = sands.draw(GATHERS, seed=2026)[0]
+    few = gathers.isel(crossline=slice(PEER_GATHERS))
+    contenders = {"own": lambda: own(gathers), "plain": lambda: peer(few, False), "tuned": lambda: peer(few, True)}
+    for name in ("plain", "tuned"):
+        ours, theirs = own(few), contenders[name]()
+        assert (abs(ours["inverse_qp"] - theirs["inverse_qp"]) < 0.3 * ours["inverse_qp_error"]).all()
+    times = timing.best_times(contenders, rounds=2)
+    rate, rates = GATHERS / times["own"], [PEER_GATHERS / times[name] for name in ("plain", "tuned")]
+    timing.print_table(
+        ["gathers/s", "target", "SciPy", "SciPy, loose tolerances", "ratio to SciPy", "ratio to loose", "target"],
+        [(f"{rate:.0f}", 50, *(f"{each:.2f}" for each in rates), *(f"{rate / each:.0f}" for each in rates), 30)],
+    )
