@@ -11,13 +11,15 @@ from favoflow.inversion.trace_space import Noise, Space
 LARGEST_STEP = 0.4  # in the logarithm of any log
 TOLERANCE = 0.01  # of the cost for each coefficient, which noise alone makes about 1
 SHORTER = (1.0, 0.5, 0.2, 0.05)  # fractions of a step that are tried
-RENEWED = (0, 1, 3, 6)  # steps of the learning at which the Jacobian is made; without extras it changes little
 SETTLED = 2  # steps before the rare extras are told apart
-RARE = 0.5, 0.15  # extras that are rare but large have Student's t prior: its degrees of freedom and squared scale
+RARE = 0.5, 0.15  # degrees of freedom and squared scale of Student's t, for extras that are seldom large
 
 
 class Model(Protocol):
-    """Unknowns are the prior's, and then `extras` that are likely to be of size 1. The first `rare` are mostly less."""
+    """Unknowns are the prior's, and then `extras` that are likely to be of size 1.
+
+    The first `rare` are mostly less, and large only if positive: a rock may have much loss, but no gain.
+    """
 
     extras: int
     rare: int
@@ -34,6 +36,10 @@ class Fit(NamedTuple):
     root: np.ndarray  # (unknown, unknown); its square is the posterior covariance
     traces: np.ndarray
     converged: bool
+
+
+def _root(factor: np.ndarray) -> np.ndarray:
+    return lapack.strtri(factor.astype(np.float32), lower=True, overwrite_c=True)[0].T
 
 
 class Solver:
@@ -85,7 +91,9 @@ class Solver:
         size, count = self.prior.size, self.model.rare if settled else 0
         self.prior.learn(unknowns[:size], root[:size])
         seen = np.maximum(1 - np.square(root[size : size + count]).sum(axis=1) / self.variances[:count], 0)
-        self.variances[:count] = (unknowns[size : size + count] ** 2 + RARE[0] * RARE[1]) / (seen + RARE[0])
+        values = unknowns[size : size + count]
+        variances = (values**2 + RARE[0] * RARE[1]) / (seen + RARE[0])
+        self.variances[:count] = np.where(values > 0, variances, np.minimum(variances, RARE[1]))
 
     def _along(self, unknowns: np.ndarray, traces: np.ndarray, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first point along a step that lowers the cost, and its traces; failing that, where it began."""
@@ -102,12 +110,12 @@ class Solver:
         traces, converged = self.model.traces(unknowns), False
         for iteration in range(iterations):
             learning = iteration < rounds
-            if renewed := iteration in RENEWED or not learning or self.model.extras:
-                self._linearise(unknowns)
+            self._linearise(unknowns)
             factor = self._factor()
             if learning:
-                root = lapack.strtri(factor.astype(np.float32), lower=True, overwrite_c=True)[0].T
-                leverage = self._leverage(root) if renewed else leverage  # noqa: F821
+                root = _root(factor)
+                if iteration < SETTLED or iteration % 2:  # it changes slowly
+                    leverage = self._leverage(root)
             descent = self.jacobian @ ((self.data - self.space(traces)) * self.weights) - self._pull(unknowns)
             descent[self.prior.size :] -= self.tilt
             step, before = lapack.dpotrs(factor, descent, lower=True)[0], unknowns
@@ -120,5 +128,4 @@ class Solver:
         if self.model.rare:  # that nothing was found there does not show that nothing is there
             self.variances = np.maximum(self.variances, 1)
             factor = self._factor()
-        root = lapack.strtri(factor.astype(np.float32), lower=True, overwrite_c=True)[0].T
-        return Fit(unknowns, root, traces, bool(converged))
+        return Fit(unknowns, _root(factor), traces, bool(converged))

@@ -16,6 +16,7 @@ COVARIANCE = np.outer(SPREADS, SPREADS) * np.array([[1, 0.7, 0.4], [0.7, 1, 0.25
 COVARIANCE_WEIGHT = 50.0  # boundaries' worth of belief in COVARIANCE
 CORNER = 4.5  # Hz; above this the background says little
 SMOOTH = 20.0  # Hz; what a background holds above this is taken for true detail
+LARGEST_SPREAD = 0.08  # of one step in ln Vp; with more, a wild bed would explain whatever the model lacks
 SMALLEST_STEP = 1e-5
 
 
@@ -118,7 +119,7 @@ class LogPrior:
         change = float(np.clip(change, 0.01, 100))
         self.typical = max(self.typical * change, SMALLEST_STEP**2)
         if self.tails is not None:
-            self.variances = (power + self.tails * self.typical) / (seen + self.tails)
+            self.variances = np.minimum((power + self.tails * self.typical) / (seen + self.tails), LARGEST_SPREAD**2)
             self.typical = 1 / np.mean(1 / self.variances)
         else:
             self.variances[:] = self.typical

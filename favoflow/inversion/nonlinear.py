@@ -39,7 +39,7 @@ class NonlinearInversion(Windowed):
 
     def _losses(self) -> tuple[np.ndarray, ...]:
         """Bumps (layer, any) of which the changes in 1/Qp and 1/Qs are made, each as large as it is likely to be."""
-        periods, bases = np.arange(self.frame.layers) * self.frame.interval * self.frame.peak, []
+        periods, bases = np.arange(self.frame.layers) * self.frame.interval * self.frame.dominant, []
         for widths in WIDTHS[: 1 + self.shear]:
             bumps = []
             for width in widths:
@@ -53,11 +53,11 @@ class NonlinearInversion(Windowed):
 
     def _filters(self, problem: Problem) -> np.ndarray:
         """Likely errors in the logarithm of the wavelet's spectrum: scale, phase, delay and the overburden's loss."""
-        frequencies, peak = self.frame.frequencies, self.frame.peak
+        frequencies, dominant = self.frame.frequencies, self.frame.dominant
         turn, flat = 2j * np.pi * frequencies, np.ones(frequencies.size)
-        loss = np.hypot(LOSS_ERROR[0] / peak, LOSS_ERROR[1] * np.prod(problem.passage))
+        loss = np.hypot(LOSS_ERROR[0] / dominant, LOSS_ERROR[1] * np.prod(problem.passage))
         dimming = loss * turn * constant_q_shape(frequencies, self.reference)
-        return np.array([SCALE_ERROR * flat, 1j * PHASE_ERROR * flat, DELAY_ERROR / peak * turn, dimming])
+        return np.array([SCALE_ERROR * flat, 1j * PHASE_ERROR * flat, DELAY_ERROR / dominant * turn, dimming])
 
     def _balanced(self, problem: Problem, model: FullWave, start: np.ndarray) -> bool:
         """Li's eq. 16: give the synthetic the data's RMS at each key frequency and angle, by changing the wavelet."""

@@ -11,13 +11,15 @@ import scipy.fft
 
 from favoflow.inversion.window_basis import usable_band
 from favoflow.physics.layered import LANES
+from favoflow.spectral.estimation import relative_spectrum
 from favoflow.spectral.mutes import live_spans
 
 FLOOR = 0.01  # of the wavelet's peak amplitude, where the band ends
 DAMPING = 0.03  # of what wraps around, through an imaginary part of the frequencies
-ROLL_OFF = 1.05, 1.2  # modelled frequencies fade out between these multiples of the band's top
-MARGIN = 1.25  # periods of rock above and below the window, whose reflections reach into it
-CELLS = 10  # unknowns to a period, at the least, if the sampling allows
+ROLL_OFF = 1.1  # modelled frequencies fade out from the band's top to this multiple of it
+TRIM = 0.1  # the band may lose this share if that saves a block of the kernel's frequencies
+MARGIN = 1.3  # periods of rock above and below the window, whose reflections reach into it
+CELLS = 3.5  # unknowns to a period of the band's top, at the least, if the sampling allows
 FEWEST_SAMPLES = 8  # of a live trace
 BEST_SIGNAL_TO_NOISE = 100.0  # no model of flat layers on a grid is better than this
 FIRST_SIGNAL_TO_NOISE = 4.0
@@ -32,21 +34,26 @@ class Frame:
     angles: tuple[float, ...]
     interval: float
     samples: int  # in the window
-    peak: float  # Hz
     bands: tuple[tuple[float, float], ...] = ((0.0, np.inf),)  # Hz; only these are fitted
 
     @property
     def wavelets(self) -> np.ndarray:
         return np.frombuffer(self.wavelet_bytes).reshape(len(self.angles), -1)
 
+    @cached_property
+    def dominant(self) -> float:
+        """The mean frequency (Hz), whose periods measure time. The peak of a tied wavelet may be any bump."""
+        frequencies, amplitudes = relative_spectrum(self.wavelets, self.interval)
+        return max(1.0, float(np.average(frequencies, weights=np.square(amplitudes).sum(axis=0))))
+
     @property
     def margin(self) -> int:
-        return int(np.ceil(MARGIN / (self.peak * self.interval)))
+        return int(np.ceil(MARGIN / (self.dominant * self.interval)))
 
     @property
     def cell(self) -> int:
         """Layers to each unknown."""
-        return max(1, int(1 / (CELLS * self.peak * self.interval)))
+        return max(1, int(1 / (CELLS * self.whole_band[1] * self.interval)))
 
     @property
     def cells(self) -> int:
@@ -62,24 +69,31 @@ class Frame:
         return slice(self.margin, self.margin + self.samples)
 
     @cached_property
-    def band(self) -> tuple[float, float]:
+    def whole_band(self) -> tuple[float, float]:
         return usable_band(self.wavelets, self.interval, FLOOR)
 
     @cached_property
     def frequencies(self) -> np.ndarray:
         """Complex, evenly spaced and clear of 0 Hz."""
-        highest = min(ROLL_OFF[1] * self.band[1], 0.5 / self.interval)
+        highest = min(ROLL_OFF * self.whole_band[1], 0.5 / self.interval)
         # A wavelet's early half wraps to the period's end, where undoing the damping would magnify it.
-        period = (self.layers + self.wavelets.shape[-1] // 2) * self.interval
-        count = LANES * int(np.ceil(highest * period / LANES))
-        return (np.arange(count) + 0.5 + 1j * np.log(DAMPING) / (2 * np.pi)) * highest / count
+        size = np.abs(self.wavelets).max(axis=0)
+        early = size.size // 2 - np.argmax(size > 1e-4 * size.max())
+        period = (self.inside.stop + max(early, self.margin)) * self.interval
+        count = LANES * int(np.ceil((1 - TRIM) * highest * period / LANES))
+        return (np.arange(count) + 0.5 + 1j * np.log(DAMPING) / (2 * np.pi)) * min(highest / count, 1 / period)
+
+    @cached_property
+    def band(self) -> tuple[float, float]:
+        """What is fitted (Hz)."""
+        return self.whole_band[0], min(self.whole_band[1], self.frequencies[-1].real / ROLL_OFF)
 
 
 @lru_cache(maxsize=4)
 def synthesis(frame: Frame) -> np.ndarray:
     """The matrix from a spectrum at the top of layer 0, as real and imaginary parts in turn, to the window's trace."""
     frequencies, times = frame.frequencies, np.arange(frame.layers)[frame.inside] * frame.interval
-    fade = np.cos(np.pi / 2 * np.interp(frequencies.real / frame.band[1], ROLL_OFF, (0, 1))) ** 2
+    fade = np.cos(np.pi / 2 * np.interp(frequencies.real / frame.band[1], (1, ROLL_OFF), (0, 1))) ** 2
     waves = np.exp(2j * np.pi * np.outer(frequencies, times)) * (
         4 * frequencies[0].real * frame.interval * fade[:, None]
     )

@@ -16,7 +16,6 @@ from favoflow.stages.backgrounds import ELASTIC, QUALITIES, background_on
 from favoflow.stages.gatherwise import Output, map_each_gather
 from favoflow.stages.horizons import horizon_on
 from favoflow.stages.labels import check_times, fit_angles, on_lines, select_window
-from favoflow.stages.layer_fit import peak_frequency
 from favoflow.stages.maps import check_window
 from favoflow.stages.wavelets import wavelet_samples
 
@@ -71,8 +70,8 @@ def window_place(
 def make_frame(gathers: xr.DataArray, wavelet: xr.DataArray, interval: float, samples: int) -> Frame:
     wavelets = np.ascontiguousarray(wavelet_samples(wavelet, gathers, interval), float)
     angles = tuple(gathers["angle"].values.astype(float).tolist())
-    frame = Frame(wavelets.tobytes(), angles, interval, samples, peak_frequency(wavelets, interval))
-    if samples * interval * frame.peak < FEWEST_PERIODS:
+    frame = Frame(wavelets.tobytes(), angles, interval, samples)
+    if samples * interval * frame.dominant < FEWEST_PERIODS:
         raise FavoflowError(
             f"the window of {samples * interval:g} s is under {FEWEST_PERIODS:g} periods of the wavelet; widen it"
         )

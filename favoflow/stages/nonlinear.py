@@ -17,6 +17,7 @@ from favoflow.stages.backgrounds import BackgroundOption
 from favoflow.stages.gatherwise import Output
 from favoflow.stages.horizons import HorizonOption
 from favoflow.stages.labels import check_nyquist, check_times, check_traces
+from favoflow.stages.layer_fit import peak_frequency
 from favoflow.stages.options import Frequencies, checked
 from favoflow.stages.wavelets import (
     WaveletOption,
@@ -27,7 +28,7 @@ from favoflow.stages.wavelets import (
     reference_coordinate,
 )
 
-BAND = 2.5  # the default width of a band, over the wavelet's peak frequency; loss shows best at the band's ends
+BAND = 2.5  # the default width of a band, over the wavelet's mean frequency; loss shows best at the band's ends
 OUTPUTS = {
     "velocity_dispersion": Output(("time",), "m/s/Hz", "dVp/df"),
     "velocity_dispersion_error": Output(("time",), "m/s/Hz", "error of dVp/df"),
@@ -122,10 +123,12 @@ def invert_nonlinear(
     if frequencies is None:
         frequencies = estimation.key_frequencies(*estimation.relative_spectrum(frame.wavelets, interval))[0].tolist()
     frequencies = sorted(frequencies)
-    reference = reference_frequency or float(logs.coords.get("reference_frequency", frame.peak))
+    reference = reference_frequency or float(
+        logs.coords.get("reference_frequency", peak_frequency(frame.wavelets, interval))
+    )
     check_nyquist([*frequencies, reference], interval)
     check_band(frequencies, frame.wavelets, interval, "wavelet's")
-    band_width = band_width or BAND * frame.peak
+    band_width = band_width or round(BAND * frame.dominant, 1)
     bands = tuple((key - band_width / 2, key + band_width / 2) for key in frequencies)
     frame = dataclasses.replace(frame, bands=bands)
     if wavelet_time is None and has_scale(wavelet):

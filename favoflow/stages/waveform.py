@@ -13,6 +13,7 @@ from favoflow.stages.backgrounds import ELASTIC, QUALITIES, BackgroundOption
 from favoflow.stages.gatherwise import Output
 from favoflow.stages.horizons import HorizonOption
 from favoflow.stages.labels import check_nyquist, check_traces
+from favoflow.stages.layer_fit import peak_frequency
 from favoflow.stages.layers import PROPERTIES
 from favoflow.stages.options import checked
 from favoflow.stages.wavelets import WaveletOption, as_wavelet, has_scale, reference_coordinate
@@ -34,7 +35,8 @@ def _invert(stage: str, gathers: xr.DataArray, **options: Any) -> xr.Dataset:
         raise FavoflowError(f"{stage} needs a wavelet of true scale, which an estimate lacks; get one from tie_well")
     place = shared.window_place(traces, options["window"], options["horizon"], interval)
     frame = shared.make_frame(traces, wavelet, interval, place.samples)
-    reference, origin = options.get("reference_frequency") or frame.peak, options.get("wavelet_time")
+    reference = options.get("reference_frequency") or peak_frequency(frame.wavelets, interval)
+    origin = options.get("wavelet_time")
     check_nyquist([reference], interval)
     if full_wave:
         origin = shared.wavelet_origin(wavelet, background, traces, "the background") if origin is None else origin
