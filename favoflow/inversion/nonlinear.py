@@ -12,8 +12,7 @@ import scipy.fft
 
 from favoflow.inversion.full_wave import FullWave, source_spectrum
 from favoflow.inversion.gauss_newton import Solver
-from favoflow.inversion.trace_space import BEST_SIGNAL_TO_NOISE, Noise
-from favoflow.inversion.waveform import STRONGEST, Problem, Windowed
+from favoflow.inversion.windowed import FIRST_STEP, STRONGEST, Problem, Windowed
 from favoflow.physics.frechet import constant_q_shape
 from favoflow.physics.wells import smoothed
 
@@ -35,7 +34,6 @@ class NonlinearInversion(Windowed):
     shear: bool
     refit: bool
     loss_spread: float
-    names: tuple[str, ...]  # of the outputs
 
     def _losses(self) -> tuple[np.ndarray, ...]:
         """Bumps (layer, any) of which the changes in 1/Qp and 1/Qs are made, each as large as it is likely to be."""
@@ -55,7 +53,7 @@ class NonlinearInversion(Windowed):
         """Likely errors in the logarithm of the wavelet's spectrum: scale, phase, delay and the overburden's loss."""
         frequencies, dominant = self.frame.frequencies, self.frame.dominant
         turn, flat = 2j * np.pi * frequencies, np.ones(frequencies.size)
-        loss = np.hypot(LOSS_ERROR[0] / dominant, LOSS_ERROR[1] * np.prod(problem.passage))
+        loss = np.hypot(LOSS_ERROR[0] / dominant, LOSS_ERROR[1] * np.prod(self.passage(problem)))
         dimming = loss * turn * constant_q_shape(frequencies, self.reference)
         return np.array([SCALE_ERROR * flat, 1j * PHASE_ERROR * flat, DELAY_ERROR / dominant * turn, dimming])
 
@@ -79,27 +77,28 @@ class NonlinearInversion(Windowed):
             model.source = model.source * np.exp(gains)
         return True
 
-    def _fit(self, problem: Problem) -> dict[str, Any] | None:
+    def invert(self, problem: Problem) -> dict[str, Any] | None:
         frame, (space, traces, logs) = self.frame, problem[:3]
         known, prior = logs.copy(), self.prior(problem, 1.0, TAILS)
         if self.refit:
             known[:3] = np.exp([smoothed(log, TREND, frame.interval) for log in np.log(logs[:3])])
-        source, losses = source_spectrum(frame, self.reference, *problem.passage)[space.rows], self._losses()
+        source, losses = source_spectrum(frame, self.reference, *self.passage(problem))[space.rows], self._losses()
         given = FullWave(space, prior, logs, source, self.reference)
         if self.balance is not None and not self._balanced(problem, given, np.zeros(prior.size)):
             return None
         before = given.traces(np.zeros(prior.size))
         scale = np.abs(given.source).max() / np.abs(source).max()
-        if self.strength(problem) > STRONGEST * scale:
+        if problem.strength > STRONGEST * scale:
             return None
         doubt = 1.0 if self.refit else min(1.0, space.misfit(traces, before))
-        prior = self.prior(problem, max(1e-4, 1.5 * doubt * self.strength(problem) / scale), TAILS)
+        prior = self.prior(problem, max(1e-4, FIRST_STEP * doubt * problem.strength / scale), TAILS)
         model = FullWave(space, prior, known, given.source, self.reference, losses, self._filters(problem))
         if self.refit:
             prior.flatten(known)
         start = np.append(prior.unknowns(np.log(logs[:3] / known[:3])), np.zeros(model.extras))
-        noise = Noise(space, traces, self.signal_to_noise, BEST_SIGNAL_TO_NOISE)
-        fit = Solver(model, space, traces, prior, noise)(start, ROUNDS[self.refit], self.iterations)
+        fit = Solver(model, space, traces, prior, self.noise(problem, scale))(
+            start, ROUNDS[self.refit], self.iterations
+        )
 
         rocks, result = model.rocks(fit.unknowns), {}
         slopes = rocks[:2] / (np.pi * self.reference)
@@ -110,18 +109,5 @@ class NonlinearInversion(Windowed):
             if wave == 0:
                 result["excess_dispersion"] = slopes[0] * (rocks[3] - logs[3])
                 result["resolution"] = 1 - spread**2 / np.square(basis).sum(axis=1)
-        misfits = {"starting_misfit": space.misfit(traces, before), "misfit": space.misfit(traces, fit.traces)}
-        return (
-            {name: self.placed(each, problem.first) for name, each in result.items()}
-            | misfits
-            | {"converged": fit.converged}
-        )
-
-    def __call__(self, gather: np.ndarray, **inputs: np.ndarray) -> dict[str, Any] | None:
-        problem = self.problem(gather, **inputs)
-        if problem is None:
-            return None
-        try:
-            return self._fit(problem) or self.failure(self.names)
-        except np.linalg.LinAlgError:
-            return self.failure(self.names)
+        placed = dict(zip(result, self.placed(list(result.values()), problem.first), strict=True))
+        return placed | self.quality(problem, before, fit.traces, fit.converged)

@@ -9,23 +9,37 @@ import scipy.linalg
 from favoflow.inversion.log_prior import COVARIANCE, LogPrior, angle_weights, cosine_basis, precision_spectra
 from favoflow.inversion.trace_space import BEST_SIGNAL_TO_NOISE, Space, convolved
 
-WHITE_SHARES = (1.0, 0.1, 0.003)  # of the noise's power; the rest has the wavelet's spectrum
+WHITE_SHARES = (0.7, 0.01)  # of the noise's power; the rest has the wavelet's spectrum
 BEST_RATIO = 10.0  # of signal to noise; what the equation leaves out would otherwise be fitted as density
 RATIOS = np.geomspace(0.1, BEST_SIGNAL_TO_NOISE, 49)  # of signal to noise, among which the data choose
 DOUBT = 0.5 * (np.log(RATIOS / 5) / np.log(3)) ** 2  # against each, which decides where one trace cannot
 GRAIN = 0.15  # in ln (Vs/Vp)^2; backgrounds this much alike share their factors
 
 
-def primaries(space: Space, logarithms: np.ndarray, ratio: np.ndarray) -> np.ndarray:
-    """The live angles' traces, for logarithms (3, layer) of Vp, Vs and density and `ratio` = (Vs/Vp)^2 at each top."""
-    steps = np.diff(logarithms, axis=1, prepend=logarithms[:, :1])
-    reflectivity = np.einsum("apl,pl->al", angle_weights(space.angles, ratio), steps)
-    return convolved(reflectivity, space.frame.wavelets[space.rows])[:, space.frame.inside]
+class Primaries:
+    """The linear model about one background (3, layer), which sets Vs/Vp."""
+
+    def __init__(self, space: Space, logs_bytes: bytes) -> None:
+        logs = np.frombuffer(logs_bytes).reshape(3, -1)
+        self.space, self.wavelets = space, space.frame.wavelets[space.rows]
+        self.ratio = logs[1] / logs[0] * np.append(logs[1, 0] / logs[0, 0], logs[1, :-1] / logs[0, :-1])  # squared
+        self.weights = angle_weights(space.angles, self.ratio)
+        self.typical = float(np.exp(GRAIN * np.round(np.log(self.ratio[space.frame.inside]).mean() / GRAIN)))
+        self.start = self._traces(np.log(logs))
+
+    def _traces(self, logarithms: np.ndarray) -> np.ndarray:
+        reflectivity = np.zeros(self.weights.shape[::2])
+        reflectivity[:, 1:] = np.einsum("apl,pl->al", self.weights[..., 1:], logarithms[:, 1:] - logarithms[:, :-1])
+        return np.array([*map(np.convolve, reflectivity, self.wavelets)])[:, self.wavelets.shape[1] // 2 :][
+            :, self.space.frame.inside
+        ]
+
+    def __call__(self, change: np.ndarray) -> np.ndarray:
+        """The live angles' traces after a change (3, layer) in the logarithms."""
+        return self.start + self._traces(change)
 
 
-def ratio_at_tops(logs: np.ndarray) -> np.ndarray:
-    ratio = logs[1] / logs[0]
-    return ratio * np.append(ratio[0], ratio[:-1])
+primaries = lru_cache(maxsize=2)(Primaries)
 
 
 def _spikes(space: Space, angle: int) -> np.ndarray:
@@ -40,9 +54,9 @@ class SingleInterface:
 
     extras, rare, dimming = 0, 0, None
 
-    def __init__(self, space: Space, prior: LogPrior, logs: np.ndarray) -> None:
-        self.space, self.prior, self.logarithms, self.ratio = space, prior, np.log(logs[:3]), ratio_at_tops(logs)
-        weights = np.einsum("apl,pq->aql", angle_weights(space.angles, self.ratio), prior.directions)
+    def __init__(self, model: Primaries, prior: LogPrior) -> None:
+        self.model, self.prior, space = model, prior, model.space
+        weights = np.einsum("apl,pq->aql", model.weights, prior.directions)
         tops = slice(None, None, space.frame.cell)
         steps = np.concatenate(
             [each[:, tops, None] * _spikes(space, at)[tops] for at, each in enumerate(weights)], axis=2
@@ -51,7 +65,7 @@ class SingleInterface:
 
     def traces(self, unknowns: np.ndarray) -> np.ndarray:
         change = self.prior.directions @ unknowns.reshape(self.prior.parts, -1)
-        return primaries(self.space, self.logarithms + np.repeat(change, self.space.frame.cell, axis=1), self.ratio)
+        return self.model(np.repeat(change, self.model.space.frame.cell, axis=1))
 
     def jacobian(self, unknowns: np.ndarray) -> np.ndarray:
         return self.matrix
@@ -62,7 +76,8 @@ class _Factors(NamedTuple):
 
     weights: np.ndarray  # (k), which whiten the noise
     data: np.ndarray  # (mode, k), scaled by the singular values
-    logs: np.ndarray  # (3 * layer, mode)
+    modes: np.ndarray  # (3 * shape, mode)
+    shapes: np.ndarray  # (layer, shape)
     gains: np.ndarray  # (ratio, mode): 1 / (singular value^2 + damping)
     damping: np.ndarray  # (ratio)
     volume: np.ndarray  # (ratio): ln det of the data's covariance, for noise of strength 1
@@ -85,38 +100,36 @@ def _factors(space: Space, ratio: float) -> list[_Factors]:
         variance = np.array([share, 1 - share]) @ space.colours
         whitened = matrix * variance**-0.5
         values, vectors = scipy.linalg.eigh(whitened @ whitened.T, driver="evd")
-        logs = (shapes @ np.tensordot(root, vectors.reshape(3, count, -1), 1)).reshape(3 * frame.layers, -1)
+        modes = np.tensordot(root, vectors.reshape(3, count, -1), 1)
         damping = np.sum(matrix**2) / (space.live.sum() * space.colours[0].mean() * RATIOS**2)
         gains = 1 / (np.maximum(values, 0) + damping[:, None])
         volume = np.log(variance).sum() - np.log(gains * damping[:, None]).sum(axis=1)
-        spread = ((gains * damping[:, None]) @ np.square(logs).T).reshape(RATIOS.size, 3, -1) + unseen
-        factors.append(_Factors(variance**-0.5, vectors.T @ whitened, logs, gains, damping, volume, spread))
+        spread = np.stack([gains * damping[:, None] @ np.square(shapes @ each).T for each in modes], axis=1) + unseen
+        data, modes = (each.astype(np.float32).reshape(3 * count, -1) for each in (vectors.T @ whitened, modes))
+        factors.append(_Factors(variance**-0.5, data, modes, shapes, gains, damping, volume, spread))
     return factors
 
 
-def gaussian_fit(
-    space: Space, traces: np.ndarray, logs: np.ndarray, signal_to_noise: float | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The change (3, layer) in the logarithms of `logs`, and its standard deviation.
+def gaussian_fit(model: Primaries, traces: np.ndarray, signal_to_noise: float | None) -> tuple[np.ndarray, np.ndarray]:
+    """The change (3, layer) in the logarithms of the logs, and its standard deviation.
 
     The noise's colour and level are those of greatest evidence. Rigidity enters the reflectivity times (Vs/Vp)^2, and
     that product is the unknown, so that one factorisation serves all backgrounds.
     """
-    ratio = ratio_at_tops(logs)
-    typical = float(np.exp(GRAIN * np.round(np.log(ratio[space.frame.inside]).mean() / GRAIN)))
-    data, options = space(traces - primaries(space, np.log(logs[:3]), ratio)), []
+    space, ratio, typical = model.space, model.ratio, model.typical
+    data, options = space(traces - model.start), []
     allowed = np.where(RATIOS < 1.01 * BEST_RATIO, DOUBT, np.inf)
     if signal_to_noise is not None:
         gaps = np.abs(np.log(RATIOS / signal_to_noise))
         allowed = np.where(gaps == gaps.min(), 0, np.inf)
     for factors in _factors(space, typical):
         whitened = data * factors.weights
-        modes = factors.data @ whitened
+        modes = (factors.data @ whitened.astype(np.float32)).astype(float)
         strength = np.maximum(whitened @ whitened - factors.gains @ modes**2, 1e-300) / data.size
         cost = (data.size * np.log(strength) + factors.volume) / 2 + allowed
         options.append((cost.min(), cost.argmin(), strength, modes, factors))
     _, best, strength, modes, factors = min(options, key=lambda option: option[0])
-    change = (factors.logs @ (modes * factors.gains[best])).reshape(3, -1)
+    change = (factors.modes @ (modes * factors.gains[best]).astype(np.float32)).reshape(3, -1) @ factors.shapes.T
     errors = np.sqrt(factors.spread[best] * strength[best] / factors.damping[best])
     change[1] = (change[1] + change[2] / 2) * typical / ratio - change[2] / 2
     errors[1] *= typical / ratio

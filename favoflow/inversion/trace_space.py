@@ -36,7 +36,7 @@ class Frame:
     samples: int  # in the window
     bands: tuple[tuple[float, float], ...] = ((0.0, np.inf),)  # Hz; only these are fitted
 
-    @property
+    @cached_property
     def wavelets(self) -> np.ndarray:
         return np.frombuffer(self.wavelet_bytes).reshape(len(self.angles), -1)
 
@@ -46,7 +46,7 @@ class Frame:
         frequencies, amplitudes = relative_spectrum(self.wavelets, self.interval)
         return max(1.0, float(np.average(frequencies, weights=np.square(amplitudes).sum(axis=0))))
 
-    @property
+    @cached_property
     def margin(self) -> int:
         return int(np.ceil(MARGIN / (self.dominant * self.interval)))
 
@@ -59,7 +59,7 @@ class Frame:
     def cells(self) -> int:
         return -(-(self.samples + 2 * self.margin) // self.cell)
 
-    @property
+    @cached_property
     def layers(self) -> int:
         """Each is one sample thick, and has its top at that sample's time."""
         return self.cells * self.cell
@@ -145,7 +145,7 @@ def _colour(basis: Cosines, wavelet_bytes: bytes) -> np.ndarray:
 def live_samples(gather: np.ndarray, first: int, samples: int) -> tuple[np.ndarray, np.ndarray]:
     """The window's traces with 0 where they are muted, missing or past their ends, and where they are not."""
     spans, at = live_spans(gather), first + np.arange(samples)
-    traces = gather[:, np.clip(at, 0, gather.shape[1] - 1)].astype(float)
+    traces = gather.take(at, axis=1, mode="clip").astype(float)
     live = (at >= spans[:, :1]) & (at < spans[:, 1:]) & np.isfinite(traces)
     live &= (live & (traces != 0)).any(axis=1, keepdims=True) & (live.sum(axis=1, keepdims=True) >= FEWEST_SAMPLES)
     return np.where(live, traces, 0), live
@@ -159,6 +159,7 @@ class Space:
         self.frame, self.live = frame, live
         self.rows = np.flatnonzero(live.any(axis=1))
         self.bases = [_cosines(frame, live[row].tobytes()) for row in self.rows]
+        self.alike = len(set(self.bases)) == 1
         counts = [basis.frequencies.size for basis in self.bases]
         self.parts = [slice(end - count, end) for end, count in zip(np.cumsum(counts), counts, strict=True)]
         self.trace = np.repeat(np.arange(len(counts)), counts)
@@ -171,6 +172,8 @@ class Space:
 
     def __call__(self, traces: np.ndarray) -> np.ndarray:
         """For the live angles' traces."""
+        if self.alike:
+            return (traces @ self.bases[0].analysis).ravel()
         return np.concatenate([trace @ basis.analysis for trace, basis in zip(traces, self.bases, strict=True)])
 
     def misfit(self, traces: np.ndarray, modelled: np.ndarray) -> float:

@@ -90,12 +90,16 @@ def _resample(values: np.ndarray, own: np.ndarray, times: np.ndarray, name: str,
 
 
 def background_on(
-    background: xr.Dataset, gathers: xr.DataArray, times: np.ndarray | None = None, owner: str = "the background"
+    background: xr.Dataset,
+    gathers: xr.DataArray,
+    times: np.ndarray | None = None,
+    owner: str = "the background",
+    needed: tuple[float, float] | None = None,
 ) -> dict[str, xr.DataArray]:
     """`vp`, `vs`, `density`, `qp`, `qs` and any EXTRAS in SI units, as inputs for `map_each_gather`.
 
     They are on `time` (`times`, or else the gathers'), and on the gathers' lines if the background has lines. A Q that
-    is left out is inf. Nothing lazy is computed.
+    is left out is inf. A note says if the `needed` times (default all) are not covered. Nothing lazy is computed.
     """
     times = gathers["time"].values if times is None else times
     if "time" not in background.dims:
@@ -105,7 +109,8 @@ def background_on(
     logged = own if background["vp"].chunks else own[background["vp"].count(set(LINES) & {*background["vp"].dims}) > 0]
     if logged.size == 0:
         raise FavoflowError(f"{owner} has no values at these gathers; check its lines")
-    if logged[0] > times[0] + 1.5 * step or logged[-1] < times[-1] - 1.5 * step:
+    first, last = needed or times[[0, -1]]
+    if logged[0] > first + 1.5 * step or logged[-1] < last - 1.5 * step:
         note(f"{owner} covers only {logged[0]:g} to {logged[-1]:g} s; its end values are used beyond")
     inputs = {}
     for name, (units, label) in (PROPERTIES | EXTRAS).items():

@@ -9,7 +9,7 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError, note
 from favoflow.inversion.trace_space import Frame
-from favoflow.inversion.waveform import STRONGEST, strength
+from favoflow.inversion.windowed import STRONGEST, strength
 from favoflow.io.axes import time_axis
 from favoflow.io.validation import Number
 from favoflow.stages.backgrounds import ELASTIC, QUALITIES, background_on
@@ -22,6 +22,7 @@ from favoflow.stages.wavelets import wavelet_samples
 MOST_CELLS = 1100  # unknowns for each log; the cost grows with their cube
 FEWEST_PERIODS = 2.0
 LARGEST_ANGLE = 60.0  # degrees
+WEAKEST = 3e-4  # RMS reflectivity that is still likely
 OVERBURDEN = "overburden_inverse_qp"
 FIT = {
     "misfit": Output((), "1", "RMS of the residual over RMS of the data"),
@@ -86,13 +87,15 @@ def make_frame(gathers: xr.DataArray, wavelet: xr.DataArray, interval: float, sa
 
 def wavelet_origin(wavelet: xr.DataArray, logs: xr.Dataset, gathers: xr.DataArray, owner: str) -> float:
     """The time (s) down to which a wavelet of known scale already holds the rock's loss."""
+    if "wavelet_time" in logs.coords:
+        return float(logs["wavelet_time"])
     if "reference_time" in wavelet.attrs:
         return float(wavelet.attrs["reference_time"])
     if "time" not in logs.dims:
         return 0.0
     top = max(0.0, float(check_times(logs, gathers["time"].values, owner)["time"][0]))
-    if top > 0 and "qp" in logs:
-        note(f"{owner} has no Q above {top:g} s, so the wavelet is taken to be that at {top:g} s; or set wavelet_time")
+    if top > 0.01 and "qp" in logs:
+        note(f"no Q is given above {top:g} s, so the wavelet is taken to be that at {top:g} s; or set wavelet_time")
     return top
 
 
@@ -101,17 +104,18 @@ def log_inputs(
 ) -> tuple[int, dict[str, xr.DataArray]]:
     """The kernels' inputs, and the sample at which their logs start. They reach the wavelet's `origin` if they can."""
     start, interval = float(gathers["time"][0]), frame.interval
-    first, last = place.reach[0], place.reach[-1]
+    at = place.reach.start if origin is None else round((origin - start) / interval)
+    first, last = min(place.reach.start - frame.margin, at), max(place.reach.stop + frame.margin + frame.cell, at)
     if "time" in logs.dims:
-        own = check_times(logs, gathers["time"].values[[first, last]], owner)["time"].values
-        top, base = int(np.ceil((own[0] - start) / interval - 1e-3)), int(np.floor((own[-1] - start) / interval + 1e-3))
-        if place.samples < len(place.reach):  # with a horizon, the logs need not cover whole traces
-            first, last = max(first, top), min(last, base)
-        at = first if origin is None else round((origin - start) / interval)
-        first = min(first, max(top, min(first - frame.margin, at)))
-        last = max(last, min(base, max(last + frame.margin + frame.cell, at)))
-    times = time_axis(start + first * interval, interval, last + 1 - first).values
-    found = background_on(logs, gathers, times, owner)
+        own = check_times(logs, gathers["time"].values[[place.reach[0], place.reach[-1]]], owner)["time"].values
+        top, base = (own[[0, -1]] - start) / interval
+        first = min(max(first, int(np.ceil(top - 1e-3))), place.reach[0])
+        last = max(min(last, int(np.floor(base + 1e-3))), place.reach[-1])
+    times, needed = time_axis(start + first * interval, interval, last + 1 - first).values, None
+    if place.first.chunks is None and place.first.notnull().any():
+        ends = float(place.first.min()), float(place.first.max()) + place.samples - 1
+        needed = tuple(start + interval * np.clip(ends, place.reach[0], place.reach[-1]))
+    found = background_on(logs, gathers, times, owner, needed)
     beyond = xr.DataArray(np.nan)
     if OVERBURDEN in logs:
         beyond = on_lines(logs, gathers, owner)[OVERBURDEN].reset_coords(drop=True)
@@ -129,6 +133,10 @@ def check_scale(gathers: xr.DataArray, place: Place, frame: Frame) -> None:
             raise FavoflowError(
                 f"with this wavelet the reflection coefficients would be about {np.median(sizes):.2g}; "
                 "scale it so that amplitude = reflectivity * wavelet, as tie_well does"
+            )
+        if sizes and np.median(sizes) < WEAKEST:
+            note(
+                f"with this wavelet the reflection coefficients are only about {np.median(sizes):.1g}; check its scale"
             )
 
 

@@ -44,7 +44,7 @@ def _logged_window(logs: xr.Dataset, gathers: xr.DataArray) -> tuple[float, floa
     if "time" not in logs.dims:
         return None
     times = gathers["time"].values
-    own = check_times(logs, times, "the logs")["time"].values
+    own = check_times(logs, times, "the set of logs")["time"].values
     return float(max(own[0], times[0])), float(min(own[-1], times[-1]))
 
 
@@ -84,9 +84,10 @@ def invert_nonlinear(
     """dVp/df and dVs/df from R(f) - R(logs, f) = Frechet matrix . dispersion, after Li et al. (2020).
 
     R is the layered response, so tuning, multiples and the loss on the way are modelled. Data and model are compared
-    in bands around the key `frequencies` (Hz; default the wavelet's `key_frequencies`) over the `window` (s, from the
-    `horizon` if one is given; default the logs' span). Under constant Q, dv/df = v / (pi Q f) at `reference_frequency`.
-    1/Q may depart from the logs' by about `loss_spread`, with either sign.
+    in bands of `band_width` around the key `frequencies` (Hz; default the wavelet's `key_frequencies`, in bands that
+    cover its spectrum), over the `window` (s, from the `horizon` if one is given; default the logs' span). Under
+    constant Q, dv/df = v / (pi Q f) at `reference_frequency`. 1/Q may depart from the logs' by about `loss_spread`
+    with either sign, or in a few zones exceed it by much more.
 
     `logs` (vp, vs, density, and any qp and qs) come from a well or from `invert_waveform`. How wrong they are is learnt
     from each gather. Logs that were fitted to these gathers have taken up the dispersion, so `refit` keeps only their
@@ -132,11 +133,8 @@ def invert_nonlinear(
     bands = tuple((key - band_width / 2, key + band_width / 2) for key in frequencies)
     frame = dataclasses.replace(frame, bands=bands)
     if wavelet_time is None and has_scale(wavelet):
-        passed_on = "wavelet_time" in logs.coords and "reference_time" not in wavelet.attrs
-        wavelet_time = (
-            float(logs["wavelet_time"]) if passed_on else shared.wavelet_origin(wavelet, logs, traces, "the logs")
-        )
-    start, inputs = shared.log_inputs(logs, traces, place, frame, wavelet_time, "the logs")
+        wavelet_time = shared.wavelet_origin(wavelet, logs, traces, "the set of logs")
+    start, inputs = shared.log_inputs(logs, traces, place, frame, wavelet_time, "the set of logs")
     balanced = None
     if balancing == "window":
         top = float(traces["time"][place.reach.start]) if horizon is None or window is None else window[0]

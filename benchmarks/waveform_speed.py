@@ -1,0 +1,130 @@
+"""Speed of the derivatives and of the waveform inversions on one core, and invert_avo against PyLops.
+
+With --survey it runs the `nonlinear` recipe over 200 gathers on two workers instead.
+"""
+
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import timing  # isort: skip (it sets the thread counts)
+
+import numpy as np
+import psutil
+import xarray as xr
+from pylops.avo.prestack import PrestackInversion
+
+import favoflow as ff
+from favoflow.physics.frechet import Stack
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+from tests import blocky
+
+warnings.filterwarnings("ignore", category=FutureWarning, module="pylops")
+WAVELET, GATHERS = ff.ricker(40, 0.002), 200
+DAMPINGS = (3e-4, 1e-3, 3e-3, 1e-2, 3e-2)  # PyLops gets the one that proves best
+WELL = blocky.well(100)
+
+
+def survey(gather, shape):
+    return blocky.noisy(blocky.models.label(np.tile(gather.values, (*shape, 1, 1)), blocky.ANGLES), 10, 0)
+
+
+def pylops(gathers, background, damping):
+    """Trace by trace: one dense operator and one factorisation for all gathers."""
+    start = np.log([background[name].values for name in blocky.ELASTIC]).T
+    traces = gathers.values.reshape(-1, *gathers.shape[-2:]).T
+    traces = np.append(traces[1:], 0 * traces[:1], axis=0)  # its sample i has the boundary below layer i
+    found = PrestackInversion(
+        traces,
+        blocky.ANGLES,
+        WAVELET.values,
+        m0=np.repeat(start[..., None], traces.shape[-1], axis=-1),
+        explicit=True,
+        epsI=damping,
+        vsvp=(background.vs / background.vp).values,
+        kind="forward",
+    )
+    logs = {name: ("time", np.exp(found[:, row, 0])) for row, name in enumerate(blocky.ELASTIC)}
+    return xr.Dataset(logs, {"time": background.time})
+
+
+def one_core():
+    timing.use_one_core()
+    logs, background = WELL.logs(), WELL.background()
+    rocks = np.array([logs.vp, logs.vs, logs.density, 1 / logs.qp, 1 / logs.qs, logs.vp * 0.001])
+    stack, mixes, one = Stack(rocks, blocky.ANGLES, np.linspace(1, 128, 128), 40.0), np.eye(6)[:5], np.ones(1)
+    gather = survey(WELL.with_zone().gather(), (1, 1))
+    many, fitted = survey(gather, (10, GATHERS // 10)), ff.invert_waveform(gather, background, WAVELET)
+    fresh = (WAVELET * (1 + 1e-9 * run) for run in range(1, 1000))  # so that no run reuses another's factors
+    best = timing.best_times(
+        {
+            "forward": stack.response,
+            "gradient": lambda: stack.gradient(one, mixes),
+            "Jacobian": lambda: stack.jacobian(one, mixes),
+            "waveform": lambda: ff.invert_waveform(gather, background, WAVELET),
+            "nonlinear": lambda: ff.invert_nonlinear(gather, fitted, WAVELET),
+            "avo": lambda: ff.invert_avo(gather, background, next(fresh)),
+            "PyLops": lambda: pylops(gather, background, 3e-3),
+            "avo, many": lambda: ff.invert_avo(many, background, next(fresh)),
+            "PyLops, many": lambda: pylops(many, background, 3e-3),
+        }
+    )
+    rows = [
+        (job, f"{1e3 * best[key]:.1f}", f"{best[key] / best[peer]:.2f} of {name}" if peer else "")
+        for job, key, peer, name in (
+            ("forward run, 250 layers, 6 angles, 128 frequencies", "forward", None, ""),
+            ("gradient by 5 parameters of each layer", "gradient", "forward", "a forward run"),
+            ("the whole Jacobian", "Jacobian", "forward", "a forward run"),
+            ("invert_waveform, 250 samples, 6 angles", "waveform", None, ""),
+            ("invert_nonlinear after it", "nonlinear", None, ""),
+            ("invert_avo, one gather", "avo", "PyLops", "PyLops"),
+            (f"invert_avo, {GATHERS} gathers", "avo, many", "PyLops, many", "PyLops"),
+        )
+    ]
+    timing.print_table(["job", "ms", "time as a share"], rows)
+
+
+def against_pylops():
+    rows, wells = [], [blocky.well(seed, tied=seed % 2 == 0) for seed in range(100, 104)]
+    for name, full_wave in (("single interfaces", False), ("full wave", True)):
+        for ratio in (None, 10, 5):
+            ours, theirs = [], []
+            for seed, well in enumerate(wells):
+                gather, background = blocky.noisy(well.gather(full_wave=full_wave), ratio, seed), well.background()
+                ours.append(blocky.errors(ff.invert_avo(gather, background, WAVELET).squeeze(), well.logs()))
+                theirs.append([blocky.errors(pylops(gather, background, each), well.logs()) for each in DAMPINGS])
+            errors = np.mean(ours, axis=0), min(np.mean(theirs, axis=0), key=lambda each: each[0])
+            rows.append([name, ratio or "no noise", *(", ".join(f"{x:.2f}" for x in each) for each in errors)])
+    timing.print_table(["data", "signal-to-noise", "invert_avo: Vp, Vs, density errors (%)", "PyLops"], rows)
+
+
+def two_workers():
+    with tempfile.TemporaryDirectory() as folder:
+        gathers, background = survey(WELL.with_zone().gather(), (10, GATHERS // 10)), WELL.background()
+        ff.invert_waveform(gathers[:1, :1], background, WAVELET)  # compiles
+        ff.write(gathers, f"{folder}/survey.zarr")
+        ff.write(background, f"{folder}/background.zarr")
+        command = "run nonlinear --input survey.zarr --output result.zarr --workers 2"
+        settings = "--set invert_waveform.background=background.zarr --set invert_waveform.wavelet.ricker=40"
+        started, largest = time.perf_counter(), 0
+        run = psutil.Popen([sys.executable, "-m", "favoflow", *command.split(), *settings.split()], cwd=folder)
+        while run.poll() is None:
+            try:
+                largest = max(largest, *(each.memory_info().rss for each in (run, *run.children(recursive=True))))
+            except psutil.NoSuchProcess:
+                continue
+            time.sleep(0.1)
+        seconds, converged = time.perf_counter() - started, xr.open_zarr(f"{folder}/result.zarr").converged.sum()
+        row = [GATHERS, f"{seconds:.0f}", f"{largest / 1e6:.0f}", int(converged)]
+        timing.print_table(["gathers", "seconds", "largest process (MB)", "converged"], [row])
+
+
+if __name__ == "__main__":
+    if "--survey" in sys.argv:
+        two_workers()
+    else:
+        one_core()
+        against_pylops()
