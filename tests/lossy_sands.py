@@ -110,3 +110,15 @@ def steps(case, inverse_qp):
         return float(inverse_qp.sel(time=slice(*sorted(time + side * case.period * np.array([0.2, 1.2])))).mean())
 
     return [mean(time, 1) - mean(time, -1) for time in (case.sand_time, case.elastic_time)]
+
+
+def blocky_logs(samples=250, seed=0):
+    """Beds of 20 samples on average, of which a quarter have Qp = 20."""
+    random = np.random.default_rng(seed)
+    rows = np.cumsum(random.random(samples) < 0.05)
+    vp, ratio, density = np.exp([[0.08], [0.05], [0.03]] * random.standard_normal((3, samples)))[:, rows]
+    lossy = (random.random(samples) < 0.25)[rows]
+    logs = {"vp": 3000 * vp, "vs": 1550 * vp * ratio, "density": 2300 * density}
+    logs |= {"qp": np.where(lossy, 20.0, 150.0), "qs": np.where(lossy, 80.0, 150.0)}
+    logs |= {"porosity": np.full(samples, 0.2), "biot": np.full(samples, 0.8)}
+    return xr.Dataset({name: ("time", values) for name, values in logs.items()}, {"time": np.arange(samples) / 500})

@@ -97,12 +97,6 @@ def trimmed(wavelets: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(wavelets[..., half - reach : half + reach + 1])
 
 
-def typical_amplitude(wavelets: np.ndarray, period: float) -> float:
-    """The RMS of the traces that wavelets (angle, lag) make of typical rocks. `period` is in samples."""
-    steps = Prior(IMPEDANCE_SPREAD, np.exp(-1 / (period * MEMORIES[-1]))).step_variance
-    return float(np.sqrt(steps * np.mean(np.sum(wavelets**2, axis=1))) / 2)
-
-
 def convolved(traces: np.ndarray, wavelets: np.ndarray) -> np.ndarray:
     """Each trace with its own wavelet, whose middle sample is at lag 0."""
     half, samples = wavelets.shape[1] // 2, traces.shape[1]
@@ -174,7 +168,7 @@ def whitened(
     covariance = covariance + _lagged_products(traces, lags) / (live.sum() * CLEANEST**2)
     own = _lagged_products(wavelets, lags)
     within_band = max(covariance[0], 2 * covariance @ own / own[0] - covariance[0])
-    covariance[0] += WHITE_FLOOR * within_band + NEGLIGIBLE**2 * power
+    covariance[0] += WHITE_FLOOR * within_band + NEGLIGIBLE**2 * max(power, NEGLIGIBLE**2 * own[0] / len(wavelets))
     taps = scipy.linalg.solve_toeplitz(covariance, np.eye(lags + 1)[0])
     taps = np.broadcast_to(taps / np.sqrt(taps[0]), (len(traces), lags + 1))
     live = scipy.ndimage.minimum_filter1d(live, lags + 1, mode="constant")

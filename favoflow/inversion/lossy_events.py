@@ -74,7 +74,7 @@ class _Channels:
         stacked = self.basis.T @ (traces * seen)
         noise = bands.clutter(stacked[:terms], (self.basis[:, :terms].T ** 2 @ seen) > 0.5).min(axis=0) + self.floor
         trust = seen / (1 + leaked / noise)
-        self.coverage = np.einsum("at,ak,al->tkl", trust, self.basis, self.basis) + 1e-9 * np.eye(CHANNELS)
+        self.coverage = np.einsum("at,ak,al->tkl", trust, self.basis, self.basis) + 1e-6 * np.eye(CHANNELS)
         self.inverse_coverage = np.linalg.inv(self.coverage)
         self.values = np.einsum("tkl,tl->tk", self.inverse_coverage, (trust * traces).T @ self.basis)
         self.shares = np.einsum("tkk->kt", self.coverage)

@@ -27,7 +27,8 @@ EVENT_ITERATIONS = 6
 EVENT_SPREAD = 0.03  # of 1/Qp beside the reflections that stand out, which are too few to measure it by
 FLAG_ERRORS = 2.5  # 1/Qp this far below 0 is no rock's, so beds are unresolved or the wavelet is wrong
 LEAST_SHEAR_SHARE = 0.2
-LARGEST_REFLECTION = 3.0  # in units of the wavelet; past it the wavelet's scale is not the data's
+REFLECTIONS = 1e-5, 3.0  # a gather's peak over the wavelet's; outside these, the two do not have one scale
+WILDEST = 10.0  # the logarithm of a factor on a rock's impedance that only a failed fit gives
 FEWEST_PERIODS = 2.0  # of samples with two live angles
 Rocks = Mapping[str, np.ndarray]
 
@@ -43,7 +44,7 @@ class Settings(NamedTuple):
     start: float
     interval: float
     window: tuple[float, int]  # its start after the horizon, and its samples
-    origin: float | None  # where the wavelet is as given; None for the middle of the window
+    origin: float  # where the wavelet is as given
     paths: tuple[Path, ...]
     signal_to_noise: float | None
     loss_spread: float | None
@@ -185,7 +186,11 @@ class LossyLogs:
         piece = Piece(traces, live, {name: values[inside] for name, values in rocks.items()}, first, length)
         if piece.seen.sum() < FEWEST_PERIODS * settings.period:
             return None
-        return piece if 0 < np.abs(traces).max() <= LARGEST_REFLECTION * np.abs(settings.wavelets).max() else None
+        return (
+            piece
+            if REFLECTIONS[0] <= np.abs(traces).max() / np.abs(settings.wavelets).max() <= REFLECTIONS[1]
+            else None
+        )
 
     def white(
         self,
@@ -227,8 +232,7 @@ class LossyLogs:
     ) -> Parts:
         settings, rocks = self.settings, piece.rocks
         spread = settings.loss_spread or EVENT_SPREAD
-        top = settings.start + piece.first * settings.interval
-        origin = live.shape[1] * settings.interval / 2 if settings.origin is None else settings.origin - top
+        origin = settings.origin - settings.start - piece.first * settings.interval
         losses = Losses(inverse_qualities(rocks).T, rocks["vs"] / rocks["vp"], origin, spread)
         bands = self.bands or self._bands(wavelets)
         events = fit_events(
@@ -250,6 +254,14 @@ class LossyLogs:
         return reduced.mean / np.sqrt(self.settings.frequencies.size)
 
     def __call__(self, piece: Piece, model: LossModel, iterations: int) -> Parts | None:
+        """None for a gather that cannot be fitted, which must not stop the others."""
+        try:
+            parts = self._parts(piece, model, iterations)
+        except np.linalg.LinAlgError:
+            return None
+        return parts if parts is not None and np.abs(parts.elastic.departures).max() < WILDEST else None
+
+    def _parts(self, piece: Piece, model: LossModel, iterations: int) -> Parts | None:
         settings = self.settings
         if len(piece.traces) == 1:
             return self._from_events(piece, piece.traces[0], piece.live[0], settings.wavelets[0], iterations)

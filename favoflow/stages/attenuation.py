@@ -10,7 +10,7 @@ from favoflow.errors import note
 from favoflow.inversion.attenuation import Attenuation
 from favoflow.inversion.lqei import Lqei
 from favoflow.io.axes import axis
-from favoflow.io.validation import AnyCase, Hertz, Window
+from favoflow.io.validation import AnyCase, Hertz, Seconds, Window
 from favoflow.stages.backgrounds import BackgroundOption
 from favoflow.stages.gatherwise import Output, gather_labels
 from favoflow.stages.horizons import HorizonOption
@@ -54,6 +54,7 @@ def invert_attenuation(
     signal_to_noise: SignalToNoise | None = None,
     loss_spread: LossSpread | None = None,
     path_loss: PathLoss = "auto",
+    wavelet_time: Seconds | None = None,
     iterations: Annotated[int, pydantic.Field(ge=20, le=100_000)] = 400,
     seed: int = 0,
 ) -> xr.Dataset:
@@ -72,9 +73,9 @@ def invert_attenuation(
     Returns on `time` the means `p_impedance`, `s_impedance` (kg/m2/s), `density` (kg/m3), `inverse_qp` and
     `inverse_qs`, each with `*_error`, `*_p10`, `*_p90` (the low and the high value) and `*_narrowing`, which is 1 less
     the width of that range over the prior's; `r_hat`, which is 1 where the chains agree; and maps of `misfit`,
-    `starting_misfit`, `converged` and `path_loss`. They are NaN where fewer than two angles are live.
+    `starting_misfit`, `converged`, `flagged` and `path_loss`. They are NaN where fewer than two angles are live.
     """
-    shared = frequencies, reference_frequency, window, horizon, signal_to_noise, loss_spread, path_loss
+    shared = frequencies, reference_frequency, window, horizon, signal_to_noise, loss_spread, path_loss, wavelet_time
     problem = set_up("invert_attenuation", gathers, background, wavelet, *shared)
     settings = problem.settings
     if abs(np.log(settings.reference / settings.peak)) > np.log(FAR_OFF):
@@ -87,6 +88,7 @@ def invert_attenuation(
         form=form,
         loss_spread=loss_spread,
         path_loss=path_loss,
+        wavelet_time=problem.settings.origin,
         iterations=iterations,
         seed=seed,
     )

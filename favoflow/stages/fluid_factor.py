@@ -7,7 +7,7 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError, note
 from favoflow.inversion.fluid_factor import FluidFactor
-from favoflow.io.validation import Hertz, Number, Window
+from favoflow.io.validation import Hertz, Number, Seconds, Window
 from favoflow.physics.fluid_term import DRY_VP_VS
 from favoflow.stages.backgrounds import BackgroundOption
 from favoflow.stages.gatherwise import Output
@@ -59,6 +59,7 @@ def invert_fluid_factor(
     signal_to_noise: SignalToNoise | None = None,
     loss_spread: LossSpread | None = None,
     path_loss: PathLoss = "auto",
+    wavelet_time: Seconds | None = None,
     iterations: Annotated[int, pydantic.Field(ge=1, le=1000)] = 20,
 ) -> xr.Dataset:
     """The dispersion of the fluid's and the shear modulus, after Zong et al. (2021):
@@ -71,7 +72,8 @@ def invert_fluid_factor(
     With a `frequency` axis, each frequency's gather is its reflectivity * wavelet, and the wavelet may have that axis
     too. Ordinary gathers are cut into Morlet bands at `frequencies` (Hz; default the wavelet's `key_frequencies`), and
     dispersion is sought at the reflections that stand out. Their `path_loss` is "none", the "background"'s, "fitted"
-    as well, or for "auto" whichever suits each gather.
+    as well, or for "auto" whichever suits each gather. It counts from `wavelet_time` (s), which defaults to a tied
+    wavelet's own, or else to the background's first time.
 
     `window` (s) counts from the `horizon` if there is one. `dry_vp_vs` defaults to the background's, or else 1.5. The
     noise is measured unless `signal_to_noise` is given. `loss_spread` is how far 1/Qp strays from the background's:
@@ -79,10 +81,10 @@ def invert_fluid_factor(
 
     Returns on `time` `fluid_dispersion` and `shear_dispersion` (1/Hz), their running sums `*_sum`, `fluid_term`,
     `shear_modulus` (Pa) and `density` (kg/m3), and where the background has porosity `fluid_modulus` and
-    `matrix_shear_modulus` (Pa), each with an `*_error`; and maps of `misfit`, `starting_misfit`, `converged` and
-    `path_loss`. They are NaN where fewer than two angles are live.
+    `matrix_shear_modulus` (Pa), each with an `*_error`; and maps of `misfit`, `starting_misfit`, `converged`,
+    `flagged` and `path_loss`. They are NaN where fewer than two angles are live.
     """
-    shared = frequencies, reference_frequency, window, horizon, signal_to_noise, loss_spread, path_loss
+    shared = frequencies, reference_frequency, window, horizon, signal_to_noise, loss_spread, path_loss, wavelet_time
     problem = set_up("invert_fluid_factor", gathers, background, wavelet, *shared)
     inputs = problem.inputs
     check_nyquist([problem.settings.reference], problem.settings.interval)
@@ -104,5 +106,6 @@ def invert_fluid_factor(
         dry_vp_vs=dry_vp_vs,
         loss_spread=loss_spread,
         path_loss=path_loss,
+        wavelet_time=problem.settings.origin,
         iterations=iterations,
     )

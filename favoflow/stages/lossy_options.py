@@ -7,10 +7,10 @@ import numpy as np
 import pydantic
 import xarray as xr
 
-from favoflow.errors import FavoflowError, note
+from favoflow.errors import FavoflowError
 from favoflow.inversion.event_equations import Path
-from favoflow.inversion.log_traces import convolved, trimmed, typical_amplitude
-from favoflow.inversion.lossy_logs import FEWEST_PERIODS, LARGEST_REFLECTION, Settings
+from favoflow.inversion.log_traces import convolved, trimmed
+from favoflow.inversion.lossy_logs import FEWEST_PERIODS, REFLECTIONS, Settings
 from favoflow.io.axes import sample_interval
 from favoflow.io.provenance import provenance, recorded_steps
 from favoflow.io.validation import AnyCase, Number
@@ -18,9 +18,10 @@ from favoflow.spectral import estimation, kernels
 from favoflow.stages.backgrounds import background_on
 from favoflow.stages.gatherwise import Output, map_each_gather
 from favoflow.stages.horizons import horizon_on
+from favoflow.stages.inversion_window import wavelet_origin
 from favoflow.stages.labels import check_nyquist, check_traces, fit_angles, listing, match_labels, select_window
 from favoflow.stages.layer_fit import peak_frequency
-from favoflow.stages.maps import check_window, sample_window
+from favoflow.stages.maps import check_window
 from favoflow.stages.wavelets import (
     WaveletOption,
     as_wavelet,
@@ -110,16 +111,6 @@ def _own_frequencies(gathers: xr.DataArray, frequencies: list[float] | None) -> 
     return own.astype(float).tolist()
 
 
-def _scaled(wavelet: xr.DataArray, gathers: xr.DataArray, interval: float, *where: Any) -> xr.DataArray:
-    """An estimated wavelet at the size that makes the reflections typical ones."""
-    wavelets = _wavelets(wavelet, gathers, interval).mean(axis=0)
-    sample = sample_window(gathers, ("angle", "time"), *where)
-    found = np.sqrt(np.mean(np.square(sample[np.isfinite(sample) & (sample != 0)], dtype=float)))
-    note("the wavelet has no scale, so the reflections are taken to be of typical size; tie a well for true values")
-    scale = found / typical_amplitude(wavelets, 1 / (peak_frequency(wavelets, interval) * interval))
-    return wavelet.copy(data=wavelet.values * scale).assign_attrs(scale="assumed")
-
-
 def _check_size(gathers: xr.DataArray, wavelets: np.ndarray, samples: int, period: float) -> None:
     if samples < FEWEST_PERIODS * period:
         raise FavoflowError(f"{samples} samples hold under {FEWEST_PERIODS:g} periods of the wavelet; give more")
@@ -132,9 +123,9 @@ def _check_size(gathers: xr.DataArray, wavelets: np.ndarray, samples: int, perio
     if gathers.chunks is None:
         peaks = abs(gathers).where(np.isfinite(gathers), 0).max({"frequency", "angle", "time"} & {*gathers.dims})
         ratios = peaks.values[peaks.values > 0] / np.abs(wavelets).max()
-        if ratios.size and np.median(ratios) > LARGEST_REFLECTION:
+        if ratios.size and not REFLECTIONS[0] <= np.median(ratios) <= REFLECTIONS[1]:
             raise FavoflowError(
-                f"the gathers reach {np.median(ratios):.3g} times the wavelet's peak, which no reflection can; "
+                f"the gathers reach {np.median(ratios):.3g} times the wavelet's peak, which no reflections do; "
                 "scale the wavelet so that amplitude = reflectivity * wavelet, as tie_well does"
             )
 
@@ -151,6 +142,7 @@ def set_up(
     signal_to_noise: float | None,
     loss_spread: float | None = None,
     path_loss: str = "auto",
+    wavelet_time: float | None = None,
 ) -> Problem:
     gathers, interval, passed = source, sample_interval(source), None
     if "frequency" in source.dims:
@@ -162,9 +154,7 @@ def set_up(
     check_window(gathers, window, horizon)
     wavelet = as_wavelet(wavelet, interval)
     if not has_scale(wavelet):
-        if "frequency" in source.dims:
-            raise FavoflowError("with a 'frequency' axis the wavelet needs its true scale; give one that has it")
-        wavelet = _scaled(wavelet, gathers, interval, window, horizon)
+        raise FavoflowError(f"{stage} needs a wavelet of true scale, which an estimate lacks; get one from tie_well")
     wavelets = _wavelets(wavelet, gathers, interval)
     every = wavelets.reshape(-1, wavelets.shape[-1])
     peak = peak_frequency(every, interval)
@@ -186,7 +176,6 @@ def set_up(
         top = horizon_on(horizon, gathers).reset_coords(drop=True)
         span = window[0], int((window[1] - window[0]) / interval + 1e-3) + 1
     _check_size(gathers, wavelets, span[1], 1 / (peak * interval))
-    origin = wavelet.attrs.get("reference_time", None if wavelet.attrs.get("scale") == "assumed" else 0.0)
     settings = Settings(
         wavelets,
         angles,
@@ -196,7 +185,7 @@ def set_up(
         float(gathers["time"][0]),
         interval,
         span,
-        None if origin is None else float(origin),
+        wavelet_origin(wavelet, background, gathers, "the background") if wavelet_time is None else wavelet_time,
         PATHS[path_loss],
         signal_to_noise,
         loss_spread,

@@ -1,0 +1,45 @@
+"""How often one ordinary gather tells a Q = 15 sand from an equally strong elastic interface, with default options."""
+
+import timing  # isort: skip  (it limits threads before NumPy loads)
+
+import sys
+import warnings
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+import numpy as np
+
+import favoflow as ff
+from tests import lossy_sands
+
+FIRST_SEED = 1000  # the defaults were chosen on seeds under 300
+TRIALS = {
+    "no noise": (50, {}),
+    "S/N 20": (20, {"signal_to_noise": 20}),
+    "S/N 10": (20, {"signal_to_noise": 10}),
+    "S/N 5": (20, {"signal_to_noise": 5}),
+    "no noise, shale with an unknown Q of 100": (15, {"shale_q": 100}),
+    "no noise, wavelet's phase 5° out": (10, {"phase": 5}),
+    "no noise, wavelet's phase 20° out": (10, {"phase": 20}),
+}
+
+
+def measures(case):
+    fluid, loss = ff.invert_fluid_factor(*case[:3]), ff.invert_attenuation(*case[:3])
+    at_sand, elsewhere = lossy_sands.strengths(case, fluid.fluid_dispersion)
+    return at_sand / max(elsewhere, 1e-12), *lossy_sands.steps(case, loss.inverse_qp), loss.flagged.item()
+
+
+def row(name, models, options):
+    cases = (lossy_sands.draw(FIRST_SEED + seed, layered, **options) for seed in range(models) for layered in (0, 1))
+    ratios, sand, elastic, flagged = np.transpose([measures(case) for case in cases])
+    passed = ratios >= 3, (sand >= 0.02) & (sand >= 3 * np.abs(elastic))
+    steps = f"{np.median(sand):.3f}, {sand.min():.3f}", f"{np.sqrt(np.mean(elastic**2)):.3f}"
+    return name, sand.size, *(each.sum() for each in passed), f"{ratios.min():.1f}", *steps, int(flagged.sum())
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", ff.FavoflowNote)
+    headings = ["data", "gathers", "fluid passes", "1/Qp passes", "least ratio", "sand's step: median, least"]
+    timing.print_table([*headings, "elastic step, RMS", "flagged"], [row(name, *each) for name, each in TRIALS.items()])

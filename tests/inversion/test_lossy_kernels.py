@@ -1,0 +1,68 @@
+"""The banded solve against a dense one, and the sampler against quadrature."""
+
+import numpy as np
+import pytest
+
+from favoflow.inversion import sampler
+from favoflow.inversion.log_fit import solve_logs
+from favoflow.inversion.log_traces import Prior, modelled, whitened
+from tests import dense_logs, posteriors
+
+
+@pytest.mark.parametrize(("logs", "iterations"), [(1, 1), (2, 8), (3, 3)])
+def test_the_banded_solve_is_the_dense_one(logs, iterations):
+    random = np.random.default_rng(logs)
+    wavelets, columns = random.standard_normal((4, 9)), random.uniform(0.5, 1, (4, logs, 50))
+    live = np.ones((4, 50), bool)
+    live[1, :12], live[2, 20:23], live[3] = False, False, False
+    truth = np.cumsum(random.standard_normal((logs, 50)) * (random.random(50) < 0.1), axis=1)
+    traces = modelled(truth, columns, wavelets) * live
+    data, prior = whitened(traces, live, wavelets, 0.01 * 0.5 ** np.arange(5), 1.0), Prior(0.5, 0.8)
+    matrix, values = dense_logs.operator(data, columns)
+    np.testing.assert_allclose(matrix @ data.padded(truth).T.ravel(), values, atol=1e-9)
+
+    found = solve_logs(data, columns, prior, iterations)
+    departures, covariance = dense_logs.solve(matrix, values, logs, prior, iterations)
+    np.testing.assert_allclose(found.padded, departures, atol=1e-8)
+    blocks, kept = covariance.reshape(len(departures), logs, -1, logs), slice(data.pad, data.pad + 50)
+    np.testing.assert_allclose(found.covariance, np.einsum("tptq->tpq", blocks)[kept], atol=1e-9)
+    steps = np.diff(np.diff(blocks, axis=0, prepend=0), axis=2, prepend=0)
+    np.testing.assert_allclose(found.step_covariance, np.einsum("tptq->tpq", steps)[kept], atol=1e-9)
+
+
+@pytest.mark.parametrize("slope", [0.0, 0.2])
+def test_the_sampler_gives_the_posterior_that_quadrature_does(slope):
+    """Two tied unknowns whose data disagree with the prior, so that there are two peaks. The rest are the prior's."""
+    precision, pull = np.zeros((5, 5)), np.zeros(5)
+    precision[np.ix_([0, 3], [0, 3])] = [[1.0, 0.3], [0.3, 0.25]]
+    pull[[0, 3]] = 2.0, 1.4
+    posterior = sampler.Posteriors(
+        precision, pull, np.array([1.0, 0]), np.ones(2), np.array([[slope, 0, 0], [0, 0, 0]])
+    )
+    many = sampler.Posteriors(*(each[None] for each in posterior))
+    draws = sampler.sample(many, 100_000, np.random.default_rng(0))
+
+    grid, z = np.linspace(-29.95, 29.95, 600), np.zeros((600, 600, 5))
+    z[..., 0], z[..., 3] = np.meshgrid(grid, grid, indexing="ij")
+    density = np.exp(posteriors.log_density(z, posterior))
+    for unknown, marginal in ((0, density.sum(axis=1)), (3, density.sum(axis=0)), (4, 1 / (1 + grid**2))):
+        values, shares = np.sort(draws[0, :, unknown].ravel()), marginal / marginal.sum()
+        assert np.abs(np.searchsorted(values, grid + 0.05) / values.size - np.cumsum(shares)).max() < 0.01
+        assert values.mean() == pytest.approx(shares @ grid, abs=0.05)
+        assert values.var() == pytest.approx(shares @ grid**2 - (shares @ grid) ** 2, rel=0.05)
+    assert sampler.r_hat(draws).max() < 1.01
+
+
+@pytest.mark.parametrize(("noise", "printed"), [(0.003, False), (0.03, False), (0.01, True)])
+def test_p10_to_p90_holds_four_in_five_rocks_from_the_prior(noise, printed):
+    truth, many = posteriors.from_the_prior(1200, noise, printed)
+    shares = posteriors.coverage(truth, sampler.sample(many, 400, np.random.default_rng(0)))
+    assert ((shares > 0.75) & (shares < 0.85)).all()
+
+
+def test_r_hat_sees_chains_that_disagree_or_drift():
+    draws = np.random.default_rng(0).standard_normal((3, 2, 5, 400))
+    draws[1, 0] += 1.5
+    draws[2] += np.linspace(-1.5, 1.5, 400)
+    agreeing, apart, drifting = sampler.r_hat(draws)
+    assert agreeing.max() < 1.02 and apart.min() > 1.1 and drifting.min() > 1.1
