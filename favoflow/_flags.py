@@ -20,6 +20,7 @@ READING: Flags = (
         ("offset_bin", "WIDTH", "Round offsets to multiples of this, in the file's unit."),
         ("x_byte", "BYTE", "Default 181."),
         ("y_byte", "BYTE", "Default 185."),
+        ("coordinate_unit", "m|ft", "Of x and y. Default: the binary header's, or else the offsets'."),
         ("sample_interval", "TIME", "Overrides the headers, as in 4ms."),
         ("sample_format", "CODE", "Overrides the binary header: 1 is IBM, 5 is IEEE."),
         ("duplicates", "first|mean", "What to do with traces at the same place."),
@@ -53,6 +54,7 @@ WELL: Flags = (
         ("crossline", "NUMBER", "Where the well meets the target."),
         ("x", "NUMBER", "Or else the wellhead, in the survey's coordinates."),
         ("y", "NUMBER", "Or else the wellhead, in the survey's coordinates."),
+        ("elevation", "METRES", "Of the logs' zero above sea level, for checkshots that have only TVDSS."),
         ("top_time", "TIME", "Of the logs' first sample, if there are no checkshots."),
     ],
 )

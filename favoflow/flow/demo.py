@@ -4,6 +4,7 @@ import shutil
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -30,7 +31,7 @@ cap,2743,1394,2160,300
 target,2550,1450,2100,20
 seal,2743,1394,2160,
 """
-THIN_ELASTIC = {"name": "thin elastic sand", "inline": [105], "crossline": [222]}
+THIN_ELASTIC: dict[str, Any] = {"name": "thin elastic sand", "inline": [105], "crossline": [222]}
 
 
 def _prepare(folder: Path, overwrite: bool) -> None:

@@ -1,6 +1,7 @@
 """Hand results to other programs: volumes as SEG-Y, and maps as text."""
 
 import json
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,9 +18,10 @@ from favoflow.io.outputs import MARK, SEGY_ENDINGS, TEXT_ENDINGS, check_output, 
 from favoflow.io.provenance import recorded_steps
 from favoflow.io.segy.writer import write_segy
 from favoflow.io.validation import Hertz, Number, Options, validate
-from favoflow.stages.labels import listing
+from favoflow.stages.labels import listing, main_variable
 from favoflow.stages.maps import horizon_map
-from favoflow.views.summary import describe_recipe, main_variable
+from favoflow.stages.places import with_all_positions
+from favoflow.views.summary import describe_recipe
 
 
 class _Choices(Options):
@@ -81,7 +83,10 @@ def export(
         )
     in_memory = isinstance(source, xr.DataArray | xr.Dataset)
     dataset = as_dataset(source if in_memory else open_result(source, storage_options=storage_options))  # type: ignore[arg-type]
-    if reads_from(dataset, location):
+    picks = horizon.get("path") if isinstance(horizon, Mapping) else horizon
+    if reads_from(dataset, location) or (
+        isinstance(picks, str | os.PathLike) and Location.of(picks).contains(location)
+    ):
         raise FavoflowError(f"{location} is or lies in the input, which is never overwritten; choose another output")
     check_output(location, overwrite)
     dataset = dataset.expand_dims([dim for dim in LINES if dim not in dataset.dims and dim in dataset.coords])
@@ -120,5 +125,7 @@ def export(
         raise FavoflowError(
             "SEG-Y holds real traces with one more axis; choose an angle or a frequency, and real values"
         )
-    write_segy(volume.transpose(*LINES, ..., "time"), location, _history(dataset), progress, null or 0.0)
+    write_segy(
+        with_all_positions(volume).transpose(*LINES, ..., "time"), location, _history(dataset), progress, null or 0.0
+    )
     return [str(volume.name)]

@@ -19,13 +19,13 @@ from favoflow.io.provenance import Steps, recorded_steps
 from favoflow.io.store_format import read_manifest
 from favoflow.io.validation import Number, Options, Window, validate
 from favoflow.stages.horizons import HorizonOption
+from favoflow.stages.labels import main_variable, select_window
 from favoflow.stages.options import OneOrMore
 from favoflow.stages.places import well_lines
 from favoflow.stages.wavelets import WaveletOption
 from favoflow.stages.wells import WellOption, well_name
 from favoflow.views.displays import at_lines
 from favoflow.views.report import Subject, render
-from favoflow.views.summary import main_variable
 
 LARGEST_READ = 2**30  # bytes of one variable; of a larger survey the part around the sections' crossing is shown
 LONGEST_LINE = 1000  # gathers
@@ -157,6 +157,8 @@ def report(
         except FavoflowError as error:
             notes.append(f"The gathers are not shown and NOT CHECKED: {error}. Give them with --input.")
     window = choices.window
+    for each in (each for each in (data, gathers) if each is not None and "time" in each.dims):
+        select_window(each["time"], window)
     if any("flatten" in step for step in steps) and not is_gathers:
         notes.append("The result is flattened on a horizon, so the gathers are not shown and NOT CHECKED.")
         gathers = None
@@ -184,5 +186,5 @@ def report(
         subject.beside[title or main_variable(other)] = other.sel(lines)
     page, checks = render(subject)
     location.write(page.encode())
-    unchecked = [text for text in notes if "NOT CHECKED" in text]
-    return [f"{check.name}: {check.text}" for check in checks if not check.passed] + unchecked
+    missing = [text for text in dict.fromkeys(notes) if "NOT CHECKED" in text or "left out" in text]
+    return [f"{check.name}: {check.text}" for check in checks if not check.passed] + missing

@@ -5,6 +5,7 @@ from typing import Any
 
 from favoflow.errors import FavoflowError
 from favoflow.flow.write import write
+from favoflow.io.axes import LINES
 from favoflow.io.gathers import locate, open_gathers
 from favoflow.io.location import Location, PathLike
 from favoflow.io.store_writer import existing_manifest
@@ -32,7 +33,15 @@ def tie(
         raise FavoflowError(f"{location} already exists; choose another output, or pass --overwrite to replace it")
     reading = {name: options.pop(name) for name in options_of(read_well).model_fields if name in options}
     gathers = open_gathers(source, storage_options=storage_options)
-    result = tie_well(gathers, well_arguments(well) | reading, **options)  # type: ignore[arg-type]
+    # A place that is given here replaces the file's, whichever way each is given.
+    replaced = LINES if "x" in reading else ("x", "y") if "inline" in reading else ()
+    arguments = {name: value for name, value in well_arguments(well).items() if name not in replaced} | reading
+    try:
+        result = tie_well(gathers, arguments, **options)  # type: ignore[arg-type]
+    except FavoflowError as error:
+        if "units=" in str(error) or "curves=" in str(error):
+            raise FavoflowError(f"{error} (here: give WELL as a YAML file with that key beside 'path')") from None
+        raise
     write(result, location, overwrite=overwrite)
     yield from describe_tie(result)
     yield f"Wrote {location}"

@@ -7,7 +7,7 @@ import numpy as np
 from favoflow.errors import FavoflowError
 from favoflow.physics import rays
 from favoflow.spectral.mutes import live_spans
-from favoflow.spectral.unstretch import Shaping, resample, stack_angles
+from favoflow.spectral.unstretch import WIDEST_GAP, Shaping, resample, stack_angles
 
 SLOWEST, FASTEST = 250.0, 9000.0  # m/s, of an interval
 SMOOTHING = 0.012  # s on each side, over which Dix's velocity is averaged for the ray paths
@@ -120,7 +120,7 @@ class AngleConversion:
             traces = resample(spikes, geometry.recorded) * np.gradient(geometry.recorded, axis=1).astype(np.float32)
         elif not self.flat:
             traces = resample(traces, geometry.recorded)
-        stacks = stack_angles(traces, np.where(live, geometry.angles, np.nan), self.ranges)
+        stacks = stack_angles(traces, np.where(live, geometry.angles, np.nan), self.ranges, WIDEST_GAP)
         if self.shaping is None:
             return stacks
         return np.where(np.isnan(stacks), stacks, self.shaping.restore(np.nan_to_num(stacks)))

@@ -70,7 +70,8 @@ def open_gathers(
     Trace headers are read now and samples when they are needed. `angles` are in degrees, one for each file or for each
     trace of a gather. `storage_options` go to fsspec. The other options are the flags of `favoflow ingest`:
     `reverse_polarity`, `inline_byte`, `crossline_byte`, `angle_byte`, `angle_scale`, `offset_byte`, `offset_unit`,
-    `offset_bin`, `x_byte`, `y_byte`, `sample_interval`, `sample_format`, `duplicates`, `allow_sparse` and `union`.
+    `offset_bin`, `x_byte`, `y_byte`, `coordinate_unit`, `sample_interval`, `sample_format`, `duplicates`,
+    `allow_sparse` and `union`.
 
     Returns float32 `amplitude` on `inline`, `crossline`, `angle` (or `offset`, m) and `time` (s), with `cdp_x` and
     `cdp_y`. Missing and dead traces are NaN.

@@ -18,11 +18,18 @@ LARGEST_LINE_NUMBER = 100_000
 NULLS = (-999.25, -999.0, -9999.0, -9999.25, -99999.0, -999999.0, -999.99, 99999.0, 999999.0, 9999999.0)
 COLUMNS = {
     "inline": Column(("il", "iline", "inl", "line")),
-    "crossline": Column(("xl", "xline", "crl", "trace", "cdp")),
+    "crossline": Column(("xl", "xline", "crl", "trace", "cdp", "cmp")),
     "x": Column(("cdpx", "easting", "xcoord", "utmx"), tables.LENGTH),
     "y": Column(("cdpy", "northing", "ycoord", "utmy"), tables.LENGTH),
     "time": Column(("twt", "z", "t", "value"), tables.TIME | tables.LENGTH),
     "depth": Column(("tvdss", "tvd"), tables.LENGTH),
+}
+# What a heading that is none of those is taken for, if it holds such a word.
+WORDS = {
+    "depth": r"depth|tvd|elev",
+    "crossline": r"(?:x|cross)[ _-]?line",
+    "inline": r"in?[ _-]?line",
+    "time": r"time|twt",
 }
 NUMBER = r"[-+]?[.,]?\d"
 BROKEN = re.compile(r"^(?!\s*[@!])\s*[^\s,;]*([,;\t] *[-+]?\d[\d.]*){2,}\s*$")  # a pick that lacks its first value
@@ -96,17 +103,33 @@ def _numbers(cells: np.ndarray, rows: list[tuple[int, str]], delimiter: str, sou
     return np.reshape(values, cells.shape)
 
 
-def _named_columns(header: list[str], count: int) -> list[tuple[str, str] | None] | None:
+def _likely_headings(cells: list[str], source: str) -> list[tuple[str, str] | None] | None:
+    """For a line that names a place in its own words, and perhaps the value by the horizon's name."""
+    names = []
+    for cell in cells:
+        heading = tables.read_heading(cell, COLUMNS)
+        names.append(heading[0] if heading else next((key for key in WORDS if re.search(WORDS[key], cell.lower())), ""))
+    if not ({"inline", "crossline"} <= set(names) or {"x", "y"} <= set(names)):
+        return None
+    if not {"time", "depth"} & set(names) and names.count("") == 1:
+        names[names.index("")] = "time"
+    note(f"{source}: the columns {', '.join(cells)} were taken for {', '.join(name or '-' for name in names)}")
+    units = [match[1] if (match := re.search(r"[(\[](.*?)[)\]]\s*$", cell)) else "" for cell in cells]
+    return [(name, unit) if name else None for name, unit in zip(names, units, strict=True)]
+
+
+def _named_columns(header: list[str], count: int, source: str) -> list[tuple[str, str] | None] | None:
     """From a line of headings, or from OpendTect's '# 1: "Inline"' lines."""
     numbered = [match[1] for line in header if (match := re.match(r"\s*#\s*\d+\s*:\s*(.*)", line))]
     lines = [line.strip().lstrip("#!").strip() for line in reversed(header)]
-    for cells in (numbered, *(tables.split_cells(line, mark) for line in lines for mark in tables.DELIMITERS)):
-        cells = cells[:-1] if cells and not cells[-1] else cells
+    candidates = [numbered, *(tables.split_cells(line, mark) for line in lines for mark in tables.DELIMITERS)]
+    candidates = [cells[:-1] if cells and not cells[-1] else cells for cells in candidates]
+    for cells in candidates:
         headings = [tables.read_heading(cell.replace('"', ""), COLUMNS) for cell in cells]
         if sum(each is not None for each in headings) >= 3 and len(headings) in (count, count + 1):
             # The horizon's name may have a column before them.
             return headings[-count:] if headings[0] is None else headings[:count]
-    return None
+    return next(filter(None, (_likely_headings(cells, source) for cells in candidates if len(cells) == count)), None)
 
 
 def _guessed_columns(table: np.ndarray, source: str) -> list[str]:
@@ -136,7 +159,7 @@ def read_picks(
     text = unicodedata.normalize("NFKC", read_text(location, "horizon", LARGEST_HORIZON))
     rows, header = _rows(text.split("\n"), name, source)
     (cells, delimiter), about = _cells(rows, source), "\n".join(header)
-    headings = None if columns else _named_columns(header, cells.shape[1])
+    headings = None if columns else _named_columns(header, cells.shape[1], source)
     if headings is None:
         names = columns or _guessed_columns(_numbers(cells, rows, delimiter, source), source)
         headings = [tables.read_heading(each, COLUMNS) for each in names]

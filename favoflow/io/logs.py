@@ -47,6 +47,7 @@ CURVES = {
     "qs": Curve(("qs",), {"1": 1.0}, (1, np.inf), (1, np.inf)),
 }
 DEPTHS = ("dept", "md", "measureddepth", "depthmd")
+VERTICAL = {"tvdss": ("tvdmsl", "tvdsrd", "sstvd"), "tvd": ("tvdkb", "tvdrt")}  # below sea level, and below the rig
 
 
 def _key(mnemonic: str) -> str:
@@ -129,8 +130,11 @@ def _drop(values: np.ndarray, wrong: np.ndarray, what: str) -> np.ndarray:
 
 def read_logs(
     location: Location, curves: Mapping[str, str], units: Mapping[str, str]
-) -> tuple[np.ndarray, str, dict[str, np.ndarray], dict[str, tuple[str, str]]]:
-    """Rising depths in m, the file's unit of depth, the logs in SI units with NaN in their gaps, and a LAS header."""
+) -> tuple[np.ndarray, str, str, dict[str, np.ndarray], dict[str, tuple[str, str]]]:
+    """Rising depths in m, their kind (depth, tvd or tvdss) and unit in the file, the logs, and a LAS header.
+
+    The logs are in SI units, with NaN in their gaps.
+    """
     source = location.name
     for name in curves.keys() - CURVES.keys():
         raise FavoflowError(f"curves has no key '{name}'; {suggest(name, CURVES)}")
@@ -179,4 +183,5 @@ def read_logs(
     depths, first = np.unique(metres[rows], return_index=True)
     if depths.size < rows.size:
         note(f"{source} has {rows.size - depths.size} repeated depth(s); the first row of each is used")
-    return depths, unit or "m", {name: values[rows[first]] for name, values in logs.items()}, header
+    datum = next((name for name, aliases in VERTICAL.items() if depth.name in (name, *aliases)), "depth")
+    return depths, datum, unit or "m", {name: values[rows[first]] for name, values in logs.items()}, header

@@ -188,7 +188,7 @@ def read_columns(
                 "mend it (decimal commas need semicolons between values)"
             )
         rows.append((number, cells + [""] * (len(header) - len(cells))))
-    units = [cell.lower().strip("()[] ").replace("³", "3") for cell in rows[0][1]] if rows else []
+    units = [plain_unit(cell) for cell in rows[0][1]] if rows else []
     known = {unit for column in columns.values() for unit in column.units}
     if known & set(units) and not any(re.fullmatch(r"[-+]?[\d.,]{2,}", cell) for cell in units):  # a row of units
         headings = [

@@ -4,12 +4,12 @@ import numpy as np
 import scipy.ndimage
 import xarray as xr
 
-from favoflow.errors import FavoflowError
+from favoflow.errors import FavoflowError, note
 from favoflow.io import tables
 from favoflow.io.axes import LINES
 from favoflow.io.horizons import COLUMNS as PICKS
 from favoflow.io.location import Location
-from favoflow.io.tables import Column
+from favoflow.io.tables import Column, Found
 
 MOST_VALUES = 50_000_000  # in the grid of a table's functions
 STEP = 1e-6  # s; a time that is given twice is a step, and its second row is put this much later
@@ -31,26 +31,51 @@ def _function(times: np.ndarray, velocities: np.ndarray, source: str) -> tuple[n
     return times, velocities[order]
 
 
+def _columns(location: Location) -> tuple[dict[str, Found], str]:
+    """The columns by name, and the name of the velocity that is used."""
+    columns, others = tables.read_columns(location, COLUMNS, "velocity", fewest=2)
+    found, names = {each.name: each for each in columns}, [each.name for each in columns]
+    for name in (name for name in found if names.count(name) > 1):
+        raise FavoflowError(f"{location.name} has two columns for {name}; keep one")
+    kinds = [name for name in KINDS if name in found]
+    if not kinds:
+        raise FavoflowError(f"{location.name} has no column of velocities; name it Vrms or Vint")
+    for heading in (*others, *(found[name].heading for name in kinds[1:])):
+        note(f"{location.name}: the column '{heading}' is not used")
+    return found, kinds[0]
+
+
+def _filled_down(column: Found, source: str) -> np.ndarray:
+    """A spreadsheet often names a function's place on its first row alone."""
+    known = np.isfinite(column.values)
+    if not known.all():
+        note(f"{source}: an empty {column.heading} was taken to repeat the one above")
+    return column.values[np.maximum.accumulate(np.where(known, np.arange(known.size), 0))]
+
+
 def read_velocities(location: Location) -> xr.DataArray:
     """One function on `time` (s), or several on the lines too. The attributes `kind` and `units` are the file's.
 
     A node of the grid that has no function takes the nearest one.
     """
     source = location.name
-    found = {each.name: each for each in tables.read_columns(location, COLUMNS, "velocity", fewest=2)[0]}
-    name = next((name for name in KINDS if name in found), None)
-    if name is None:
-        raise FavoflowError(f"{source} has no column of velocities; name it Vrms or Vint")
+    found, name = _columns(location)
     dims = [dim for dim in LINES if dim in found]
-    time, velocity, *lines = (found[each].values for each in ("time", name, *dims))
+    time, velocity = found["time"].values, found[name].values
+    lines = [_filled_down(found[dim], source) for dim in dims]
     known = np.isfinite(time + velocity + sum(lines)) & (velocity != -999.25)
     if not known.any():
         raise FavoflowError(f"{source} has no row with both a time and a velocity; fill them in")
+    if not known.all():
+        note(f"{source} has {(~known).sum()} incomplete row(s), which are left out")
     time = time[known] * tables.time_factor(found["time"].unit, time[known], f"{source}: {found['time'].heading}")
     attributes = {"long_name": source, "units": found[name].unit} | ({"kind": KINDS[name]} if KINDS[name] else {})
+    attributes |= {"unread_kind": "interval"} if name == "vrms" and "vint" in found else {}
     if not dims:
-        if (np.diff(time) < 0).any() and np.unique(time).size < time.size:
-            raise FavoflowError(f"{source} seems to hold several functions; add the columns inline and crossline")
+        if (np.diff(time) < 0).any() and (np.diff(time) > 0).any():
+            raise FavoflowError(
+                f"{source} seems to hold several functions; add the columns inline and crossline, or sort it by time"
+            )
         time, values = _function(time, velocity[known], source)
         return xr.DataArray(values, {"time": time}, "time", "velocity", attributes)
     labels, indices = zip(*(np.unique(line[known], return_inverse=True) for line in lines), strict=True)

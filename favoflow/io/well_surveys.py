@@ -8,14 +8,14 @@ import numpy as np
 from favoflow.errors import FavoflowError, note
 from favoflow.io import tables
 from favoflow.io.location import Location
-from favoflow.io.logs import DEPTHS, NULLS
+from favoflow.io.logs import DEPTHS, NULLS, VERTICAL
 from favoflow.io.tables import Column, Found
 
 DEGREES = {"deg": 1.0, "degree": 1.0, "degrees": 1.0, "°": 1.0, "rad": 180 / np.pi}
 CHECKSHOTS = {
     "depth": Column(DEPTHS, tables.LENGTH, required=False),
-    "tvdss": Column(("tvdmsl", "tvdsrd", "z"), tables.LENGTH, required=False),
-    "tvd": Column(("tvdkb", "tvdrt"), tables.LENGTH, required=False),
+    "tvdss": Column((*VERTICAL["tvdss"], "z"), tables.LENGTH, required=False),
+    "tvd": Column(VERTICAL["tvd"], tables.LENGTH, required=False),
     "twt": Column(("twtt", "twoway", "twowaytime"), tables.TIME, required=False),
     "owt": Column(("owtt", "oneway", "onewaytime"), tables.TIME, required=False),
     "time": Column(("t", "traveltime"), tables.TIME, required=False),
@@ -24,8 +24,12 @@ DEVIATION = {
     "depth": Column(DEPTHS, tables.LENGTH),
     "inclination": Column(("inc", "incl", "dev", "devi", "deviation", "dip"), DEGREES, required=False),
     "azimuth": Column(("azi", "azim", "az", "hazi"), DEGREES, required=False),
-    "tvd": Column(("tvdkb", "tvdrt"), tables.LENGTH, required=False),
+    "tvd": Column(VERTICAL["tvd"], tables.LENGTH, required=False),
+    "east": Column(("dx", "ew", "e/w", "xoffset"), tables.LENGTH, required=False),
+    "north": Column(("dy", "ns", "n/s", "yoffset"), tables.LENGTH, required=False),
 }
+# For each kind of the logs' depth, the kinds of checkshot depth that can serve, the best first.
+DATUMS = {"depth": ("depth", "tvdss", "tvd"), "tvd": ("tvd", "tvdss"), "tvdss": ("tvdss", "tvd")}
 
 
 class Checkshots(NamedTuple):
@@ -65,6 +69,8 @@ def _by_depth(depths: np.ndarray, others: list[np.ndarray], source: str) -> list
     """Sorted, without incomplete rows, and with the mean of the rows that share a depth."""
     known = np.isfinite(depths + sum(others))
     distinct, group, counts = np.unique(depths[known], return_inverse=True, return_counts=True)
+    if 0 < (partly := np.isfinite([depths, *others]).any(axis=0) & ~known).sum() < known.size:
+        note(f"{source} has {partly.sum()} incomplete row(s), which are left out")
     if distinct.size == 0:
         raise FavoflowError(f"{source} has no complete row; fill in its columns")
     if (counts > 1).any():
@@ -72,16 +78,14 @@ def _by_depth(depths: np.ndarray, others: list[np.ndarray], source: str) -> list
     return [distinct, *(np.bincount(group, values[known]) / counts for values in others)]
 
 
-def read_checkshots(location: Location, depth_unit: str) -> Checkshots:
+def read_checkshots(location: Location, depth_unit: str, logs_datum: str) -> Checkshots:
     source, (found, _) = location.name, _records(location, CHECKSHOTS, "checkshot")
     datum, way = (
-        next((name for name in names if name in found), None)
-        for names in (("depth", "tvdss", "tvd"), ("twt", "owt", "time"))
+        next((name for name in names if name in found), None) for names in (DATUMS[logs_datum], ("twt", "owt", "time"))
     )
     if datum is None or way is None:
-        raise FavoflowError(
-            f"{source} needs a column of depths (MD, TVD or TVDSS) and one of times (TWT or OWT); name them"
-        )
+        kinds = "MD, TVD or TVDSS" if logs_datum == "depth" else "TVD or TVDSS, since the logs are in vertical depth"
+        raise FavoflowError(f"{source} needs a column of depths ({kinds}) and one of times (TWT or OWT); name them")
     times = np.abs(found[way].values)
     columns = [times * tables.time_factor(found[way].unit, times, f"{source}: {found[way].heading}")]
     if datum == "depth" and "tvdss" in found:
@@ -95,7 +99,7 @@ def read_checkshots(location: Location, depth_unit: str) -> Checkshots:
 
 
 def read_deviation(location: Location, depth_unit: str) -> dict[str, np.ndarray]:
-    """`depth` (m), and `inclination` with or without `azimuth` (degrees), or else `tvd` (m)."""
+    """`depth`, and `inclination` with any `azimuth` (degrees), or else `tvd` with any `east` and `north` (m)."""
     source, (found, others) = location.name, _records(location, DEVIATION, "deviation")
     if "inclination" in found:
         names: list[str] = [name for name in ("inclination", "azimuth") if name in found]
@@ -107,6 +111,12 @@ def read_deviation(location: Location, depth_unit: str) -> dict[str, np.ndarray]
             raise FavoflowError(f"{source} has an inclination of {np.nanmax(columns[0]):g} degrees; check its columns")
     elif "tvd" in found:
         names, columns = ["tvd"], [_metres(found["tvd"], depth_unit, source)]
+        for name in ("east", "north") if {"east", "north"} <= found.keys() else ():
+            unit = found[name].unit or found["depth"].unit or depth_unit
+            names.append(name)
+            columns.append(found[name].values * tables.unit_factor(unit, tables.LENGTH, f"{source}: {name}"))
+        if len(names) == 1:
+            note(f"{source} has no DX and DY, so it gives vertical depths but no place for the well")
     else:
         raise FavoflowError(f"{source} needs a column of inclinations (INC) or of vertical depths (TVD); name it")
     rows = _by_depth(_metres(found["depth"], depth_unit, source), columns, source)

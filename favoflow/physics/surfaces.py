@@ -61,7 +61,13 @@ def from_points(points: np.ndarray, values: np.ndarray, wanted: np.ndarray, hold
     # Coordinates are rounded, so a pick on a gather at the rim may fall just outside every triangle.
     on_pick = distances <= 0.1 * spacing
     result[places] = np.where(on_pick | hold, values[nearest], np.nan)
-    if on_pick.all() or len(points) < 3 or np.linalg.matrix_rank(points, tol=0.1 * spacing * len(points) ** 0.5) < 2:
+    if on_pick.all() or spacing == 0:
+        return result
+    if len(points) < 3 or np.linalg.matrix_rank(points, tol=0.1 * spacing * len(points) ** 0.5) < 2:  # a 2-D line
+        along, across = np.linalg.svd(points, full_matrices=False)[2]
+        own, first = np.unique(points @ along, return_index=True)
+        between = ~on_pick & (hold | (np.abs(wanted @ across) <= 0.2 * spacing))
+        result[places[between]] = regrid(values[first], own, wanted[between] @ along, 0, hold)
         return result
     mesh = scipy.spatial.Delaunay(points)
     corners = points[mesh.simplices]

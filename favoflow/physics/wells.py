@@ -5,6 +5,8 @@ import scipy.integrate
 import scipy.ndimage
 
 SPLICE = 15.0  # m, over which an estimate is eased into the measured log beside it
+NEAR = 20.0  # m beyond the logs, within which a checkshot still holds their end
+MOST_LENDERS = 30  # wells from which one may be completed
 
 
 def mudrock(vp: np.ndarray) -> np.ndarray:
@@ -66,10 +68,15 @@ def sonic_time(vertical: np.ndarray, vp: np.ndarray) -> np.ndarray:
 def drift_corrected(
     depth: np.ndarray, sonic: np.ndarray, shot_depths: np.ndarray, shot_times: np.ndarray
 ) -> np.ndarray:
-    """The sonic's times, stretched between each two checkshots so that they meet them."""
-    inside = (shot_depths >= depth[0]) & (shot_depths <= depth[-1])
+    """The sonic's times, stretched between each two checkshots within the logs so that they meet them.
+
+    Those far outside say nothing of the logged rock. If all are, the logs hang from the end that is nearer to one.
+    """
     ends = [end for end in depth[[0, -1]] if shot_depths[0] <= end <= shot_depths[-1]]
-    knots = np.union1d(shot_depths[inside], ends)
+    distances = {end: np.abs(shot_depths - end).min() for end in ends}
+    inside = shot_depths[(shot_depths >= depth[0]) & (shot_depths <= depth[-1])]
+    knots = np.union1d(inside, [end for end in ends if distances[end] <= NEAR])
+    knots = knots if knots.size else np.array([min(ends, key=distances.__getitem__)])
     return extended(sonic, np.interp(knots, depth, sonic), np.interp(knots, shot_depths, shot_times))
 
 
@@ -95,6 +102,33 @@ def smoothed(log: np.ndarray, highest_frequency: float, interval: float) -> np.n
     return np.interp(samples, samples[known], total[known] / weight[known])
 
 
+def _rising(tops: np.ndarray) -> np.ndarray:
+    """Horizons (..., horizon) that cross are taken to touch."""
+    return np.maximum.accumulate(tops, axis=-1) + 1e-6 * np.arange(tops.shape[-1])
+
+
+def completed(
+    curves: list[tuple[np.ndarray, np.ndarray]], places: np.ndarray, well_tops: np.ndarray, ease: float
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each well's curve (times, values), carried on by those of the nearest wells that reach further.
+
+    They are stretched to its horizons `well_tops` (well, horizon), and the step to them fades over `ease` (s).
+    """
+    result, tops = [], _rising(well_tops)
+    for (times, values), place, own in zip(curves, places, tops, strict=True):
+        for other in np.argsort(np.linalg.norm(places - place, axis=-1), kind="stable")[:MOST_LENDERS]:
+            lent_times, lent = curves[other]
+            lent_times = extended(lent_times, tops[other], own) if own.size else lent_times
+            above, below = lent_times < times[0] - 1e-9, lent_times > times[-1] + 1e-9
+            held = np.clip(lent_times, times[0], times[-1])
+            step = np.interp(held, times, values) - np.interp(held, lent_times, lent)
+            lent = lent + step * np.exp(-(((lent_times - held) / ease) ** 2))
+            times = np.concatenate([lent_times[above], times, lent_times[below]])
+            values = np.concatenate([lent[above], values, lent[below]])
+        result.append((times, values))
+    return result
+
+
 def along_horizons(
     weights: np.ndarray,
     tops: np.ndarray,
@@ -108,9 +142,7 @@ def along_horizons(
     """
     if well_tops.size == 0:
         return sum(weights[..., index, None] * np.interp(times, *curve) for index, curve in enumerate(curves))  # type: ignore[return-value]
-    # Horizons that cross are taken to touch.
-    parting = 1e-6 * np.arange(well_tops.shape[1])
-    tops, well_tops = (np.maximum.accumulate(each, axis=-1) + parting for each in (tops, well_tops))
+    tops, well_tops = _rising(tops), _rising(well_tops)
     result = np.zeros((*weights.shape[:-1], times.size))
     for place in np.ndindex(weights.shape[:-1]):
         for weight, curve, own in zip(weights[place], curves, well_tops, strict=True):

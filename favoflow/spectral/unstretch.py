@@ -35,7 +35,7 @@ def resample(traces: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 
 @numba.njit(nogil=True, cache=True, error_model="numpy")
-def stack_angles(values: np.ndarray, angles: np.ndarray, ranges: np.ndarray) -> np.ndarray:
+def stack_angles(values: np.ndarray, angles: np.ndarray, ranges: np.ndarray, widest_gap: float) -> np.ndarray:
     """The mean over each of `ranges` (stack, 2) of the line through `values` at rising `angles`, both (trace, time).
 
     A sample with a NaN angle is left out. Where the traces cover only part of a range, it shrinks about its middle,
@@ -63,7 +63,7 @@ def stack_angles(values: np.ndarray, angles: np.ndarray, ranges: np.ndarray) -> 
             for row in range(live - 1):
                 start, stop = max(low, x[row]), min(high, x[row + 1])
                 width = x[row + 1] - x[row]
-                if stop > start and (width <= WIDEST_GAP or row == 0):
+                if stop > start and (width <= widest_gap or row == 0):
                     total += (stop - start) * (y[row] + (y[row + 1] - y[row]) * ((start + stop) / 2 - x[row]) / width)
                     covered += stop - start
             if covered > 0.49 * (high - low):

@@ -11,17 +11,27 @@ import xarray as xr
 from favoflow.errors import FavoflowError, note
 from favoflow.io.axes import LINES, sample_interval
 from favoflow.io.provenance import provenance
-from favoflow.io.validation import AnyCase, Hertz, Number, Positive
-from favoflow.physics.wells import along_horizons, smoothed
+from favoflow.io.validation import AnyCase, Hertz, Positive
+from favoflow.physics.wells import along_horizons, completed, smoothed
 from favoflow.stages.backgrounds import ELASTIC, QUALITIES
 from favoflow.stages.blockwise import map_gathers
 from favoflow.stages.horizons import HorizonOption, horizon_name, horizon_on, horizon_values
 from favoflow.stages.options import OneOrMore, checked
-from favoflow.stages.places import grid_geometry, line_labels, well_lines
+from favoflow.stages.places import grid_geometry, line_labels, well_lines, well_position
 from favoflow.stages.wells import LABELS, WellOption, logs_in_time, well_name, with_q
 
 MOST_WELLS = 1000
-QChoice = Annotated[Literal["empirical", "dvorkin-mavko", "logs"], AnyCase] | Annotated[Number, pydantic.Field(ge=1)]
+
+
+def _q_option(value: Any, handler: Any) -> Any:
+    try:
+        return handler(value)
+    except pydantic.ValidationError:
+        raise ValueError("give empirical, dvorkin-mavko, logs, or a number of 1 or more") from None
+
+
+QChoice = Annotated[Literal["empirical", "dvorkin-mavko", "logs"], AnyCase] | Annotated[float, pydantic.Field(ge=1)]
+QOption = Annotated[QChoice, pydantic.WrapValidator(_q_option)]
 
 
 def _logs(well: xr.Dataset, q: str | float, interval: float) -> xr.Dataset:
@@ -60,6 +70,40 @@ def _lines(gathers: xr.DataArray) -> xr.DataArray:
     return (labels[0] * pair + labels[1] * (1 - pair)).drop_vars(LINES, errors="ignore")
 
 
+def _places(gathers: xr.DataArray, wells: list[xr.Dataset], times: list[float]) -> tuple[np.ndarray, np.ndarray]:
+    """The wells' lines, and the steps that make distances of them."""
+    places = np.array([well_lines(well, gathers, time) for well, time in zip(wells, times, strict=True)])
+    low, high = np.array([[each.min(), each.max()] for each in line_labels(gathers)], float).T
+    for well, place in zip(wells, places, strict=True):
+        if (np.maximum(low - place, place - high) > np.maximum(high - low, 100)).any():
+            note(f"{well_name(well)} is at inline {place[0]:.0f}, crossline {place[1]:.0f}, far from these lines")
+    with suppress(FavoflowError):
+        steps = grid_geometry(gathers, "the wells")[1]
+        if np.linalg.matrix_rank(steps, rtol=1e-6) == 2:
+            return places, steps
+    if len(wells) > 1:
+        note("the data have no coordinates in both directions, so the wells' distances are in line numbers")
+    return places, np.eye(2)
+
+
+def _top_at(horizon: xr.DataArray, gathers: xr.DataArray, well: xr.Dataset, lines: np.ndarray, time: float) -> float:
+    spot = well_position(well, gathers, time)
+    if spot is None and not set(horizon.dims) <= set(LINES):
+        origin, steps = grid_geometry(gathers, horizon_name(horizon))
+        spot = origin + lines @ steps
+        for dim, own, label in zip(LINES, line_labels(gathers), lines, strict=True):
+            if own.size == 1 and abs(own.item() - label) > 0.5:
+                raise FavoflowError(
+                    f"one {dim} cannot place {well_name(well)} on {horizon_name(horizon)}, which is in x and y; "
+                    f"select two {dim}s or more"
+                )
+    at_well = partial(horizon_values, horizon, list(lines[:, None]), None if spot is None else spot[None, None])
+    if np.isnan(at_well(False)).all():
+        horizon_on(horizon, gathers)  # which refuses one that misses the gathers too
+        note(f"{horizon_name(horizon)} has no pick at {well_name(well)}; the nearest is used")
+    return at_well(True).item()
+
+
 @checked
 def background_model(
     gathers: xr.DataArray,
@@ -67,13 +111,14 @@ def background_model(
     horizons: Annotated[list[HorizonOption], OneOrMore] | None = None,
     *,
     highest_frequency: Hertz = 8.0,
-    q: QChoice | None = None,
+    q: QOption | None = None,
     power: Positive = 2.0,
 ) -> xr.Dataset:
     """A background on the gathers' lines and times: the wells' smoothed logs, weighted by distance^-`power`.
 
     Each well's times are stretched so that it meets the `horizons` at every gather; across their gaps the nearest
-    pick serves. The smoothing halves `highest_frequency` (Hz), and beyond its logs a well's end values are held.
+    pick serves. The smoothing halves `highest_frequency` (Hz). Beyond its logs a well takes those of the nearest
+    wells that reach further, and beyond all of them the end values are held.
     `q` is a method of `with_q`, "logs" for the wells' own `qp` and `qs` (the default if all have them, else
     "empirical"), or a number. No amplitudes are read.
 
@@ -91,28 +136,18 @@ def background_model(
     top, base = min(float(each["time"][0]) for each in logs), max(float(each["time"][-1]) for each in logs)
     if top > times[0] + 0.1 or base < times[-1] - 0.1:
         note(f"the logs cover only {top:g} to {base:g} s; beyond that the background holds their end values")
-    places, origin, steps = np.zeros((1, 2)), None, np.eye(2)
+    horizons, places, steps = horizons or [], np.zeros((1, 2)), np.eye(2)
+    middles = [float(own["time"].mean()) for own in logs]
     if len(wells) > 1 or horizons:
-        places = np.array(
-            [well_lines(well, gathers, float(own["time"].mean())) for well, own in zip(wells, logs, strict=True)]
-        )
-        with suppress(FavoflowError):  # without coordinates, distances are in line numbers
-            origin, found = grid_geometry(gathers, "the wells")
-            steps = found if np.linalg.matrix_rank(found) == 2 else steps
-            spots = origin + places @ found
-    well_tops = np.zeros((len(wells), len(horizons or ())))
-    for (well, index), _ in np.ndenumerate(well_tops):
-        spot = None if origin is None else spots[well][None, None]
-        well_tops[well, index] = horizon_values(horizons[index], list(places[well, :, None]), spot, True).item()  # type: ignore[index]
+        places, steps = _places(gathers, wells, middles)
+    well_tops = np.array(
+        [[_top_at(each, gathers, *well) for each in horizons] for well in zip(wells, places, middles, strict=True)]
+    )
     order = np.argsort(well_tops.mean(axis=0), kind="stable")
-    for index in (
-        index
-        for index in order
-        if not (times[0] - 1 < well_tops[:, index]).all() or not (well_tops[:, index] < times[-1] + 1).all()
-    ):
-        raise FavoflowError(f"{horizon_name(horizons[index])} lies far outside the traces at the wells; check its unit")  # type: ignore[index]
+    for index in np.flatnonzero(((well_tops < times[0] - 1) | (well_tops > times[-1] + 1)).any(axis=0)):
+        raise FavoflowError(f"{horizon_name(horizons[index])} lies far outside the traces at the wells; check its unit")
     lines = _lines(gathers)
-    surfaces = [horizon_on(horizons[index], gathers, hold=True).variable for index in order]  # type: ignore[index]
+    surfaces = [horizon_on(horizons[index], gathers, hold=True).variable for index in order]
     sizes = {dim: size for dim, size in lines.sizes.items() if dim != "pair"}
     tops = (
         xr.Variable.concat([each.set_dims(sizes) for each in surfaces], "horizon")
@@ -132,7 +167,7 @@ def background_model(
             places=places,
             power=power,
             times=times,
-            curves=curves,
+            curves=completed(curves, places @ steps, well_tops[:, order], 1 / highest_frequency),
             well_tops=well_tops[:, order],
         )
         (part,) = map_gathers(kernel, lines, ("pair",), {"time": times.size}, name, inputs=[xr.DataArray(tops)])
@@ -146,5 +181,11 @@ def background_model(
         for key, each in gathers.coords.items()
         if set(each.dims) <= {*LINES, "time"} and key != "angle"
     }
-    options = {"wells": wells, "horizons": horizons, "highest_frequency": highest_frequency, "q": q, "power": power}
+    options = {
+        "wells": wells,
+        "horizons": horizons or None,
+        "highest_frequency": highest_frequency,
+        "q": q,
+        "power": power,
+    }
     return xr.Dataset(variables, coords, provenance(gathers, "background_model", **options))

@@ -21,6 +21,7 @@ from favoflow.stages.options import File, labelled, recorded_path
 from favoflow.stages.places import has_positions, line_labels
 
 LARGEST_GRID = 200_000_000  # nodes of a horizon
+ONE_PICK = "keep one horizon in a file, with one pick at each place"
 TOLERANCE = 0.002  # s or m between two picks at one place, which are then one
 
 
@@ -36,9 +37,18 @@ def _grid(picks: dict[str, np.ndarray], kind: str, source: str) -> tuple[np.ndar
     for at in np.flatnonzero(np.abs(values[indices] - picks[kind]) > TOLERANCE)[:1]:
         raise FavoflowError(
             f"{source} has two different picks at inline {picks['inline'][at]:g}, crossline "
-            f"{picks['crossline'][at]:g}; keep one horizon in a file, with one pick at each place"
+            f"{picks['crossline'][at]:g}; {ONE_PICK}"
         )
     return values, [each.astype(int) if (each == np.rint(each)).all() else each for each in labels]
+
+
+def _check_points(picks: dict[str, np.ndarray], kind: str, source: str, fill: float) -> None:
+    if fill:
+        raise FavoflowError(f"fill counts in line numbers, but {source} is in x and y; leave it out")
+    order = np.lexsort((picks["x"], picks["y"]))
+    x, y, values = (picks[key][order] for key in ("x", "y", kind))
+    for at in np.flatnonzero((np.diff(x) == 0) & (np.diff(y) == 0) & (np.abs(np.diff(values)) > TOLERANCE))[:1]:
+        raise FavoflowError(f"{source} has two different picks at x {x[at]:.10g}, y {y[at]:.10g}; {ONE_PICK}")
 
 
 def read_horizon(
@@ -63,6 +73,7 @@ def read_horizon(
     attributes = {"units": "s" if kind == "time" else "m", "long_name": title}
     on_grid = set(LINES) <= picks.keys() and ("x" not in picks or all((picks[dim] % 1 == 0).all() for dim in LINES))
     if not on_grid:
+        _check_points(picks, kind, location.name, given.fill)
         coords = {key: ("point", picks[key], {"long_name": key}) for key in ("x", "y")}
         return xr.DataArray(picks[kind], coords, "point", kind, attributes)
     values, labels = _grid(picks, kind, location.name)
@@ -153,9 +164,8 @@ def horizon_on(
             f"{horizon_name(horizon)} has no pick at these gathers: it spans {spans}; check its columns"
         )
     if strict and np.isnan(values).mean() > 0.5:
-        note(
-            f"{horizon_name(horizon)} has no pick at {np.isnan(values).mean():.0%} of these gathers; fill= bridges gaps"
-        )
+        mend = "; fill= bridges gaps" if places is None else ""
+        note(f"{horizon_name(horizon)} has no pick at {np.isnan(values).mean():.0%} of these gathers{mend}")
     coords = {dim: each.variable for dim, each in zip(LINES, labels, strict=True) if each.ndim}
     return xr.DataArray(
         values.reshape([each.size for each in coords.values()]), coords, tuple(coords), "time", horizon.attrs

@@ -1,5 +1,8 @@
 """Checks on the axes that a stage is given."""
 
+from collections.abc import Hashable, Iterable
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -8,6 +11,21 @@ from favoflow.io.axes import LINES, describe_dims, sample_interval
 
 FEWEST_WINDOW_SAMPLES = 3
 LATEST_TIME = 60.0  # s; a later one is in milliseconds
+MAIN_VARIABLES = (
+    "amplitude",
+    "p_dispersion",
+    "fluid_dispersion",
+    "inverse_qp",
+    "velocity_dispersion",
+    "fluid_factor",
+    "vp",
+)
+
+
+def main_variable(variables: Iterable[Hashable]) -> Any:
+    """What a result is chiefly about. A store keeps its variables in no order, so that must not count."""
+    names = sorted(variables, key=str)
+    return next((name for name in MAIN_VARIABLES if name in names), names[0])
 
 
 def check_traces(data: xr.DataArray, stage: str) -> float:

@@ -12,7 +12,7 @@ from favoflow.io.provenance import provenance
 from favoflow.io.validation import AnyCase, Window
 from favoflow.stages.blockwise import map_gathers
 from favoflow.stages.horizons import HorizonOption, horizon_name, horizon_on
-from favoflow.stages.labels import FEWEST_WINDOW_SAMPLES, select_window
+from favoflow.stages.labels import FEWEST_WINDOW_SAMPLES, main_variable, select_window
 from favoflow.stages.options import checked_volume
 from favoflow.stages.sampling import sample_gathers
 
@@ -155,7 +155,7 @@ def horizon_map(
 
     Without a `window` it is the "value" at the horizon, cubic between samples. In a `window` (s from the horizon) the
     `statistic` is the "mean", "rms", "max", "min" or (the default) "extreme", the value of largest magnitude. Of a
-    result, all variables are then read where its first is extreme, so that an error stays with its value.
+    result, all variables are then read where its main one is extreme, so that an error stays with its value.
     A map is NaN in the horizon's gaps, and where half of the window or more is NaN.
     """
     statistic = statistic or ("value" if window is None else "extreme")
@@ -164,7 +164,7 @@ def horizon_map(
             f"the statistic '{statistic}' {'takes no' if window else 'needs a'} window; change one of them"
         )
     volumes = _volumes(data, "horizon_map")
-    first = next(iter(volumes.values()))
+    first = volumes[main_variable(volumes)]
     picks, kernel = _picks(first, horizon), _value
     if window is not None:
         kernel = partial(_summary, **_span(window, first, 1), statistic=statistic)  # type: ignore[assignment]

@@ -20,14 +20,16 @@ from favoflow.io.validation import AnyCase, Listed, Number, Positive, Window
 from favoflow.io.velocities import read_velocities
 from favoflow.physics.surfaces import brackets
 from favoflow.spectral.mutes import live_spans
-from favoflow.spectral.unstretch import Shaping, stack_angles
+from favoflow.spectral.unstretch import WIDEST_GAP, Shaping, stack_angles
 from favoflow.stages.gatherwise import Output, map_each_gather
 from favoflow.stages.labels import LATEST_TIME, check_traces, fit_angles, listing, on_lines
+from favoflow.stages.maps import sample_window
 from favoflow.stages.options import checked, labelled, recorded_path, with_origin
 from favoflow.stages.wavelets import WaveletOption, as_wavelet, estimate_wavelet, wavelet_samples
 
 MOST_ANGLES = 180
 NEAR = 350.0  # m of offset for each second of time: a stretch of 1.5% at 2000 m/s, and less in faster rock
+MARGIN = 0.1  # s by which the velocities may fall short of the traces
 WIDEST_STACK = 10.0  # degrees, of a range that is given by its middle alone
 
 
@@ -99,6 +101,10 @@ def _velocity_function(velocity: xr.DataArray, unit: str | None) -> tuple[xr.Dat
     velocity = velocity if velocity.indexes["time"].is_monotonic_increasing else velocity.sortby("time")
     if velocity["time"].attrs.get("units") == "ms" or not float(velocity["time"][-1]) <= LATEST_TIME:
         raise FavoflowError(f"the velocity's times reach {float(velocity['time'][-1]):g}; label them in seconds")
+    if velocity.chunks is None and (velocity < 0).any():
+        raise FavoflowError(
+            f"the velocity is {float(velocity.min()):g} somewhere; give positive values, and NaN for none"
+        )
     stated = unit or velocity.attrs.get("units")
     if stated in (None, "", "1"):
         note("the velocities have no unit and were taken for m/s; else pass velocity_unit='ft/s'")
@@ -108,13 +114,23 @@ def _velocity_function(velocity: xr.DataArray, unit: str | None) -> tuple[xr.Dat
 
 def _scaled(gather: np.ndarray, velocity: np.ndarray, conversion: AngleConversion, factor: float) -> dict | None:
     # SEG-Y has no NaN, and writes 0 where a velocity is not known.
-    return conversion(gather, np.where(velocity != 0, velocity * factor, np.nan))
+    velocity = np.where(velocity != 0, velocity * factor, np.nan)
+    result, known, knots = conversion(gather, velocity), conversion.knots[np.isfinite(velocity)], conversion.knots
+    if result is not None and known[-1] < knots[-1] - MARGIN:
+        result["amplitude"][:, conversion.times > known[-1] + MARGIN] = np.nan
+    if result is not None and conversion.kind == "interval" and known[0] > knots[0] + MARGIN:
+        raise FavoflowError(
+            f"at some gathers the interval velocity is 0 or NaN above {known[0]:g} s; fill it in, the water included"
+        )
+    return result
 
 
 def _near_wavelet(gathers: xr.DataArray, window: tuple[float, float] | None) -> xr.DataArray:
     """From the offsets that are next to unstretched in the middle of the window."""
     offsets, time = np.abs(gathers["offset"].values), np.mean(window or gathers["time"].values[[0, -1]])
-    near = offsets <= max(NEAR * time, np.sort(offsets)[min(2, offsets.size - 1)])
+    live = np.nan_to_num(sample_window(gathers, ("offset", "time"), window, None)).any(axis=(0, 2))
+    nearest = np.sort(offsets[live] if live.any() else offsets)[:3]
+    near = (offsets >= nearest[0]) & (offsets <= max(NEAR * time, nearest[-1]))
     wavelets = estimate_wavelet(gathers.isel(offset=near), window)
     return wavelets.mean("offset", keep_attrs=True).assign_attrs(long_name="statistical wavelet of the near offsets")
 
@@ -157,17 +173,17 @@ def angle_gathers(
         gathers["offset"].attrs.get("units"), tables.LENGTH, "offset"
     )
     kind = velocity_kind or velocity.attrs.get("kind")
+    if velocity.attrs.get("unread_kind", "") == kind:
+        raise FavoflowError(f"{velocity.attrs['long_name']} has Vrms too, which is the one read; remove that column")
     if kind is None:
         note("the velocities were taken for RMS velocities; else pass velocity_kind='interval'")
     kind = kind or "rms"
     moveout = moveout or ("hyperbolic" if kind == "rms" else "ray")
     velocity, factor = _velocity_function(velocity, velocity_unit)
     times, knots = gathers["time"].values, velocity["time"].values.astype(float)
-    if knots.size > 1 and kind == "rms" and knots[-1] < times[-1] - 0.1:
-        note(
-            f"the velocities end at {knots[-1]:g} s; "
-            "the last is used below that, which makes the angles there too small"
-        )
+    if knots.size > 1:
+        others = set(velocity.dims) - {"time"}
+        _check_cover(knots if velocity.chunks else knots[(velocity > 0).any(others).values], times, kind)
     shaping = None
     if correct_stretch:
         wavelet = _near_wavelet(gathers, window) if wavelet is None else as_wavelet(wavelet, interval)
@@ -187,6 +203,15 @@ def angle_gathers(
     options |= {"angles": ranges, "velocity_kind": kind, "moveout": moveout, "wavelet": wavelet}
     stacks = _stacked(kernel, gathers, "offset", inputs, ranges, 4e-8 * offsets.size * times.size)
     return stacks.assign_attrs(provenance(gathers, "angle_gathers", **options))
+
+
+def _check_cover(knots: np.ndarray, times: np.ndarray, kind: str) -> None:
+    if knots.size and knots[-1] < times[-1] - MARGIN:
+        note(f"the velocities end at {knots[-1]:g} s; the last is used below that, so the angles there are in doubt")
+    # An RMS velocity holds what lies above it; an interval velocity does not.
+    if knots.size and knots[0] > (times[0] if kind == "rms" else 0) + MARGIN:
+        reach = "the angles there are" if kind == "rms" else "all angles, and the stretch correction, are"
+        note(f"the velocities start at {knots[0]:g} s; the first is used above that, so {reach} in doubt")
 
 
 def _check_reach(angles: np.ndarray, ranges: np.ndarray) -> None:
@@ -213,7 +238,8 @@ def _partial_stacks(gather: np.ndarray, angles: np.ndarray, ranges: np.ndarray) 
     order, samples = np.argsort(angles, kind="stable"), np.arange(gather.shape[1])
     spans = live_spans(gather)
     live = np.isfinite(gather) & (samples >= spans[:, :1]) & (samples < spans[:, 1:])
-    return {"amplitude": stack_angles(gather[order], np.where(live, angles[:, None], np.nan)[order], ranges)}
+    gap = max(WIDEST_GAP, 1.5 * np.median(np.diff(angles[order])))  # stacks may be further apart than traces are
+    return {"amplitude": stack_angles(gather[order], np.where(live, angles[:, None], np.nan)[order], ranges, gap)}
 
 
 @checked

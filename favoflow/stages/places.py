@@ -1,12 +1,15 @@
 """Where things are: between line numbers and map coordinates."""
 
+from contextlib import suppress
+
 import numpy as np
 import xarray as xr
 
-from favoflow.errors import FavoflowError
+from favoflow.errors import FavoflowError, note
 from favoflow.io.axes import LINES
 
 PROBES = 12  # lines along each axis, whose coordinates fix the grid
+FAR = 100.0  # in the map's unit, from a 2-D line
 
 
 def has_positions(data: xr.DataArray | xr.Dataset) -> bool:
@@ -41,26 +44,51 @@ def grid_geometry(data: xr.DataArray | xr.Dataset, purpose: str) -> tuple[np.nda
     raise FavoflowError(f"the data have no cdp_x and cdp_y to place {purpose}; give it by inline and crossline")
 
 
-def lines_at(data: xr.DataArray | xr.Dataset, places: np.ndarray, purpose: str) -> np.ndarray:
-    """The fractional (inline, crossline) of `places` (..., 2) on the map; on a 2-D line, of the nearest points."""
+def with_all_positions(data: xr.DataArray) -> xr.DataArray:
+    """The data with `cdp_x` and `cdp_y` in the holes of a 3-D grid too, where the live gathers fix them."""
+    with suppress(FavoflowError):
+        origin, steps = grid_geometry(data, "the holes")
+        if np.linalg.matrix_rank(steps, rtol=1e-6) == 2:
+            inline, crossline = (each.variable.to_base_variable() for each in line_labels(data))
+            for index, name in enumerate(("cdp_x", "cdp_y")):
+                fitted = origin[index] + inline * steps[0, index] + crossline * steps[1, index]
+                data = data.assign_coords({name: data[name].variable.fillna(fitted)})
+    return data
+
+
+def lines_at(data: xr.DataArray | xr.Dataset, place: np.ndarray, purpose: str) -> np.ndarray:
+    """The fractional (inline, crossline) of a `place` on the map; on a 2-D line, of the nearest point."""
     origin, steps = grid_geometry(data, purpose)
     middle = np.array([float(each.mean()) for each in line_labels(data)])
-    return middle + (places - origin - middle @ steps) @ np.linalg.pinv(steps, rcond=1e-6)
+    lines = middle + (place - origin - middle @ steps) @ np.linalg.pinv(steps, rcond=1e-6)
+    if (aside := np.linalg.norm(origin + lines @ steps - place)) > FAR:
+        note(f"{purpose} is {aside:.0f} map units off the data's one line, and was moved to the nearest point on it")
+    return lines
+
+
+def well_position(well: xr.Dataset, data: xr.DataArray | xr.Dataset, time: float | None) -> np.ndarray | None:
+    """The (x, y) at `time`, or else halfway down its logs, of a well that is placed by its head."""
+    about = well.attrs
+    if "x" not in about or set(LINES) <= about.keys():
+        return None
+    if "east" not in well.coords:
+        return np.array([about["x"], about["y"]], float)
+    along = well["time"].values if "time" in well.coords else well["depth"].values
+    at = along[[0, -1]].mean() if time is None or "time" not in well.coords else time
+    unit = data["cdp_x"].attrs.get("units") if has_positions(data) else "m"
+    if unit not in ("m", "ft"):
+        note("the survey's coordinates have no unit and were taken for m; else read it with --coordinate-unit ft")
+    aside = np.array([np.interp(at, along, well[key]) for key in ("east", "north")])
+    return np.array([about["x"], about["y"]]) + aside / (0.3048 if unit == "ft" else 1)
 
 
 def well_lines(well: xr.Dataset, data: xr.DataArray | xr.Dataset, time: float | None = None) -> np.ndarray:
-    """A well's fractional (inline, crossline). One that is placed by its head is followed down to `time`."""
+    """A well's fractional (inline, crossline); see `well_position`."""
     name, about = well.attrs.get("name", "the well"), well.attrs
     single = {
         dim: float(each.values.item()) for dim, each in zip(LINES, line_labels(data), strict=True) if each.size == 1
     }
-    if "x" in about and not set(LINES) <= about.keys():
-        place = np.array([about["x"], about["y"]], float)
-        if time is not None and "east" in well.coords and "time" in well.coords:
-            feet = has_positions(data) and data["cdp_x"].attrs.get("units") == "ft"
-            place += np.array([np.interp(time, well["time"], well[key]) for key in ("east", "north")]) / (
-                0.3048 if feet else 1
-            )
+    if (place := well_position(well, data, time)) is not None:
         return lines_at(data, place, name)
     if not set(LINES) <= (single | about).keys():
         raise FavoflowError(f"{name} has no place; read it with inline and crossline, or with x and y")

@@ -1,5 +1,6 @@
 """The well tie."""
 
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -134,8 +135,14 @@ def tie_well(
     coefficients = tie.reflectivity(*(logs[name].values for name in ELASTIC), angles)  # type: ignore[call-arg]
     if not np.abs(coefficients).max() > 1e-9:
         raise FavoflowError(f"{well_name(well)} has no contrasts to tie; check its logs")
-    found = tie.tie(traces, inside, coefficients, logs["time"].values - times[0], interval, half, largest_shift, phase)
+    fit = partial(tie.tie, traces, inside, coefficients, logs["time"].values - times[0], interval, half, largest_shift)
+    found = fit(phase)
     _warn(found, angles, largest_shift)
+    if phase is not None and (opposite := fit(phase + 180).correlation.mean()) > found.correlation.mean() + 0.05:
+        note(
+            f"the opposite polarity ties better (correlation {opposite:.2f} against {found.correlation.mean():.2f}); "
+            "if a trough is an impedance increase, reverse the polarity"
+        )
     units = gathers.attrs.get("units", "1")
     variables = {
         "wavelet": (("angle", "lag"), found.wavelets, units, f"wavelet tied at {well_name(well)}"),

@@ -10,7 +10,6 @@ import xarray as xr
 
 from favoflow import physics
 from favoflow.errors import FavoflowError, note
-from favoflow.io import tables
 from favoflow.io.axes import LINES, time_axis
 from favoflow.io.location import Location
 from favoflow.io.logs import read_logs
@@ -18,9 +17,10 @@ from favoflow.io.provenance import ORIGIN
 from favoflow.io.store import is_store
 from favoflow.io.text import read_yaml
 from favoflow.io.validation import AnyCase, Duration, Number, Positive, Seconds, options_of, validate
-from favoflow.io.well_surveys import Checkshots, read_checkshots, read_deviation
+from favoflow.io.well_surveys import read_checkshots, read_deviation
 from favoflow.physics import wells
 from favoflow.stages.backgrounds import ELASTIC, EXTRAS, QUALITIES
+from favoflow.stages.borehole import borehole_path, header_elevation, two_way_times
 from favoflow.stages.layers import PROPERTIES, blaming
 from favoflow.stages.options import File, from_record, opened, recorded_path
 
@@ -43,53 +43,6 @@ QMethod = Annotated[Literal["empirical", "dvorkin-mavko"], AnyCase]
 def _variable(name: str, dim: str, values: np.ndarray) -> xr.Variable:
     units, label = (LABELS | PLACES)[name]
     return xr.Variable(dim, values, {"units": units, "long_name": label})
-
-
-def _path(depth: np.ndarray, survey: dict[str, np.ndarray], source: str) -> dict[str, np.ndarray]:
-    if survey["depth"][-1] < depth[-1] - 100:
-        note(f"{source} ends at {survey['depth'][-1]:g} m; below that the well is taken to run straight on")
-    if "tvd" in survey:
-        return {"vertical_depth": wells.extended(depth, survey["depth"], survey["tvd"])}
-    azimuth = survey.get("azimuth", 0 * survey["depth"])
-    east, north, down = wells.well_path(survey["depth"], survey["inclination"], azimuth, depth)
-    return {"vertical_depth": down} | ({"east": east, "north": north} if "azimuth" in survey else {})
-
-
-def _times(depth: np.ndarray, sonic: np.ndarray, shots: Checkshots, way: str | None, source: str) -> np.ndarray:
-    """Two-way times of the logs at `depth`, which is of the checkshots' kind."""
-    top, base = max(depth[0], shots.depths[0]), min(depth[-1], shots.depths[-1])
-    if top > base:
-        raise FavoflowError(
-            f"{source} runs from {shots.depths[0]:g} to {shots.depths[-1]:g} m and misses the logs ({depth[0]:g} to "
-            f"{depth[-1]:g} m); check the units of both"
-        )
-    measured, expected = (np.ptp(np.interp([top, base], *pair)) for pair in (shots[:2], (depth, sonic)))
-    ratio = measured / expected if expected > 0.004 else None
-    way = {"two-way": "twt", "one-way": "owt", None: shots.way}[way]
-    if way == "time":
-        if ratio is None:
-            raise FavoflowError(f"{source} does not say if its times are one-way or two-way; name them OWT or TWT")
-        way = "owt" if ratio < 0.7 else "twt"
-        note(
-            f"{source} does not say which way its times are; "
-            f"the sonic shows them to be {'one' if way == 'owt' else 'two'}-way"
-        )
-    factor = 2 if way == "owt" else 1
-    if ratio is not None and not 0.7 < ratio * factor < 1.45:
-        raise FavoflowError(
-            f"{source}, read as {'one' if way == 'owt' else 'two'}-way, has {ratio * factor:.2f} times the sonic's "
-            "travel time; check that, and the units of depth and time"
-        )
-    return wells.drift_corrected(depth, sonic, shots.depths, factor * shots.times)
-
-
-def _elevation(header: Mapping[str, tuple[str, str]], source: str) -> float:
-    for mnemonic in (name for name in ("EKB", "KB", "EREF", "EDF", "APD", "ELEV") if name in header):
-        value, unit = header[mnemonic]
-        if value.replace(".", "", 1).isdigit():
-            note(f"the depths' datum was taken to be {value} {unit} above sea level, from {mnemonic} in the LAS header")
-            return float(value) * tables.unit_factor(unit, tables.LENGTH, mnemonic)
-    raise FavoflowError(f"{source} has depths below sea level only; give elevation, the height in m of the logs' zero")
 
 
 def read_well(
@@ -120,32 +73,39 @@ def read_well(
     """
     given: Any = validate(options_of(read_well, 0), dict(locals()), "read_well")
     location = Location.of(given.path)
-    depth, depth_unit, logs, header = read_logs(location, given.curves or {}, given.units or {})
+    depth, datum, depth_unit, logs, header = read_logs(location, given.curves or {}, given.units or {})
     places, shots = {"depth": depth, "vertical_depth": depth}, None
     if given.checkshots is not None:
-        shots = read_checkshots(Location.of(given.checkshots), depth_unit)
+        if given.top_time is not None:
+            raise FavoflowError("top_time is for a well without checkshots; leave one out, or use time_shift")
+        source = Location.of(given.checkshots).name
+        shots = read_checkshots(Location.of(given.checkshots), depth_unit, datum)
     if given.deviation is not None:
+        if datum != "depth":
+            raise FavoflowError(f"{location.name} is in vertical depth already; leave out the deviation survey")
         survey = Location.of(given.deviation)
-        places |= _path(depth, read_deviation(survey, depth_unit), survey.name)
+        places |= borehole_path(depth, read_deviation(survey, depth_unit), survey.name)
     elif shots is not None and shots.vertical is not None:
         places["vertical_depth"] = wells.extended(depth, shots.depths, shots.vertical)
+    elif shots is not None and shots.datum != datum == "depth":
+        note(f"{source} has only vertical depths, so the well was taken for vertical; else give its deviation survey")
     if (rising := np.diff(places["vertical_depth"]) <= 0).any():
         raise FavoflowError(f"the well stops going down at {depth[rising.argmax()]:g} m; cut the logs above that")
     sonic = wells.sonic_time(places["vertical_depth"], wells.bridged(depth, logs["vp"]))
     if shots is not None:
-        source, own = (
-            Location.of(given.checkshots).name,
-            places["depth" if shots.datum == "depth" else "vertical_depth"],
-        )
-        if shots.datum == "tvdss":
-            own = own - (_elevation(header, source) if given.elevation is None else given.elevation)
-        places["time"] = _times(own, sonic, shots, given.checkshot_times, source) + given.time_shift
+        own = places["depth" if shots.datum == "depth" else "vertical_depth"]
+        if (shots.datum == "tvdss") != (datum == "tvdss"):
+            height = header_elevation(header, depth_unit, source) if given.elevation is None else given.elevation
+            own = own + (height if datum == "tvdss" else -height)
+        places["time"] = two_way_times(own, sonic, shots, given.checkshot_times, source) + given.time_shift
     elif given.top_time is not None:
         places["time"] = sonic + given.top_time + given.time_shift
     title = given.name or header.get("WELL", ("",))[0] or location.name.rpartition(".")[0] or location.name
     where = {key: getattr(given, key) for key in ABOUT[1:] if getattr(given, key) is not None}
     if {"x", "y"} & where.keys() not in (set(), {"x", "y"}):
         raise FavoflowError("a wellhead needs both x and y; give the other too")
+    if where.keys() >= {"x", *LINES}:
+        note(f"{title} has both line numbers and a wellhead; the line numbers are used")
     return xr.Dataset(
         {key: _variable(key, "depth", values) for key, values in logs.items()},
         {key: _variable(key, "depth", values) for key, values in places.items()},

@@ -1,6 +1,7 @@
 """The interpreter's displays. Each selects what it shows before it computes anything."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
@@ -10,13 +11,12 @@ from favoflow.errors import FavoflowError, suggest
 from favoflow.io.axes import FOLDS, LINES, describe_dims
 from favoflow.io.validation import Options, Window, validate
 from favoflow.stages.horizons import HorizonOption, horizon_name, horizon_on
-from favoflow.stages.labels import listing
+from favoflow.stages.labels import listing, main_variable
 from favoflow.stages.maps import Statistic, horizon_map, sample_window
 from favoflow.stages.options import OneOrMore
 from favoflow.stages.places import well_lines
 from favoflow.stages.wells import WellOption, well_name
 from favoflow.views.plots import colour_bar, colour_scale, image, label_of, new_figure, plain, wiggles
-from favoflow.views.summary import main_variable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,11 +54,11 @@ def _array(data: Data, variable: str | None = None) -> xr.DataArray:
 
 def at_lines(data: Any, **labels: float | None) -> Any:
     """The data at these labels of its axes, or at their middles for None."""
-    for dim, label in labels.items():
+    for dim, label in ((dim, label) for dim, label in labels.items() if dim in data.coords or dim in data.dims):
+        own = np.atleast_1d(data[dim].values)
+        if label is not None and not (isinstance(label, Real) and np.isclose(own, label, 0, 1e-3).any()):
+            raise FavoflowError(f"there is no {dim} {label!r}; choose a number from {listing(own)}")
         if dim in data.dims:
-            own = data[dim].values
-            if label is not None and not np.isclose(own, label).any():
-                raise FavoflowError(f"there is no {dim} {label}; choose from {listing(own)}")
             data = data.isel({dim: own.size // 2 if label is None else int(np.abs(own - label).argmin())})
     return data
 
@@ -239,7 +239,8 @@ def plot_frequencies(
 def plot_spectra(spectra: Data, balanced: Data | None = None, *, window: Any = None, horizon: Any = None) -> "Figure":
     """Each angle's RMS spectrum in `window` (s, from any `horizon`), before and after balancing.
 
-    It is taken over the fixed sample of gathers. After good balancing it is level in the elastic window.
+    It is taken over the fixed sample of gathers. Balancing by a window makes it level there. Balancing by a wavelet
+    leaves the reflectivity's own colour, and for the CWT and S-transform the growth of their windows with period.
     """
     extras = _overlays("plot_spectra", window=window, horizons=horizon)
     shown = {"before balancing": _array(spectra)} | ({} if balanced is None else {"after balancing": _array(balanced)})
@@ -279,8 +280,8 @@ def plot_map(
         "",
     )
     if "time" in values.dims:
-        if not extras.horizons:
-            raise FavoflowError("a map of a volume needs a horizon; give one, or a time for a flat one")
+        if len(extras.horizons) != 1:
+            raise FavoflowError("a map of a volume needs one horizon; give one, or a time for a flat one")
         (top,), folds = extras.horizons, [dim for dim in FOLDS if dim in values.dims]
         values = horizon_map(
             values.mean(folds, keep_attrs=True) if folds else values, top, extras.window, extras.statistic

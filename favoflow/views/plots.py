@@ -71,6 +71,8 @@ def image(axes: "Axes", data: xr.DataArray, x: str, y: str, bar: bool = True, **
     axes.yaxis.set_inverted(y == "time")
     for dim, scale in ((x, axes.xaxis), (y, axes.yaxis)):
         scale.get_major_locator().set_params(integer=dim in LINES)  # type: ignore[call-arg]
+        if data.sizes[dim] == 1:
+            scale.set_ticks(data[dim].values, [f"{data[dim].item():g}"])
     if bar:
         colour_bar(axes, data, colours)
 

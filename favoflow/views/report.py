@@ -20,7 +20,7 @@ from favoflow.stages.balance import balance
 from favoflow.stages.conventional import avo_attributes
 from favoflow.stages.decompose import decompose
 from favoflow.stages.horizons import horizon_name, horizon_on
-from favoflow.stages.labels import listing
+from favoflow.stages.labels import listing, main_variable
 from favoflow.stages.maps import horizon_map
 from favoflow.stages.wavelets import as_wavelet, estimate_wavelet, key_frequencies, wavelet_samples
 from favoflow.stages.wells import well_name
@@ -30,6 +30,7 @@ from favoflow.views.summary import short
 
 MOST_MAPS = 6
 AROUND = (-0.012, 0.012)  # s; the window of a map, which forgives a pick that is a little off
+PERIODS = 5  # in the window of the spectra that are shown
 COMPANIONS = ("probability", "thickness", "flagged", "misfit")  # maps to show beside a main one
 
 
@@ -97,9 +98,10 @@ def _result_pictures(subject: Subject, result: xr.Dataset, variable: str, prefix
             section = partial(displays.plot_section, gathers, main, **dict(overlays, **{dim: subject.place[dim]}))
             yield from _shown(subject, section, caption, True)
         level, where = _level(subject, main)
-        signed = "dispersion" in variable or variable == "fluid_factor"
+        around = AROUND if "dispersion" in variable and subject.horizons else None
+        where += f", where {variable} is largest in size within {AROUND[1] * 1e3:g} ms" if around else ""
         try:
-            maps = horizon_map(maps, level, AROUND if signed and subject.horizons else None).compute()
+            maps = horizon_map(maps, level, around).compute()
         except FavoflowError as error:
             subject.notes.append(f"The maps are left out: {error}.")
             return
@@ -135,18 +137,17 @@ def _data_pictures(subject: Subject, gathers: xr.DataArray) -> Iterator[Shown]:
         )
 
     def spectra(frequencies: list[float]) -> tuple[xr.DataArray, xr.DataArray]:
-        before = decompose(line, frequencies, method="cwt")
+        # One window for all frequencies: a wavelet transform would tilt the spectrum of dense reflections.
+        before = decompose(line, frequencies, method="stft", taper="hann", window_length=PERIODS / np.mean(frequencies))
         wavelet = subject.wavelet if subject.wavelet is not None else estimate_wavelet(line, window)
         return before, balance(before, wavelet=wavelet)
 
     def keys() -> list[float]:
         return subject.option("frequencies") or key_frequencies(line, window).values.tolist()
 
-    caption = "Spectra before and after the wavelet is divided out. Over elastic rock they should then be level."
+    caption = "Spectra before and after the wavelet is divided out. What slope is left comes from loss or layering."
     yield from _shown(subject, lambda: displays.plot_spectra(*spectra(keys()), window=window), caption, True)
-    caption = (
-        "Balanced iso-frequency panels (Morlet transform, mean over the gather). Tuning shows as strongly as fluid."
-    )
+    caption = "Balanced iso-frequency panels (STFT, mean over the gather). Tuning shows as strongly as fluid."
     yield from _shown(subject, lambda: displays.plot_frequencies(spectra(keys())[1], window=window), caption, True)
 
 
@@ -219,7 +220,7 @@ def render(subject: Subject) -> tuple[str, list[Check]]:
             results.append(
                 (
                     f"Beside it: {name}",
-                    list(_result_pictures(subject, other, displays.main_variable(other), f"{name}, ")),
+                    list(_result_pictures(subject, other, main_variable(other), f"{name}, ")),
                 )
             )
         data = [] if subject.gathers is None else list(_data_pictures(subject, subject.gathers))

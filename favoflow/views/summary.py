@@ -23,15 +23,6 @@ from favoflow.stages.wavelets import estimate_wavelet, key_frequencies
 
 BAR = 40  # characters
 ROWS = 16
-MAIN_VARIABLES = (
-    "amplitude",
-    "p_dispersion",
-    "fluid_dispersion",
-    "inverse_qp",
-    "velocity_dispersion",
-    "fluid_factor",
-    "vp",
-)
 
 
 def labelled_line(label: str, text: str) -> str:
@@ -83,12 +74,6 @@ def _spectrum(gathers: xr.DataArray) -> Iterator[str]:
     for frequency in np.arange(step, min(top + step, frequencies[-1]), step):
         yield f"{frequency:>15.0f} Hz {'#' * round(BAR * np.interp(frequency, frequencies, mean))}".rstrip()
     yield labelled_line("key frequencies", f"{listing(key_frequencies(wavelet).values)} Hz")
-
-
-def main_variable(result: xr.Dataset) -> str:
-    """What a result is chiefly about. A store keeps its variables in no order."""
-    names = list(map(str, result.data_vars))
-    return next((name for name in MAIN_VARIABLES if name in names), names[0])
 
 
 def short(value: Any) -> str:

@@ -78,3 +78,20 @@ def test_nothing_is_overwritten(favoflow, result, tmp_path):
     favoflow("export", "result.zarr", "x.sgy", "--variable", "dispersion").failed_with("did you mean")
     favoflow("export", "result.zarr", "x.txt").failed_with("give a horizon")
     assert (tmp_path / "mine.sgy").read_text() == "field data" and not list(tmp_path.glob("x.*"))
+
+
+def test_holes_get_their_coordinates_and_angles_come_back(tmp_path):
+    whole = models.survey((4, 5)).isel(angle=[0, 1]).assign_coords(angle=[7.5, 22.5])
+    hole = (whole.inline == 100) & (whole.crossline == 200)
+    holed = whole.where(~hole).assign_coords({name: whole[name].where(~hole).variable for name in ("cdp_x", "cdp_y")})
+    ff.export(holed, tmp_path / "all.sgy")
+    with segyio.open(tmp_path / "all.sgy") as file:
+        np.testing.assert_allclose(file.attributes(FIELD.CDP_X)[::2] / 100, whole.cdp_x.values.ravel(), atol=0.01)
+    assert ff.open_gathers(tmp_path / "all.sgy").angle.values.tolist() == [7.5, 22.5]
+    ff.export(whole, tmp_path / "one.sgy", angle=22.5)
+    assert ff.open_gathers(tmp_path / "one.sgy").angle.values.tolist() == [22.5]
+
+
+def test_a_map_never_replaces_the_horizon_that_it_follows(favoflow, result):
+    ff.export((0 * result.p_dispersion.isel(time=0, drop=True) + 0.6).rename("time").assign_attrs(units="s"), "top.txt")
+    favoflow("export", "result.zarr", "top.txt", "--horizon", "top.txt", "--overwrite").failed_with("never overwritten")

@@ -65,6 +65,7 @@ def test_scattered_picks_are_not_spread_beyond_their_edge(tmp_path):
     ("text", "phrase"),
     [
         ("100 200 500\n100 200 540\n", "two different picks"),
+        ("x y time\n5 7 500\n5 8 500\n5 7 700\n", "two different picks"),
         ("a 100 200 500\nb 100 202 540\n", "holds the horizons 'a', 'b'"),
         ("100 200 500\n100 202\n", "line 2"),
         ("#DIV/0!,200,500\n100,202,500\n", "line 1"),
@@ -120,3 +121,29 @@ def test_windows_follow_a_dipping_horizon():
         np.testing.assert_allclose(weights, expected.broadcast_like(weights), rtol=1e-3)
     found = ff.horizon_map(ff.dispersion(dipping, window=window, horizon=top), top + 0.35).p_dispersion
     assert (found > 0).all() and float(found.std() / found.mean()) < 0.05
+
+
+def test_the_extreme_follows_the_main_variable_in_any_order():
+    result = xr.Dataset({"mixed_dispersion": SURVEY.isel(angle=0).shift(time=4), "p_dispersion": SURVEY.isel(angle=0)})
+    maps = ff.horizon_map(result, 0.6, (-0.03, 0.03))
+    xr.testing.assert_equal(maps.p_dispersion, ff.horizon_map(result.p_dispersion, 0.6, (-0.03, 0.03)))
+
+
+@pytest.mark.parametrize(
+    ("header", "name", "value"),
+    [
+        ("Xline No,Inline No,Time (ms)", "time", 0.5),
+        ("Xline,Inline,Top_Heimdal", "time", 0.5),
+        ("Xline,Inline,Depth_TVDSS", "depth", 500),
+        ("Xline,Inline,Top(ft)", "depth", 152.4),
+    ],
+)
+def test_headings_in_other_words_are_understood(tmp_path, header, name, value):
+    (tmp_path / "top.txt").write_text(f"{header}\n200,100,500\n202,100,500\n")
+    found = ff.read_horizon(tmp_path / "top.txt")
+    assert found.name == name and found.sel(inline=100, crossline=202) == pytest.approx(value)
+
+
+def test_picks_along_a_2d_line_are_interpolated(tmp_path):
+    path = saved(tmp_path, "map", [pick for pick in PICKS if pick[0] == 102 and pick[1] % 6 == 2])
+    np.testing.assert_allclose(horizon_on(ff.read_horizon(path), SURVEY.sel(inline=[102])), PLANE.sel(inline=[102]))

@@ -143,3 +143,62 @@ def test_the_gulf_of_mexico_gather_gives_dispersion(shared):
     assert result.p_dispersion.notnull().all() and (result.p_dispersion_error > 0).all()
     nearest = gather.isel(offset=np.argsort(abs(gather.offset.values))[:8]).mean("offset")
     assert float(xr.corr(angles.sel(angle=5, time=slice(2, 3)), nearest)) > 0.85
+
+
+def velocities(folder, text):
+    (folder / "velocity.txt").write_text(text)
+    return str(folder / "velocity.txt")
+
+
+@pytest.mark.parametrize(
+    ("text", "phrase"),
+    [
+        ("TWT(s) Vint(m/s)\n1 2000\n3 2400\n", "start at 1 s"),
+        ("TWT(s) Vint(m/s)\n0 2000\n0.5 2400\n", "end at 0.5 s"),
+        ("TWT(s) Vrms(m/s) Vint(m/s)\n0 2000 2000\n3 2200 2400\n", "'Vint.*' is not used"),
+        ("TWT(s),Vrms(m/s)\n0,2000\n1,\n3,2200\n", "1 incomplete row"),
+    ],
+)
+def test_velocities_that_fall_short_or_go_unused_are_mentioned(tmp_path, text, phrase):
+    with pytest.warns(ff.FavoflowNote, match=phrase):
+        ff.angle_gathers(offsets.gather("hyperbolic").chunk(), velocities(tmp_path, text), correct_stretch=False)
+
+
+@pytest.mark.parametrize(
+    ("text", "phrase"),
+    [
+        ("TWT(s) Vrms(m/s) Vint(m/s)\n0 2000 2000\n3 2200 2400\n", "remove that column"),
+        ("TWT(s) Vint Vint\n0 2000 2000\n3 2200 2400\n", "two columns"),
+        ("TWT(s) Vint\n0 2000\n3 2200\n0.5 2100\n2.5 2300\n", "several functions"),
+        ("TWT(s) Vint\n0 -2000\n3 -2200\n", "positive"),
+    ],
+)
+def test_velocities_that_could_be_misread_are_refused(tmp_path, text, phrase):
+    with pytest.raises(ff.FavoflowError, match=phrase):
+        ff.angle_gathers(offsets.gather("hyperbolic"), velocities(tmp_path, text), velocity_kind="interval")
+
+
+def test_a_place_named_on_the_first_row_alone_holds_for_the_rest(tmp_path):
+    gather, rows = offsets.gather("hyperbolic"), "0,1800\n{0}1,2200\n{0}3,2600\n"
+    texts = "CMP,TWT (s),Vrms (m/s)\n200," + rows.format(","), "TWT (s),Vrms (m/s)\n" + rows.format("")
+    np.testing.assert_array_equal(*(ff.angle_gathers(gather, velocities(tmp_path, text)) for text in texts))
+
+
+def test_a_velocity_volume_that_is_padded_with_zeros_gives_no_angles_there():
+    gather = offsets.gather("hyperbolic")
+    volume = xr.full_like(gather.isel(offset=0, drop=True), 2000).where(gather.time < 1.2, 0)
+    found = ff.angle_gathers(gather, volume, [10], correct_stretch=False).notnull()
+    assert found.sel(time=slice(0.6, 1.2)).all() and not found.sel(time=slice(1.31, None)).any()
+
+
+def test_the_wavelet_comes_from_the_nearest_live_offsets():
+    gather = offsets.gather("hyperbolic")
+    found, wanted = (
+        convert(each).sel(angle=25, time=slice(1.2, 1.9)) for each in (gather.where(gather.offset > 600), gather)
+    )
+    assert abs(found - wanted).max() < 0.1 * abs(wanted).max()
+
+
+def test_stacks_that_are_far_apart_can_be_stacked():
+    stacks = models.label(np.array([[1.0], [2], [4]]) * np.ones(50), [12, 24, 36], 0.004)
+    np.testing.assert_allclose(ff.partial_stacks(stacks, [[12, 24], [24, 36]]).isel(time=9).squeeze(), [1.5, 3])

@@ -3,6 +3,7 @@ import pytest
 import xarray as xr
 
 import favoflow as ff
+from favoflow.stages.places import well_lines
 from tests import models, wells
 
 DEPTH = np.arange(1000.0, 1400.5, 0.5)
@@ -161,8 +162,9 @@ def test_a_background_follows_horizons_and_meets_its_wells(no_compute):
     np.testing.assert_allclose(one.vp[1, 2, 10:], one.vp[0, 0, :-10], rtol=1e-5)
     np.testing.assert_allclose(one.qp, 5.7 * (one.vp / 1e3) ** 2.25, rtol=0.03)
     for well in (first, second):
-        alone = ff.background_model(gathers, well).vp[0, 0]
-        np.testing.assert_allclose(two.vp.sel(inline=well.inline, crossline=well.crossline), alone, rtol=1e-4)
+        alone = ff.background_model(gathers, well).vp[0, 0].sel(time=slice(1.2, float(well.time[-1]) - 0.01))
+        among = two.vp.sel(inline=well.inline, crossline=well.crossline, time=alone.time)
+        np.testing.assert_allclose(among, alone, rtol=1e-4)
         assert float(alone.sel(time=1.6)) == pytest.approx(float(well.vp[abs(well.time - 1.6) < 0.04].mean()), rel=0.02)
     part = ff.background_model(gathers.isel(inline=[1], crossline=[2, 3]), [first, second], [top, 1.9])
     xr.testing.assert_allclose(part, two.sel(inline=part.inline, crossline=part.crossline))
@@ -214,3 +216,75 @@ def test_boreas_ties_and_gives_a_background_and_a_report(shared, favoflow, tmp_p
     favoflow("run", "dispersion", "--input", "survey.zarr", "--output", "result.zarr", *settings).succeeded()
     said = favoflow("report", "result.zarr", "report.html", "--well", "tie.zarr").succeeded()
     assert all(f"Warning. {name}" in said for name in ("Clipped data", "Few angles", "Tuning", "Larger than rock"))
+
+
+def test_checkshots_outside_the_logs_do_not_stretch_them(tmp_path):
+    # The overburden is far slower than the logged rock.
+    shots = saved(tmp_path, "MD(m) TWT(s)\n0 0\n1300 1.4\n1330 1.42\n3000 3.4\n")
+    np.testing.assert_allclose(ff.read_well(uniform(tmp_path), shots).time, 1.4 + (DEPTH - 1300) / 1500)
+    with pytest.warns(ff.FavoflowNote, match="no checkshot within the logs"):
+        ff.read_well(uniform(tmp_path), saved(tmp_path, "MD(m) TWT(s)\n990 1.0\n1500 1.34\n"))
+
+
+def test_vertical_checkshots_without_a_deviation_survey_say_what_was_assumed(tmp_path):
+    with pytest.warns(ff.FavoflowNote) as notes:
+        ff.read_well(uniform(tmp_path), saved(tmp_path, "TVD TWT\nfeet msec\n3300 1000\n4500 1300\n"))
+    assert all(any(words in str(each.message) for each in notes) for words in ("taken for vertical", "1.23 times"))
+
+
+@pytest.mark.parametrize(("index", "top"), [("TVD", 1000), ("TVDSS", 1030)])
+def test_logs_in_vertical_depth_are_not_converted_again(tmp_path, index, top):
+    rows = [(depth, 3000) for depth in DEPTH]
+    path = wells.las(tmp_path / "well.las", [f"{index}.M", "VP.M/S"], rows, header="EKB.M 30 :")
+    for shots in ("MD(m) TVD(m) TWT(s)\n1500 1090 1.06\n1900 1390 1.26\n", "TVDSS(m) TWT(s)\n1060 1.06\n1360 1.26\n"):
+        assert ff.read_well(path, saved(tmp_path, shots)).time[0] == pytest.approx(1 + (top - 1000) / 1500)
+    with pytest.raises(ff.FavoflowError, match="vertical depth already"):
+        ff.read_well(path, deviation=saved(tmp_path, "MD INC\n0 0\n2000 30\n"))
+    with pytest.raises(ff.FavoflowError, match="logs are in vertical depth"):
+        ff.read_well(path, saved(tmp_path, "MD(m) TWT(s)\n1000 1.0\n1300 1.2\n"))
+
+
+@pytest.mark.parametrize("header", ["EKB. 100 :", "APD.FT 20 :\nEPD.FT 80 :", "EKB.FT 0.0 :\nEDF.M 30.48 :"])
+def test_the_elevation_is_read_as_headers_give_it(tmp_path, header):
+    rows = [(depth, 10000) for depth in range(3000, 4001)]
+    path = wells.las(tmp_path / "well.las", ["DEPT.FT", "VP.FT/S"], rows, header=header)
+    shots = saved(tmp_path, "TVDSS(ft) TWT(s)\n3000 1.02\n3500 1.12\n")
+    assert ff.read_well(path, shots).time[0] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("survey", ["MD INC AZI\n0 30 90\n3000 30 90\n", "MD TVD DX DY\n0 0 0 0\n3000 2598 1500 0\n"])
+@pytest.mark.parametrize(("unit", "metres"), [("m", 1), ("ft", 0.3048)])
+def test_a_deviated_well_is_followed_to_its_logs(tmp_path, survey, unit, metres):
+    lines = xr.Dataset(coords={"inline": np.arange(3), "crossline": np.arange(100)})
+    north, east = xr.broadcast(1000 + 25 * lines.inline / metres, 1000 + 25 * lines.crossline / metres)
+    lines = lines.assign_coords(cdp_x=east.assign_attrs(units=unit), cdp_y=north)
+    well = ff.read_well(uniform(tmp_path), deviation=saved(tmp_path, survey), x=1000, y=1000, top_time=1)
+    np.testing.assert_allclose(well_lines(well, lines), (0, 600 / 25), atol=0.01)
+    with pytest.warns(ff.FavoflowNote, match="500 map units off"):
+        well_lines(well.assign_attrs(y=1500), lines.isel(inline=[0]))
+
+
+def test_a_short_well_takes_the_deeper_logs_of_its_neighbour():
+    gathers = wells.traces().reindex(crossline=[200, 202, 260]).isel(inline=[0])
+    whole = wells.well(crossline=260)
+    short = wells.well().isel(depth=slice(400))
+    found, wanted = (
+        ff.background_model(gathers, each).vp.sel(time=slice(1.7, 1.9)) for each in ([short, whole], whole)
+    )
+    np.testing.assert_allclose(found, wanted, rtol=1e-3)
+
+
+def test_a_background_is_elastic_if_asked_and_refuses_a_horizon_it_cannot_place():
+    gathers, well = models.survey((3, 4)), wells.well().assign_coords(time=lambda each: each.time - 1)
+    assert np.isinf(ff.background_model(gathers, well, q=np.inf).qp).all()
+    far = xr.DataArray(np.full((2, 2), 0.5), {"inline": [900, 901], "crossline": [1, 2]})
+    with pytest.raises(ff.FavoflowError, match="no pick at these gathers"):
+        ff.background_model(gathers, well, far)
+    points = xr.DataArray([0.5] * 3, {"x": ("point", [0, 0, 1e7]), "y": ("point", [0, 1e8, 0])}, "point")
+    with pytest.raises(ff.FavoflowError, match="select two inlines"):
+        ff.background_model(gathers.isel(inline=[2]), well, points)
+
+
+def test_a_fixed_phase_on_reversed_data_is_questioned():
+    with pytest.warns(ff.FavoflowNote, match="opposite polarity ties better"):
+        ff.tie_well(-wells.traces(), wells.well(), phase=0)

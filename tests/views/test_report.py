@@ -99,3 +99,15 @@ def test_pictures_show_the_data_on_a_scale_centred_on_0():
     assert mesh.norm.vmin == -mesh.norm.vmax
     (points,) = ff.crossplot(result.p_dispersion, 2 * result.p_dispersion).axes[0].collections
     np.testing.assert_allclose(points.get_offsets()[:, 1], 2 * points.get_offsets()[:, 0])
+
+
+def test_what_cannot_be_shown_is_refused(tmp_path):
+    gathers = models.survey((2, 3))
+    for phrase, call in {
+        "outside the traces": lambda: ff.report(gathers, tmp_path / "page.html", window=(5, 6)),
+        "one horizon": lambda: ff.plot_map(gathers, [0.5, 0.6]),
+        "choose a number": lambda: ff.plot_gather(gathers, inline="100"),
+        "no inline 101": lambda: ff.plot_section(gathers.sel(inline=100), inline=101),
+    }.items():
+        with pytest.raises(ff.FavoflowError, match=phrase):
+            call()

@@ -26,6 +26,7 @@ class Layout:
     header_size: int
     traces: int
     length_unit: str | None  # "m" or "ft"
+    angle_scale: float | None = None  # degrees for each unit of byte 37, where favoflow's own text header gives that
 
     @property
     def trace_size(self) -> int:
@@ -119,7 +120,8 @@ def _segy_layout(location: Location, size: int, header: bytes, order: str, optio
     traces = _count_traces(name, stop - start, _trace_size(header_size, samples or own, code))
     seconds = _interval(name, options, binary=interval, trace=_value(first, order, 117))
     unit = {1: "m", 2: "ft"}.get(_value(header, order, 3255))
-    return Layout(location, "SEG-Y", order, code, samples, seconds, start, header_size, traces, unit)
+    scale = 0.01 if "Byte 37: angle in 0.01 degree" in header[:TEXT].decode("cp037") else None
+    return Layout(location, "SEG-Y", order, code, samples, seconds, start, header_size, traces, unit, scale)
 
 
 def _is_text(location: Location, size: int) -> bool:

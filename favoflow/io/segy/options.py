@@ -45,6 +45,7 @@ class SegyOptions(Options):
     offset_bin: Annotated[int, pydantic.Field(ge=1)] = 1
     x_byte: HeaderField | None = None
     y_byte: HeaderField | None = None
+    coordinate_unit: Annotated[Literal["m", "ft"], AnyCase] | None = None
     sample_interval: Annotated[Duration, pydantic.Field(ge=1e-6)] | None = None
     sample_format: int | None = None
     duplicates: Annotated[Literal["first", "mean"], AnyCase] | None = None

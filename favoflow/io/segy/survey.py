@@ -36,6 +36,8 @@ def _gather_fold(layout: Layout, header_map: HeaderMap, values: np.ndarray, opti
             )
         return axis("angle", np.array(options.angles, float))
     stated = options.angle_byte or options.angle_scale != 1 or options.offset_byte or options.offset_unit
+    if layout.angle_scale is not None and not stated and byte == 37:
+        return axis("angle", np.round(values * layout.angle_scale, 9).astype(float))
     is_angle = not (options.offset_byte or options.offset_unit) if stated else np.abs(values).max() <= 90
     if is_angle:
         angles = np.round(values * options.angle_scale, 9).astype(float)
@@ -193,7 +195,8 @@ def open_segy(locations: list[Location], options: SegyOptions, scanner: Scanner 
     shape = tuple(variable.size for variable in coords.values())
     fields = {"amplitude": Field(reader, tuple(coords), shape, np.dtype(np.float32), AMPLITUDE)}
     for name, values in zip(("cdp_x", "cdp_y"), positions, strict=True):
-        attributes = position_attributes(name, layouts[0].length_unit or "unknown")
+        unit = options.coordinate_unit or layouts[0].length_unit or options.offset_unit
+        attributes = position_attributes(name, unit or "unknown")
         fields[name] = Field(
             partial(np.ndarray.__getitem__, values), LINES, shape[:2], values.dtype, attributes, in_memory=True
         )

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from favoflow.errors import FavoflowError
-from favoflow.io.axes import LINES, sample_interval
+from favoflow.io.axes import FOLDS, LINES, sample_interval
 from favoflow.io.location import Location
 from favoflow.io.segy.layout import TRACE_HEADER
 
@@ -126,11 +126,14 @@ def _encode(slab: xr.DataArray, folds: np.ndarray, timing: dict[str, int], first
 
 def _folds(volume: xr.DataArray, in_feet: bool) -> tuple[np.ndarray, list[str]]:
     """The whole numbers for byte 37, and the line that explains them."""
-    if volume.ndim == 3:
+    chosen = [dim for dim in (*FOLDS, "frequency") if dim in volume.coords and volume[dim].ndim == 0]
+    if volume.ndim == 3 and not chosen:
         return np.zeros(1), []
-    dim = str(volume.dims[2])
-    labels, units = volume[dim].values.astype(float), volume[dim].attrs.get("units", "")
-    if dim == "offset":
+    dim = chosen[0] if volume.ndim == 3 else str(volume.dims[2])
+    labels, units = np.atleast_1d(volume[dim].values).astype(float), volume[dim].attrs.get("units", "")
+    if dim == "angle":
+        units = "degree"  # in these words, by which the reader knows hundredths
+    elif dim == "offset":
         labels, units = np.rint(labels / (0.3048 if in_feet else 1)), "ft" if in_feet else "m"
     if (labels != np.rint(labels)).any():
         labels, units = np.rint(labels * 100), f"0.01 {units}"
