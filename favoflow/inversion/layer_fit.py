@@ -15,7 +15,7 @@ from favoflow.spectral.mutes import live_spans
 CORE = 1.0  # periods above and below the target over which a trace must be live
 GRAIN = 8  # samples; a window that is cut short is cut to a multiple, so that few bases are made
 FREE_SCALE = 0.7  # the prior of a scale that is taken from the data
-WRONG_SCALE = 3.0  # data this many times stronger or weaker than the model have their scale taken from them
+WRONG_SCALE = 5.0  # data this many times stronger or weaker than the model have their scale taken from them
 UNLIKELY = 10.0  # a peak with this much less log evidence than the best is left out
 FLOORS = 1e-5, 1e-6  # of the data's power: the least noise of the wavelet's spectrum, and the least white noise
 
@@ -115,10 +115,11 @@ class LayerFit:
             np.average(np.square(each), weights=1 / white)
             for each in (data, predictor(np.zeros(self.unknowns.count), False)[:, 0])
         )
-        ratio = np.sqrt(power / expected) if expected > 0 else 1.0
-        if not self.scaled or not 1 / WRONG_SCALE < ratio < WRONG_SCALE:
-            predictor.unknowns, predictor.gain = self.unscaled, ratio
         octaves, weights = np.log(basis.frequencies * self.period), contrast_weights(self.angles[chosen], self.vs_vp)
+        # A dim model, as from a wet well, must not make a bright target pass for a wrong scale.
+        allowed = 2 * np.square(weights * self.unknowns.spreads.target).sum(axis=1).mean() / (last - first)
+        if not self.scaled or not expected / WRONG_SCALE**2 < power < (expected + allowed) * WRONG_SCALE**2:
+            predictor.unknowns, predictor.gain = self.unscaled, np.sqrt(power / max(expected, allowed / 4))
         clutter = Clutter.of(weights, octaves, white, power * np.array([0.5, 0.05, 0.001]), power * np.array(FLOORS))
         scan = scan_for(self.unknowns, tuple(self.angles[chosen]), self.vs_vp, self.sampling, int(last - first))
         return Problem(data, white, predictor, clutter), scan, basis

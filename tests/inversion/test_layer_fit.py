@@ -1,0 +1,103 @@
+"""The parts of the layer fit, each against a slower and plainer way to the same number."""
+
+import itertools
+
+import numpy as np
+import pytest
+import scipy.stats
+from hypothesis import given
+from hypothesis import strategies as st
+
+import favoflow as ff
+from favoflow.inversion.clutter import Clutter, contrast_weights
+from favoflow.inversion.layer_estimates import _conditioned
+from favoflow.inversion.layer_fit import LayerFit
+from favoflow.inversion.layer_unknowns import Spreads
+from favoflow.inversion.small_matrices import inverse_roots
+from favoflow.physics import few_layers
+from favoflow.physics.segments import best_cuts
+from favoflow.stages.layer_options import layer_stack
+from tests import sands, solvers
+
+ANGLES, SEEDS = np.array(sands.ANGLES, float), st.integers(0, 10**6)
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    """A kernel, and its problem for one gather."""
+    wavelets = np.tile(ff.ricker(30, 0.002).values, (ANGLES.size, 1))
+    stack, target = layer_stack(sands.MODEL, 2, ANGLES, 30)
+    kernel = LayerFit(stack, target, ANGLES, wavelets, 0.002, 0.0, (-0.25, 0.2), 30, Spreads(), peak=30, held=0.25)
+    return kernel, kernel.problem(sands.draw(1, seed=1)[0].values[0, 0], sands.TOP)[0]
+
+
+@given(SEEDS)
+def test_the_response_is_that_of_compound_matrices(seed):
+    generator, frequencies = np.random.default_rng(seed), np.linspace(2, 90, 64)
+    vp, density = generator.uniform(2400, 3200, 5), generator.uniform(2000, 2400, 5)
+    vs, losses, thickness = vp / generator.uniform(1.6, 2.2, 5), generator.uniform(0.001, 0.1, (2, 5)), vp / 100
+    stack = np.column_stack([*np.log([vp, vs, density]), *losses, 0 * vp, np.log(2 * thickness / vp)])
+    law = few_layers.loss_law(frequencies, 30)
+    found = few_layers.responses(stack, np.zeros((0, *stack.shape)), ANGLES, frequencies + 0j, law)[:, 0]
+    p_wave, s_wave = (
+        solvers.constant_q(velocity[:, None], 1 / loss[:, None], frequencies)
+        for velocity, loss in zip((vp, vs), losses, strict=True)
+    )
+    expected = solvers.compound_response(p_wave, s_wave, density, thickness, ANGLES, frequencies, "angle")
+    np.testing.assert_allclose(found, expected, atol=1e-9)
+
+
+def test_the_derivatives_are_those_of_central_differences(fitted):
+    predictor = fitted[1].predictor
+    values = np.random.default_rng(0).normal(0, 0.5, predictor.unknowns.count)
+    rows = predictor(values)
+    for index, step in enumerate(1e-4 * np.eye(values.size)):
+        expected = (predictor(values + step, False) - predictor(values - step, False))[:, 0] / 2e-4
+        np.testing.assert_allclose(rows[:, 1 + index], expected, atol=1e-3 * np.abs(expected).max())
+
+
+@given(SEEDS)
+def test_whitening_applies_the_inverse_covariance(seed):
+    generator, weights = np.random.default_rng(seed), contrast_weights(ANGLES, 0.5)
+    spectrum, values = generator.uniform(0.01, 10, 4), generator.normal(size=(ANGLES.size, 2, 4))
+    white = Clutter.known(weights, spectrum, 0.3).whiten(values).reshape(2, -1)
+    covariances = [each * weights @ weights.T + 0.3 * np.eye(ANGLES.size) for each in spectrum]
+    expected = sum(values[..., k].T @ np.linalg.solve(each, values[..., k]) for k, each in enumerate(covariances))
+    np.testing.assert_allclose(white @ white.T, expected, atol=1e-9)
+
+
+@given(SEEDS, st.integers(1, 12))
+def test_inverse_roots_invert(seed, size):
+    generator = np.random.default_rng(seed)
+    half, diagonals = generator.normal(size=(size, size)), generator.uniform(0.1, 5, (2, size))
+    for root, diagonal in zip(inverse_roots(half @ half.T, diagonals), diagonals, strict=True):
+        np.testing.assert_allclose(root.T @ root, np.linalg.inv(half @ half.T + np.diag(diagonal)), atol=1e-9)
+
+
+def test_each_set_of_faults_is_the_linear_fit_under_its_own_prior(fitted):
+    kernel, problem = fitted
+    sets, found = kernel.hypotheses, problem.posterior(problem.at(np.full(kernel.unknowns.count, 0.1)))
+    evidence, steps, *_ = _conditioned(found, sets)
+    white = problem.clutter.whiten(found.point.rows).reshape(1 + found.step.size, -1)
+    jacobian, data = white[1:].T, white[1:].T @ found.point.values - white[0]
+    expected = []
+    for precisions, pulls, log_prior, step in zip(*sets[1:], steps, strict=True):
+        variance, mean = np.ones(step.size), np.zeros(step.size)
+        variance[sets.members], mean[sets.members] = 1 / (1 + precisions), pulls / (1 + precisions)
+        normal, residual = jacobian.T @ jacobian + np.diag(1 / variance), data - jacobian @ mean
+        move = np.linalg.solve(normal, jacobian.T @ residual)
+        np.testing.assert_allclose(found.point.values + step, mean + move, atol=1e-6)
+        chance = log_prior - scipy.stats.norm.logpdf(0, mean, np.sqrt(variance)).sum()
+        fit = residual @ (residual - jacobian @ move) + np.linalg.slogdet(normal * variance)[1]
+        expected.append(chance - 0.5 * fit)
+    assert np.ptp(evidence - expected) < 1e-5
+
+
+@given(SEEDS, st.integers(1, 4), st.integers(1, 3))
+def test_the_cuts_are_the_best_of_all(seed, count, shortest):
+    logs = np.random.default_rng(seed).normal(size=(12, 2))
+    allowed = (
+        cuts for cuts in itertools.combinations(range(1, 12), count - 1) if np.diff([0, *cuts, 12]).min() >= shortest
+    )
+    best = min(allowed, key=lambda cuts: sum(len(part) * part.var(axis=0).sum() for part in np.split(logs, cuts)))
+    assert best_cuts(logs, count, shortest) == [0, *best]
