@@ -62,7 +62,7 @@ class LogPrior:
         self.cells, self.interval, self.tails, self.hold = cells, interval, tails, _hold(cells, interval)
         self.size, self.mutual = self.parts * cells, np.eye(self.parts)  # the precision among the parts
         self.typical, self.variances = step**2, np.full(cells - 1, step**2)
-        self.slopes = np.zeros((self.parts, cells - 1))
+        self.slopes, self.least = np.zeros((self.parts, cells - 1)), np.zeros(cells - 1)
         self._assemble()
 
     def unknowns(self, change: np.ndarray) -> np.ndarray:
@@ -76,7 +76,13 @@ class LogPrior:
         interval = self.interval * self.cells / logs.shape[1]
         self.slopes = np.diff(self.unknowns(np.array([smoothed(log, SMOOTH, interval) for log in np.log(logs[:3])])))
 
+    def loosen_ends(self, cells: int, step: float) -> None:
+        """However good logs prove to be, the rock just past their ends is not known."""
+        self.least[:cells] = self.least[-cells - 1 :] = step**2
+        self._assemble()
+
     def _assemble(self) -> None:
+        self.variances = np.maximum(self.variances, self.least)
         at, weights = np.arange(self.cells - 1), 1 / self.variances
         self.precision = self.hold / self.variances.mean()
         self.precision[at, at] += weights

@@ -23,6 +23,7 @@ SCALE_ERROR, PHASE_ERROR = 0.1, np.radians(15)  # of the wavelet
 DELAY_ERROR = 0.05  # periods
 LOSS_ERROR = 0.03, 0.3  # in the overburden's time / Q: in periods, and relative
 LEAST_LIKENESS = 0.3  # of synthetic and seismic, for one to be balanced by the other
+BEST_RATIO = 15.0  # of signal to noise; beyond it, layering finer than the samples would be read as dispersion
 TAILS = 0.3  # of the logs' prior; loss shows only in the shape of a sharp boundary's reflection
 ROUNDS = {False: 6, True: 8}  # of learning, by whether the logs are refitted
 
@@ -95,8 +96,10 @@ class NonlinearInversion(Windowed):
         model = FullWave(space, prior, known, given.source, self.reference, losses, self._filters(problem))
         if self.refit:
             prior.flatten(known)
+        else:
+            prior.loosen_ends(frame.margin // frame.cell, FIRST_STEP * problem.strength / scale)
         start = np.append(prior.unknowns(np.log(logs[:3] / known[:3])), np.zeros(model.extras))
-        fit = Solver(model, space, traces, prior, self.noise(problem, scale))(
+        fit = Solver(model, space, traces, prior, self.noise(problem, BEST_RATIO, scale))(
             start, ROUNDS[self.refit], self.iterations
         )
 

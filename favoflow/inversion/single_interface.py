@@ -9,7 +9,8 @@ import scipy.linalg
 from favoflow.inversion.log_prior import COVARIANCE, LogPrior, angle_weights, cosine_basis, precision_spectra
 from favoflow.inversion.trace_space import BEST_SIGNAL_TO_NOISE, Space, convolved
 
-WHITE_SHARES = (0.7, 0.01)  # of the noise's power; the rest has the wavelet's spectrum
+# Kinds of noise: its white share, the rest having the wavelet's spectrum, and the power of the far angles' doubt in it.
+NOISES = (0.7, 0), (0.01, 0), (0.01, 1)
 BEST_RATIO = 10.0  # of signal to noise; what the equation leaves out would otherwise be fitted as density
 RATIOS = np.geomspace(0.1, BEST_SIGNAL_TO_NOISE, 49)  # of signal to noise, among which the data choose
 DOUBT = 0.5 * (np.log(RATIOS / 5) / np.log(3)) ** 2  # against each, which decides where one trace cannot
@@ -96,8 +97,8 @@ def _factors(space: Space, ratio: float) -> list[_Factors]:
     weights = angle_weights(space.angles, ratio) @ root
     matrix = np.hstack([np.kron(each[:, None], steps @ _spikes(space, at)) for at, each in enumerate(weights)])
     factors = []
-    for share in WHITE_SHARES:
-        variance = np.array([share, 1 - share]) @ space.colours
+    for share, power in NOISES:
+        variance = np.array([share, 1 - share]) @ space.colours * space.doubt**power
         whitened = matrix * variance**-0.5
         values, vectors = scipy.linalg.eigh(whitened @ whitened.T, driver="evd")
         modes = np.tensordot(root, vectors.reshape(3, count, -1), 1)

@@ -21,8 +21,9 @@ TRIM = 0.1  # the band may lose this share if that saves a block of the kernel's
 MARGIN = 1.3  # periods of rock above and below the window, whose reflections reach into it
 CELLS = 3.5  # unknowns to a period of the band's top, at the least, if the sampling allows
 FEWEST_SAMPLES = 8  # of a live trace
-BEST_SIGNAL_TO_NOISE = 100.0  # no model of flat layers on a grid is better than this
+BEST_SIGNAL_TO_NOISE = 100.0  # that a user may claim
 FIRST_SIGNAL_TO_NOISE = 4.0
+FAR = 10.0  # the variance of a model's error is 1 + FAR tan^8 times that at 0 degrees
 ANGLE_WEIGHT = 20.0  # coefficients' worth of belief that all angles are equally noisy
 
 
@@ -170,6 +171,11 @@ class Space:
         shaped = map(_colour, self.bases, (wavelet.tobytes() for wavelet in frame.wavelets[self.rows]))
         self.colours = np.array([white, np.concatenate(list(shaped))])
 
+    @property
+    def doubt(self) -> np.ndarray:
+        """Towards the critical angle, a reflection hangs on layering that is finer than the samples."""
+        return 1 + FAR * np.tan(np.radians(self.angles))[self.trace] ** 8
+
     def __call__(self, traces: np.ndarray) -> np.ndarray:
         """For the live angles' traces."""
         if self.alike:
@@ -191,15 +197,15 @@ class Noise:
 
     def __init__(self, space: Space, traces: np.ndarray, signal_to_noise: float | None, best: float) -> None:
         self.space, self.fixed = space, signal_to_noise is not None
-        self.floor = 0.5 / (BEST_SIGNAL_TO_NOISE if self.fixed else best) ** 2
         # In these units the two strengths add up to the noise's share of the data's power.
         self.colours = space.colours * np.sum(traces**2) / space.live.sum() / space.colours[0].mean()
+        self.floor = self.colours.mean(axis=0) * space.doubt / (BEST_SIGNAL_TO_NOISE if self.fixed else best) ** 2
         self.share = 1 / (1 + (signal_to_noise or FIRST_SIGNAL_TO_NOISE) ** 2)
         self.strengths, self.angles = self.share * np.array([0.5, 0.5]), np.ones(space.rows.size)
 
     @property
     def variance(self) -> np.ndarray:
-        return (self.strengths + self.floor) @ self.colours * self.angles[self.space.trace]
+        return (self.strengths @ self.colours + self.floor) * self.angles[self.space.trace]
 
     def learn(self, residual: np.ndarray, leverage: np.ndarray) -> None:
         """MacKay's update. `leverage` is the share of each coefficient's noise that the fit has taken up."""

@@ -10,6 +10,7 @@ from favoflow.inversion.gauss_newton import Model, Solver
 from favoflow.inversion.single_interface import BEST_RATIO, SingleInterface, gaussian_fit, primaries
 from favoflow.inversion.windowed import ELASTIC, FIRST_STEP, STRONGEST, Problem, Windowed
 
+FULL_WAVE_RATIO = 50.0  # the best signal-to-noise ratio that layers on a grid can claim
 TAILS = {"blocky": 1.0, "gaussian": None}
 ROUNDS = {"blocky": 7, "gaussian": 4}  # steps after which the noise and the prior are learnt anew
 
@@ -32,10 +33,10 @@ class ElasticInversion(Windowed):
         model: Model
         if self.full_wave:
             source = source_spectrum(self.frame, self.reference, *self.passage(problem))[space.rows]
-            model, noise = FullWave(space, prior, logs, source, self.reference), self.noise(problem)
+            model, noise = FullWave(space, prior, logs, source, self.reference), self.noise(problem, FULL_WAVE_RATIO)
         else:
             model = SingleInterface(primaries(space, logs[:3].tobytes()), prior)
-            noise = self.noise(problem, best=BEST_RATIO)
+            noise = self.noise(problem, BEST_RATIO)
         start = np.zeros(prior.size)
         fit = Solver(model, space, traces, prior, noise)(start, ROUNDS[self.prior_name], self.iterations)
         change = prior.directions @ fit.unknowns.reshape(prior.parts, -1)

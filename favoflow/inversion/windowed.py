@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from favoflow.inversion.log_prior import LogPrior
-from favoflow.inversion.trace_space import BEST_SIGNAL_TO_NOISE, Frame, Noise, Space, live_samples, space_of
+from favoflow.inversion.trace_space import Frame, Noise, Space, live_samples, space_of
 
 ELASTIC = ("vp", "vs", "density")
 STRONGEST = 0.6  # RMS reflectivity; with a wavelet of the right scale it is under 0.2
@@ -94,7 +94,7 @@ class Windowed(ABC):
         interval = frame.cell * frame.interval
         return LogPrior(frame.cells, interval, problem.space.angles, ratio, step * frame.cell**0.5, tails)
 
-    def noise(self, problem: Problem, scale: float = 1.0, best: float = BEST_SIGNAL_TO_NOISE) -> Noise:
+    def noise(self, problem: Problem, best: float, scale: float = 1.0) -> Noise:
         """Multiples and conversions from above the window look like rock within it, so no residual shows them."""
         energy = np.sum(np.square(problem.above, dtype=float), where=np.isfinite(problem.above))
         coda = min(CODA * energy / np.sum(np.square(scale * self.frame.wavelets[problem.space.rows])), LOUDEST_CODA)

@@ -1,0 +1,118 @@
+"""Li et al. (2020), figures 5 to 8: waveform inversion and nonlinear FAVO on a well's synthetic gather."""
+
+import numpy as np
+import xarray as xr
+
+from favoflow.errors import FavoflowError
+from favoflow.flow.experiments.claims import Claim, Outcome, figures
+from favoflow.flow.experiments.li import PAPER, PEAK
+from favoflow.physics import empirical_q
+from favoflow.physics.wells import smoothed, sonic_time
+from favoflow.stages.backgrounds import ELASTIC
+from favoflow.stages.dispersion import dispersion
+from favoflow.stages.modelling import synthetic_gathers
+from favoflow.stages.nonlinear import invert_nonlinear
+from favoflow.stages.waveform import invert_avo, invert_waveform
+from favoflow.stages.wavelets import ricker
+from favoflow.stages.wells import fill_logs, logs_in_time, well_name
+from favoflow.views.plots import curves, new_figure, wiggles
+
+ANGLES = np.arange(0.0, 51, 5).tolist()
+INTERVAL = 0.002
+SHORTEST, LONGEST = 0.15, 0.6  # s of logs; of a longer well the deepest part is used
+TREND, BAND, MIDDLE = 6.0, 60.0, 20.0  # Hz that smoothing halves: for the background, the logs and the dispersion
+UNITS = {"vp": "Vp (m/s)", "vs": "Vs (m/s)", "density": "density (kg/m³)"}
+
+
+def _blocked(well: xr.Dataset, interval: float) -> xr.Dataset:
+    """Backus averages from time 0, with Q = 5.7 Vp^2.25."""
+    times = sonic_time(well.coords.get("vertical_depth", well["depth"]).values, well["vp"].values)
+    if times[-1] < SHORTEST:
+        raise FavoflowError(
+            f"{well_name(well)} spans {times[-1]:.3f} s; give a well with {SHORTEST:g} s of logs or more"
+        )
+    times = times - max(0.0, times[-1] - LONGEST)
+    logs = logs_in_time(well.assign_coords(time=("depth", times)), interval)[list(ELASTIC)].sel(time=slice(0, None))
+    quality = ("time", empirical_q(logs["vp"].values))
+    return logs.drop_vars("depth").assign(qp=quality, qs=quality)
+
+
+def _smooth(log: xr.DataArray, frequency: float) -> xr.DataArray:
+    return log.copy(data=smoothed(log.values, frequency, INTERVAL))
+
+
+def _error(found: xr.Dataset, logs: xr.Dataset, name: str, part: slice = slice(None)) -> float:
+    return 100 * float(np.sqrt((_smooth(np.log(found[name] / logs[name]), BAND)[part] ** 2).mean()))
+
+
+def well_test(well: xr.Dataset) -> Outcome:
+    well, wavelet = fill_logs(well), ricker(PEAK, INTERVAL)
+    logs = _blocked(well, INTERVAL)
+    # The data come from layers half as thick as the inversion's, so that it cannot fit them exactly.
+    window = 0.0, float(logs["time"][-1])
+    gather = synthetic_gathers(_blocked(well, INTERVAL / 2), ANGLES, wavelet, window).squeeze(drop=True)
+    background = logs.assign({name: np.exp(_smooth(np.log(logs[name]), TREND)) for name in ELASTIC})
+    background["qp"] = background["qs"] = 1 / _smooth(1 / logs["qp"], TREND)
+    full, single = (invert(gather, background, wavelet) for invert in (invert_waveform, invert_avo))
+    result = invert_nonlinear(gather, full, wavelet)
+    linear = dispersion(gather, wavelet=wavelet, scheme="wilson", vs_vp=0.5)["p_dispersion"]
+    truth = _smooth(logs["vp"] / (np.pi * logs["qp"] * PEAK), MIDDLE)
+    nonlinear, trend = result["velocity_dispersion"], background["vp"] / (np.pi * background["qp"] * PEAK)
+
+    figure, axes = new_figure(1, 6, (15, 6), sharey=True)
+    wiggles(axes[0], gather, float(np.abs(gather).max()) / 2, "Full wave")
+    for panel, (name, label) in zip(axes[1:], UNITS.items(), strict=False):
+        found = {"well": logs, "waveform": full, "single interface": single, "background": background}
+        curves(panel, {key: each[name] for key, each in found.items()}, label.split()[0], label, "background")
+    for panel in axes[2:4]:
+        panel.get_legend().remove()
+    traces = {"true, smoothed": truth, "nonlinear": nonlinear, "smooth Q alone": trend}
+    curves(axes[4], traces, "Nonlinear FAVO", "dVp/df (m/s/Hz)", "smooth Q alone")
+    error = result["velocity_dispersion_error"]
+    axes[4].fill_betweenx(
+        logs["time"], nonlinear - error, nonlinear + error, color="tab:orange", alpha=0.15, linewidth=0
+    )
+    curves(axes[5], {"Wilson": linear}, "Linear FAVO", "d(ΔVp/Vp)/df (1/Hz)")
+
+    errors = [[_error(found, logs, name) for name in ELASTIC] for found in (background, full, single)]
+    half = logs.sizes["time"] // 2
+    gaps = [
+        _error(single, logs, "vp", part) / _error(background, logs, "vp", part)
+        for part in (slice(half), slice(half, None))
+    ]
+    likeness = [float(xr.corr(each, truth)) for each in (nonlinear, trend, linear, linear.cumsum("time"))]
+    misses = [float(np.sqrt(((each / truth - 1) ** 2).mean())) for each in (nonlinear, trend)]
+    claims = [
+        Claim(
+            PAPER,
+            "Waveform inversion with a smooth Q recovers the logs",
+            f"Vp, Vs and density errors (%): {figures(errors[1], digits=1)}, from {figures(errors[0], digits=1)}",
+            errors[1][0] < errors[0][0] / 2 and np.less(errors[1], errors[0]).all(),
+        ),
+        Claim(
+            PAPER,
+            "Single-interface inversion is less accurate",
+            f"its errors (%): {figures(errors[2], digits=1)}",
+            np.less(errors[1], errors[2]).all(),
+        ),
+        Claim(
+            PAPER,
+            "Its bias grows with depth",
+            f"its Vp error over the background's, upper and lower half: {figures(gaps)}",
+            gaps[1] > gaps[0],
+        ),
+        Claim(
+            PAPER,
+            "Nonlinear FAVO follows the slow part of the true dispersion",
+            f"correlation {likeness[0]:.2f} and RMS error {misses[0]:.0%}; the smooth Q that it started from has "
+            f"{likeness[1]:.2f} and {misses[1]:.0%}",
+            likeness[0] > 0.7,
+        ),
+        Claim(
+            PAPER,
+            "It is more accurate than linear FAVO",
+            f"linear FAVO correlates at {likeness[2]:.2f}, and its running sum at {likeness[3]:.2f}",
+            likeness[0] > max(likeness[2:]),
+        ),
+    ]
+    return figure, claims
