@@ -7,7 +7,7 @@ residual lies, and in what the fit had to assume.
 import numpy as np
 
 from favoflow.inversion.layer_problem import SETTLED, Posterior, Problem
-from favoflow.inversion.layer_unknowns import DELAY, ELASTIC, SCALE
+from favoflow.inversion.layer_unknowns import DELAY
 from favoflow.inversion.window_basis import Basis
 from favoflow.physics.few_layers import LOG_TIME
 
@@ -17,7 +17,7 @@ USUAL_EXCESS, MOST_EXCESS = 1.5, 3.0  # the residual's power in the neighbourhoo
 SLIGHT_MISFIT, MOST_MISFIT = 0.1, 0.4  # around the target
 MOST_CLUTTER = 0.6  # RMS of the window's residual over that of the data around the target
 MOST_REVERSAL = 5.0  # log odds
-MOST_DEVIATIONS = 4.0  # from the prior: of any unknown, or of the wavelet's scale and the target's contrasts together
+MOST_DEVIATIONS = 4.0  # of any unknown from its prior
 
 
 def check_fit(
@@ -40,12 +40,11 @@ def check_fit(
     measurable = near.any() and (~near).sum() * interval > FEWEST_PERIODS * period
     excess = residual[near].mean() / residual[~near].mean() if measurable else 1.0
     converged = found.gain < 10 * SETTLED
-    brightness = [unknowns.first_term + SCALE, *(unknowns.place[unknowns.target, column] for column in ELASTIC)]
     reasons = [
         reversal > MOST_REVERSAL,
         excess > MOST_EXCESS and misfit > SLIGHT_MISFIT,
         misfit > MOST_MISFIT or residual.mean() > MOST_CLUTTER**2 * data[inner].mean(),
-        max(np.abs(values).max(), np.linalg.norm(values[brightness])) > MOST_DEVIATIONS,
+        np.abs(values).max() > MOST_DEVIATIONS,
         not converged,
     ]
     checks = {

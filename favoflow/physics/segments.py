@@ -16,7 +16,8 @@ def best_cuts(logs: np.ndarray, count: int, shortest: int) -> list[int]:
     lengths = ends - ends[:, None]
     # What a block from one sample to another explains of the sum of squares.
     gains = np.where(lengths >= shortest, np.square(sums - sums[:, None]).sum(axis=2) / np.maximum(lengths, 1), -np.inf)
-    best, starts = gains[0], []
+    best = gains[0]
+    starts: list[np.ndarray] = []
     for _ in range(count - 1):
         totals = best[:, None] + gains
         best, starts = totals.max(axis=0), [*starts, totals.argmax(axis=0)]

@@ -145,7 +145,9 @@ def fit_layer(
         note("the wavelet is an estimate, so its scale is taken from the model and the errors allow for its shape")
     cautious = is_estimate(wavelet) if cautious is None else cautious
 
-    spreads = Spreads(horizon_error, scale_error, np.radians(phase_error), overburden_error, model_error, thickness_spread)
+    spreads = Spreads(
+        horizon_error, scale_error, np.radians(phase_error), overburden_error, model_error, thickness_spread
+    )
     kernel = LayerFit(
         stack,
         row,

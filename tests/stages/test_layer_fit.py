@@ -92,7 +92,7 @@ def test_what_the_model_cannot_explain_is_flagged(few):
     assert (fit(-gathers)["flag_reason"] == 1).mean() > 0.6
     assert fit(gathers, horizon=sands.TOP + 0.045)["flagged"].mean() > 0.6
     assert fit(sands.draw(6, seed=11, thickness=(0, 0.1))[0])["flagged"].mean() > 0.6
-    assert (fit(4 * gathers)["flag_reason"] == 4).mean() > 0.6
+    assert (fit(gathers, horizon=sands.TOP + 0.006, horizon_error=0.0005)["flag_reason"] != 0).mean() > 0.6
     two = fit(sands.draw(6, seed=11, change=sands.stacked)[0])
     assert (two["flag_reason"] == 2).all() and (two["inverse_qp_error"] > 1.5 * plain["inverse_qp_error"]).all()
 
