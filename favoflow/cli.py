@@ -262,10 +262,13 @@ def report(
 @command()
 def experiments(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("favoflow-experiments"),
+    well: Annotated[
+        str | None, typer.Option("--well", metavar="WELL", help="A LAS, CSV or YAML file, for the three well tests.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Rerun the papers' experiments, draw them, and set each claim beside its result."""
-    _say(rerun(folder, overwrite))
+    _say(rerun(folder, well, overwrite))
     _say([f"The figures and this table are in {folder}"])
 
 

@@ -8,11 +8,13 @@ import shlex
 import numpy as np
 import pytest
 
+from favoflow.flow import experiments
 from tests import models, wells
 from tests.conftest import ROOT
 from tests.segy_files import traces_of, write_segy
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WELL_TESTS = "## The well tests"
 BLOCK = re.compile(r"(<!-- not run -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 
@@ -63,11 +65,18 @@ def test_the_examples_run(page, favoflow, tmp_path):
                 favoflow(*arguments).succeeded()
             if "favoflow experiments" in text:
                 found = (tmp_path / "favoflow-experiments/claims.md").read_text(encoding="utf-8")
-                assert verdicts(found) == verdicts(page.read_text(encoding="utf-8"))
+                assert verdicts(found) == verdicts(page.read_text(encoding="utf-8").partition(WELL_TESTS)[0])
+
+
+def test_the_well_tests_give_the_verdicts_in_the_manual(favoflow, shared, monkeypatch):
+    monkeypatch.setattr(experiments, "EXPERIMENTS", {})
+    found = favoflow("experiments", "--well", shared / "data/heimdal/qsiwell2.csv").succeeded()
+    manual = (ROOT / "docs/experiments.md").read_text(encoding="utf-8").partition(WELL_TESTS)[2]
+    assert verdicts(found) == verdicts(manual) != []
 
 
 def verdicts(text):
-    return re.findall(r"^\| (\w+ \d{4} \| .*?) \| .* \| (yes|\*\*no\*\*) \|$", text, re.MULTILINE)
+    return re.findall(r"^\| ([\w ]+ \| .*?) \| .* \| (yes|\*\*no\*\*) \|$", text, re.MULTILINE)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,33 +1,45 @@
 """The papers' experiments, rerun through the public functions."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
-from favoflow.errors import FavoflowError, FavoflowNote
-from favoflow.flow.experiments import decompositions, li, liu, wu
+from favoflow.errors import FavoflowError, FavoflowNote, note
+from favoflow.flow.experiments import chen, decompositions, li, li_well, liu, wu, zong
+from favoflow.flow.experiments.claims import Outcome
+from favoflow.flow.experiments.well_tests import sonic_well
 
-EXPERIMENTS = {
+EXPERIMENTS: dict[str, Callable[[], Outcome]] = {
     "wu-decompositions": decompositions.compare,
     "wu-two-layers": wu.two_layers,
     "wu-crack-density": wu.crack_densities,
     "liu-three-layers": liu.three_layers,
     "li-full-wave": li.full_wave,
+    "zong-sensitivity": zong.sensitivity,
+    "zong-accuracy": zong.accuracy,
 }
+WELL_TESTS = {"li-well": li_well.well_test, "zong-well": zong.well_test, "chen-well": chen.well_test}
 TABLE = "claims.md"
 
 
-def rerun(folder: Path, overwrite: bool = False) -> Iterator[str]:
+def rerun(folder: Path, well: str | None = None, overwrite: bool = False) -> Iterator[str]:
     """Draw each experiment into `folder`, and yield the lines of the table of claims, which is saved there too."""
+    experiments = dict(EXPERIMENTS)
+    if well is None:
+        note("the well tests of Li, Zong and Chen are left out; to run them, pass --well with a LAS or CSV file")
+    else:
+        logs = sonic_well(well)
+        experiments |= {name: partial(test, logs) for name, test in WELL_TESTS.items()}
     if folder.exists() and not folder.is_dir():
         raise FavoflowError(f"{folder} is a file; give a folder")
-    for path in (folder / TABLE, *(folder / f"{name}.png" for name in EXPERIMENTS)):
+    for path in (folder / TABLE, *(folder / f"{name}.png" for name in experiments)):
         if path.exists() and not overwrite:
             raise FavoflowError(f"{path} already exists; choose another folder, or pass --overwrite to replace it")
     folder.mkdir(parents=True, exist_ok=True)
     lines = ["| paper | claim | result | holds |", "| --- | --- | --- | --- |"]
     yield from lines
-    for name, experiment in EXPERIMENTS.items():
+    for name, experiment in experiments.items():
         # The papers' own parameters are past what some models are good for; the manual says where.
         with warnings.catch_warnings(action="ignore", category=FavoflowNote):
             figure, claims = experiment()

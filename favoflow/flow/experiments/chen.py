@@ -1,4 +1,4 @@
-"""Chen and Innanen (2018), figure 4: impedances, density and inverse Q from a well's own synthetic gathers."""
+"""Chen and Innanen, figure 4: impedances, density and inverse Q from a well's own synthetic gathers."""
 
 import xarray as xr
 
@@ -8,12 +8,12 @@ from favoflow.flow.experiments.claims import Claim, Outcome, figures
 from favoflow.stages.attenuation import invert_attenuation
 from favoflow.views.plots import new_figure
 
-PAPER = "Chen 2018"
+PAPER = "Chen and Innanen"
 NOISES, PAPER_REFERENCE = (5.0, 2.0), 1e4
 PANELS = {
-    "p_impedance": ("Ip", " (1e6 kg/m2/s)", 1e6),
-    "s_impedance": ("Is", " (1e6 kg/m2/s)", 1e6),
-    "density": ("density", " (kg/m3)", 1.0),
+    "p_impedance": ("Ip", " (10⁶ kg/m²/s)", 1e6),
+    "s_impedance": ("Is", " (10⁶ kg/m²/s)", 1e6),
+    "density": ("density", " (kg/m³)", 1.0),
     "inverse_qp": ("1/Qp", "", 1.0),
     "inverse_qs": ("1/Qs", "", 1.0),
 }

@@ -3,36 +3,28 @@
 import numpy as np
 import xarray as xr
 
-from favoflow.errors import FavoflowError
 from favoflow.flow.experiments.claims import Claim, Outcome, figures
 from favoflow.flow.experiments.li import PAPER, PEAK
 from favoflow.physics import empirical_q
-from favoflow.physics.wells import smoothed, sonic_time
+from favoflow.physics.wells import smoothed
 from favoflow.stages.backgrounds import ELASTIC
 from favoflow.stages.dispersion import dispersion
 from favoflow.stages.modelling import synthetic_gathers
 from favoflow.stages.nonlinear import invert_nonlinear
 from favoflow.stages.waveform import invert_avo, invert_waveform
 from favoflow.stages.wavelets import ricker
-from favoflow.stages.wells import fill_logs, logs_in_time, well_name
+from favoflow.stages.wells import logs_in_time
 from favoflow.views.plots import curves, new_figure, wiggles
 
 ANGLES = np.arange(0.0, 51, 5).tolist()
 INTERVAL = 0.002
-SHORTEST, LONGEST = 0.15, 0.6  # s of logs; of a longer well the deepest part is used
 TREND, BAND, MIDDLE = 6.0, 60.0, 20.0  # Hz that smoothing halves: for the background, the logs and the dispersion
 UNITS = {"vp": "Vp (m/s)", "vs": "Vs (m/s)", "density": "density (kg/m³)"}
 
 
 def _blocked(well: xr.Dataset, interval: float) -> xr.Dataset:
     """Backus averages from time 0, with Q = 5.7 Vp^2.25."""
-    times = sonic_time(well.coords.get("vertical_depth", well["depth"]).values, well["vp"].values)
-    if times[-1] < SHORTEST:
-        raise FavoflowError(
-            f"{well_name(well)} spans {times[-1]:.3f} s; give a well with {SHORTEST:g} s of logs or more"
-        )
-    times = times - max(0.0, times[-1] - LONGEST)
-    logs = logs_in_time(well.assign_coords(time=("depth", times)), interval)[list(ELASTIC)].sel(time=slice(0, None))
+    logs = logs_in_time(well, interval)[list(ELASTIC)].sel(time=slice(0, None))
     quality = ("time", empirical_q(logs["vp"].values))
     return logs.drop_vars("depth").assign(qp=quality, qs=quality)
 
@@ -46,7 +38,7 @@ def _error(found: xr.Dataset, logs: xr.Dataset, name: str, part: slice = slice(N
 
 
 def well_test(well: xr.Dataset) -> Outcome:
-    well, wavelet = fill_logs(well), ricker(PEAK, INTERVAL)
+    wavelet = ricker(PEAK, INTERVAL)
     logs = _blocked(well, INTERVAL)
     # The data come from layers half as thick as the inversion's, so that it cannot fit them exactly.
     window = 0.0, float(logs["time"][-1])
@@ -85,15 +77,22 @@ def well_test(well: xr.Dataset) -> Outcome:
     claims = [
         Claim(
             PAPER,
-            "Waveform inversion with a smooth Q recovers the logs",
-            f"Vp, Vs and density errors (%): {figures(errors[1], digits=1)}, from {figures(errors[0], digits=1)}",
-            errors[1][0] < errors[0][0] / 2 and np.less(errors[1], errors[0]).all(),
+            "Waveform inversion with a smooth Q recovers Vp and Vs",
+            f"errors (%): {figures(errors[1][:2], digits=1)}, from the background's {figures(errors[0][:2], digits=1)}",
+            np.less(errors[1][:2], np.divide(errors[0][:2], 2)).all(),
         ),
         Claim(
             PAPER,
-            "Single-interface inversion is less accurate",
-            f"its errors (%): {figures(errors[2], digits=1)}",
-            np.less(errors[1], errors[2]).all(),
+            "It recovers density too",
+            f"errors (%) of the background, the full wave and single interfaces: "
+            f"{figures((each[2] for each in errors), digits=1)}",
+            errors[1][2] < errors[0][2] / 2,
+        ),
+        Claim(
+            PAPER,
+            "Single-interface inversion finds Vp and Vs less well",
+            f"its errors (%): {figures(errors[2][:2], digits=1)}",
+            np.less(errors[1][:2], errors[2][:2]).all(),
         ),
         Claim(
             PAPER,

@@ -1,4 +1,4 @@
-"""What the well tests of Zong and of Chen share: the logs, their starting model, and a gather for each frequency."""
+"""What the well tests share: the logs, their starting model, and a gather for each frequency."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -7,18 +7,19 @@ import numpy as np
 import xarray as xr
 
 from favoflow import physics
+from favoflow.errors import FavoflowError
 from favoflow.inversion.log_traces import convolved
 from favoflow.io.axes import axis
 from favoflow.physics.fluid_term import DRY_VP_VS, frame_biot
 from favoflow.physics.synthetic import add_noise
 from favoflow.physics.wells import smoothed, sonic_time
 from favoflow.stages.wavelets import ricker
-from favoflow.stages.wells import fill_logs, logs_in_time, with_q
+from favoflow.stages.wells import fill_logs, logs_in_time, well_name, with_q
 
 INTERVAL, REFERENCE = 0.002, 30.0
 ANGLES, FREQUENCIES = np.arange(5.0, 31, 5), np.array([15.0, 25.0, 35.0, 45.0])
 SMOOTHING = 5.0  # Hz, halved in the starting model
-LONGEST = 500  # samples
+SHORTEST, LONGEST = 0.15, 0.6  # s of logs; of a longer well the deepest part is used
 ROCK = ("vp", "vs", "density", "qp", "qs")
 Reflectivity = Callable[[list[np.ndarray], list[np.ndarray], np.ndarray, np.ndarray, float], np.ndarray]
 
@@ -27,12 +28,20 @@ def wavelet() -> xr.DataArray:
     return ricker(REFERENCE, INTERVAL)
 
 
-def lossy_logs(well: xr.Dataset, **options: Any) -> xr.Dataset:
-    """Up to the last second of the logs in time, with Dvorkin and Mavko's Q by these `options` of `with_q`."""
-    well = fill_logs(well)
-    if "time" not in well.coords:
-        well = well.assign_coords(time=("depth", sonic_time(well["vertical_depth"].values, well["vp"].values)))
-    logs = logs_in_time(with_q(well, "dvorkin-mavko", **options), INTERVAL).isel(time=slice(-LONGEST, None))
+def sonic_well(source: Any) -> xr.Dataset:
+    """The filled logs with Dvorkin and Mavko's Q, on the sonic's own time, which is 0 at the top of the part in use."""
+    well = fill_logs(source)
+    times = sonic_time(well.coords.get("vertical_depth", well["depth"]).values, well["vp"].values)
+    if times[-1] < SHORTEST:
+        raise FavoflowError(
+            f"{well_name(well)} spans {times[-1]:.3f} s; give a well with {SHORTEST:g} s of logs or more"
+        )
+    return with_q(well, "dvorkin-mavko").assign_coords(time=("depth", times - max(0.0, times[-1] - LONGEST)))
+
+
+def lossy_logs(well: xr.Dataset) -> xr.Dataset:
+    """The logs of `sonic_well` in time, with the porosity and Biot's coefficient that the fluid factor needs."""
+    logs = logs_in_time(well, INTERVAL).sel(time=slice(0, None))
     from_density = ((2650 - logs["density"]) / 1650).clip(0.01, 0.5)
     porosity = logs["porosity"].fillna(from_density).clip(0.01) if "porosity" in logs else from_density
     biot = frame_biot(logs["density"].values * logs["vs"].values ** 2, porosity.values, DRY_VP_VS)

@@ -44,7 +44,7 @@ def sensitivity() -> Outcome:
     for panel, qp, shift in zip(axes, LOSSES, (-0.2, 0.2), strict=False):
         for name, values in _parameters(qp, frequencies).items():
             panel.plot(frequencies, values, label=name)
-        panel.set(title=f"Qp = {qp:g}", xlabel="frequency (Hz)", ylabel="over the value at 20 Hz", ylim=(0.8, 1.2))
+        panel.set(title=f"Qp = {qp:g}", xlabel="frequency (Hz)", ylabel="over the value at 20 Hz", ylim=(0.78, 1.22))
         near = _parameters(qp, PAPER_REFERENCE + np.array([-0.5, 0.5]))
         slopes.append({name: 100 * float(np.diff(values)[0]) for name, values in near.items()})
         axes[2].bar(np.arange(len(near)) + shift, slopes[-1].values(), 0.4, label=f"Qp = {qp:g}")
