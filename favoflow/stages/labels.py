@@ -41,8 +41,8 @@ def fit_angles(data: xr.DataArray, stage: str) -> np.ndarray:
     """The angles in degrees, if they can part two gradients."""
     if "offset" in data.dims:
         raise FavoflowError(
-            f"{stage} needs angle gathers, but these have offsets; convert them to angles, "
-            "or if the header holds angles read it with --angle-byte and --angle-scale"
+            f"{stage} needs angle gathers, but these have offsets; convert them with angle_gathers (the recipe "
+            "'angles'), or if the header holds angles read it with --angle-byte and --angle-scale"
         )
     if (
         "angle" not in data.coords

@@ -1,4 +1,4 @@
-"""What in the gathers would mislead a reader of the result."""
+"""What in the gathers, or in a fit to them, would mislead a reader of the result."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -16,7 +16,8 @@ WEAK = 0.2  # of the spectrum's peak
 MOST_DELAY = 0.1  # of the dominant period, from the nearest angle to the widest
 UNEXPLAINED = 0.06  # of an event's energy; a thin bed leaves 0.08 or more
 LOWEST_Q = 5.0
-COMMON = 0.1  # the share of events from which a fault is worth a warning
+COMMON = 0.1  # the share of events or gathers from which a fault is worth a warning
+POOR_FIT = 0.7  # a misfit that leaves half of the data's energy unexplained
 
 
 class Check(NamedTuple):
@@ -106,6 +107,25 @@ def check_size(section: xr.DataArray) -> Check:
     if largest > limit:
         return Check("Larger than rock gives", False, f"{text} Such values are interference, or a wrong wavelet scale.")
     return Check("Larger than rock gives", True, text)
+
+
+def check_fits(result: xr.Dataset) -> Check:
+    """Of an inversion's maps `misfit`, and any `converged` and `flagged`. Dead gathers do not count."""
+    maps = result[[name for name in ("misfit", "converged", "flagged") if name in result]].compute()
+    live = int(maps["misfit"].count())
+    if live == 0:
+        return Check("Doubtful fits", False, "No gather has a fit. Check the window, the horizon and the wavelet.")
+    faults = {
+        f"a misfit over {POOR_FIT:g}": maps["misfit"] > POOR_FIT,
+        "no convergence": maps.get("converged") == 0,
+        "a flag": maps.get("flagged") == 1,
+    }
+    counts = {name: int(np.sum(where)) for name, where in faults.items()}
+    listed = ", ".join(f"{count:,} with {name}" for name, count in counts.items() if count) or "none in doubt"
+    text = f"Of {live:,} fitted gathers: {listed}."
+    if max(counts.values()) > COMMON * live:
+        return Check("Doubtful fits", False, f"{text} Their values and errors are not to be trusted; mask them.")
+    return Check("Doubtful fits", True, text)
 
 
 def check_gathers(gathers: xr.DataArray, frequencies: Sequence[float], wavelets: np.ndarray | None) -> Iterator[Check]:

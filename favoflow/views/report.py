@@ -25,7 +25,7 @@ from favoflow.stages.maps import horizon_map
 from favoflow.stages.wavelets import as_wavelet, estimate_wavelet, key_frequencies, wavelet_samples
 from favoflow.stages.wells import well_name
 from favoflow.views import displays
-from favoflow.views.cautions import Check, check_gathers, check_size
+from favoflow.views.cautions import Check, check_fits, check_gathers, check_size
 from favoflow.views.summary import short
 
 MOST_MAPS = 6
@@ -167,6 +167,8 @@ def _checks(subject: Subject) -> tuple[list[Check], str]:
             else wavelet_samples(as_wavelet(subject.wavelet, interval), gathers, interval)
         )
         checks = list(check_gathers(inside, subject.option("frequencies") or (), wavelets))
+        if any("fit_layer" in step for step in subject.steps):  # which models tuning
+            checks = [check for check in checks if check.name != "Tuning"]
         where = f"Judged on a sample of gathers, from {float(inside['time'][0]):g} to {float(inside['time'][-1]):g} s."
     if subject.result is not None and "relative" in subject.result[subject.variable].attrs.get("units", ""):
         text = (
@@ -175,6 +177,10 @@ def _checks(subject: Subject) -> tuple[list[Check], str]:
         checks.append(Check("Relative units", False, text))
     elif subject.result is not None and subject.variable == "p_dispersion" and "reference_frequency" in subject.result:
         checks.append(check_size(displays.at_lines(subject.result["p_dispersion"], inline=subject.place["inline"])))
+    for name, result in {"": subject.result, **subject.beside}.items():
+        if result is not None and "misfit" in result:
+            check = check_fits(result)
+            checks.append(check._replace(name=f"{check.name} in {name}") if name else check)
     return sorted(checks, key=lambda check: check.passed), where
 
 

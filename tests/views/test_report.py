@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import favoflow as ff
-from favoflow.views.cautions import check_gathers
+from favoflow.views.cautions import check_fits, check_gathers
 from tests import models, wells
 
 NAME = "<b>&$x^$"
@@ -66,6 +66,19 @@ def two_events(gap=0.35, moveout=0.0, angles=models.ANGLES):
 def test_each_fault_gets_its_own_warning(gathers, frequencies, warned):
     checks = check_gathers(gathers(), frequencies, ff.ricker(30, 0.002).values[None])
     assert [check.name for check in checks if not check.passed] == warned
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "words"),
+    [("misfit", 0.9, "2 with a misfit"), ("converged", 0, "2 with no convergence"), ("flagged", 1, "2 with a flag")],
+)
+def test_doubtful_fits_are_counted_among_the_live_gathers(name, value, words):
+    good = {"misfit": 0.2, "converged": 1.0, "flagged": 0.0}
+    maps = xr.Dataset({key: ("crossline", [each] * 10 + [np.nan] * 90) for key, each in good.items()})
+    assert check_fits(maps).passed and check_fits(maps[["misfit"]]).passed
+    maps[name][:2] = value
+    assert not check_fits(maps).passed and f"Of 10 fitted gathers: {words}" in check_fits(maps).text
+    assert not check_fits(maps.isel(crossline=slice(10, None))).passed
 
 
 def test_a_polarity_reversal_is_not_moveout():
