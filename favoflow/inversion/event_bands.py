@@ -69,16 +69,16 @@ class EventBands:
         law = constant_q_law(hertz, self.reference)
         return law, np.pi * (self.reference - hertz + 2j * hertz * law.real)
 
-    def atoms(self, times: np.ndarray, losses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The first coarse sample of each event's window, and six waveforms (event, 6, time) in it.
+    def atoms(self, times: np.ndarray, losses: np.ndarray, phase: float) -> tuple[np.ndarray, np.ndarray]:
+        """The first coarse sample of each event's window, and eight waveforms (event, 8, time) in it.
 
-        They are an elastic reflection and a step of 1/Q, then their derivatives by time, then by the path's t*
-        (`losses`, s). The first has the amplitude that arrives at the reference frequency.
+        They are an elastic reflection and a step of 1/Q, then their derivatives by time, by the path's t*
+        (`losses`, s) and by the wavelet's `phase`. The first has the amplitude that arrives at the reference frequency.
         """
         starts, (law, path) = np.rint(times / self.spacing).astype(int), self._laws(self.hertz)
         delay = -2j * np.pi * self.hertz
         elastic = self.shape * np.exp(
-            np.outer(times + (self.half - starts) * self.spacing, delay) + np.outer(losses, path)
+            np.outer(times + (self.half - starts) * self.spacing, delay) + np.outer(losses, path) + 1j * phase
         )
         lossy = elastic * law * np.exp(-np.pi * self.reference * losses)[:, None]
         spectra = [
@@ -88,15 +88,19 @@ class EventBands:
             lossy * delay,
             elastic * path,
             lossy * (path - np.pi * self.reference),
+            1j * elastic,
+            1j * lossy,
         ]
         return starts, scipy.fft.irfft(np.stack(spectra, axis=1))
 
-    def loss_effect(self, times: np.ndarray, losses: np.ndarray, sizes: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """What loss adds to the gather (angle, time), for events with `sizes` and `steps` (event, angle)."""
+    def loss_effect(
+        self, times: np.ndarray, losses: np.ndarray, phase: float, sizes: np.ndarray, steps: np.ndarray
+    ) -> np.ndarray:
+        """What loss and `phase` add to the gather (angle, time), for events with `sizes` and `steps` (event, angle)."""
         law, path = self._laws(self.whole)
         total = np.zeros_like(self.sources)
         for time, loss, size, step in zip(times, losses, sizes, steps, strict=True):
-            arrived, kept = np.exp(loss * path), np.exp(-np.pi * self.reference * loss)
+            arrived, kept = np.exp(loss * path + 1j * phase), np.exp(-np.pi * self.reference * loss)
             change = np.outer(size, arrived - 1 / kept) + np.outer(step, kept * law * arrived)
             total += change * np.exp(-2j * np.pi * self.whole * time)
         return scipy.fft.irfft(total * self.sources, self.count * self.step)[:, : self.samples]

@@ -2,9 +2,9 @@
 
 A state has a row for the top of the trace and one for each reflection: its size in each channel, its time, the
 departures of 1/Qp and 1/Qs from the background below it, and the t* = integral of dt / Qp that those above have added.
-Its spectrum at an angle is
+The top row also has the phase that the wavelet is out by. A reflection's spectrum at an angle is
 
-    [R + L(f) (sec^2 d(1/Qp) / 2 - 4 (Vs/Vp)^2 sin^2 d(1/Qs))] exp(2 pi i f t* L(f)) exp(-2 pi i f time)
+    [R + L(f) (sec^2 d(1/Qp) / 2 - 4 (Vs/Vp)^2 sin^2 d(1/Qs))] exp(2 pi i f t* L(f)) exp(i phase - 2 pi i f time)
 
 with L = ln(f / fr) / pi + i / 2.
 """
@@ -19,14 +19,14 @@ from favoflow.inversion import band_matrices
 from favoflow.inversion.event_bands import CHANNELS, EventBands
 from favoflow.inversion.log_traces import SHEAR_LOSS_SHARE
 
-SIZES, TIME, LEVELS, PATH_LOSS, UNKNOWNS = slice(0, CHANNELS), 3, slice(4, 6), 6, 7
+SIZES, TIME, LEVELS, PATH_LOSS, PHASE, UNKNOWNS = slice(0, CHANNELS), 3, slice(4, 6), 6, 7, 8
 ENTRIES = np.array([*range(UNKNOWNS), 4 - UNKNOWNS, 5 - UNKNOWNS])  # a reflection also has the levels above it
 WAVES = np.array([1, SHEAR_LOSS_SHARE])
 SIZE_SPREADS = np.array([0.3, 0.2, 0.1])  # of reflection coefficients
 STEP_SHARE = 1 / 3  # of the levels' spread: the Cauchy scale of the steps, and the spread at the top of the trace
 MEMORY = 4.0  # periods; a thinner layer is held less to the background
 LONGEST_MOVE = 0.15  # periods, in one iteration
-PATH_TOLERANCE = 1e-6  # s
+PATH_TOLERANCE, PHASE_TOLERANCE = 1e-6, 1e-5  # s, radians
 PATH_LIMITS = (-0.75, 3.0)  # periods of t*
 
 
@@ -45,6 +45,7 @@ class Losses(NamedTuple):
     vs_vp: np.ndarray
     origin: float  # s from the first sample: where the wavelet is as given
     spread: float  # of 1/Qp about the background
+    phase_error: float  # of the wavelet, in radians
 
 
 class EventEquations:
@@ -98,7 +99,7 @@ class EventEquations:
     def _waves(self, state: np.ndarray) -> tuple[np.ndarray, ...]:
         """The coarse samples (event, time) of each reflection, its waveform there, and what that is made of."""
         loss, patterns, lossy = self._terms(state)
-        starts, atoms = self.bands.atoms(state[1:, TIME], loss)
+        starts, atoms = self.bands.atoms(state[1:, TIME], loss, state[0, PHASE])
         factors = np.stack([state[1:, SIZES], lossy], axis=1)
         return starts[:, None] + np.arange(atoms.shape[2]), atoms[:, :2].mT @ factors, atoms, factors, patterns
 
@@ -115,7 +116,8 @@ class EventEquations:
 
     def loss_effect(self, state: np.ndarray) -> np.ndarray:
         loss, _, lossy = self._terms(state)
-        return self.bands.loss_effect(state[1:, TIME], loss, state[1:, SIZES] @ self.basis.T, lossy @ self.basis.T)
+        sizes, steps = state[1:, SIZES] @ self.basis.T, lossy @ self.basis.T
+        return self.bands.loss_effect(state[1:, TIME], loss, state[0, PHASE], sizes, steps)
 
     def _prior_weights(self, state: np.ndarray) -> np.ndarray:
         """On the squares of the state: the low-frequency constraint, and a loose hold on the sizes."""
@@ -124,6 +126,7 @@ class EventEquations:
         weights[:, SIZES] = self.size_weights
         weights[:, LEVELS] = thickness.clip(0, 1)[:, None] / (self.losses.spread * WAVES) ** 2
         weights[0, LEVELS] = 1 / self.step_scales**2
+        weights[0, PHASE] = 1 / max(self.losses.phase_error, PHASE_TOLERANCE) ** 2
         return weights
 
     def cost(self, state: np.ndarray, roots: np.ndarray) -> float:
@@ -139,7 +142,8 @@ class EventEquations:
         (events, length), firsts = samples.shape, UNKNOWNS * np.arange(len(state))
         slopes = np.empty((events, length, CHANNELS, ENTRIES.size))
         slopes[..., SIZES] = atoms[:, 0, :, None, None] * np.eye(CHANNELS)
-        slopes[..., TIME], slopes[..., PATH_LOSS] = atoms[:, 2:4].mT @ factors, atoms[:, 4:].mT @ factors
+        for pair, unknown in enumerate((TIME, PATH_LOSS, PHASE), 1):
+            slopes[..., unknown] = atoms[:, 2 * pair : 2 * pair + 2].mT @ factors
         slopes[..., LEVELS] = atoms[:, 1, :, None, None] * patterns.mT[:, None]
         slopes[..., UNKNOWNS:] = -slopes[..., LEVELS]
         slopes = (roots[samples] @ slopes).reshape(events, length * CHANNELS, ENTRIES.size)
@@ -165,6 +169,9 @@ class EventEquations:
         tied = np.append(firsts[:-1], firsts[layer])[:, None] + [LEVELS.start, PATH_LOSS, PATH_LOSS + UNKNOWNS]
         tied[-1, 2] = tied[-1, 1]
         band_matrices.add_rows(matrix, tied, ties / PATH_TOLERANCE)
+        # For the same reason each row has a phase, which is tied to the one above.
+        tied = firsts[1:, None] + [PHASE - UNKNOWNS, PHASE]
+        band_matrices.add_rows(matrix, tied, np.tile([-1.0, 1], (events, 1)) / PHASE_TOLERANCE)
         return matrix, right.ravel()
 
     @staticmethod
@@ -200,7 +207,7 @@ class EventEquations:
             return misfit + np.sum(weights * state**2) + np.sum(step_weights * np.diff(state[:, LEVELS], axis=0) ** 2)
 
         before = squares(state, waves)
-        change[:, TIME], change[:, PATH_LOSS] = change[:, TIME].clip(-longest, longest), 0
+        change[:, TIME], change[:, PATH_LOSS], change[1:, PHASE] = change[:, TIME].clip(-longest, longest), 0, 0
         for share in (1, 0.4, 0.1):
             trial = state + share * change
             trial[1:, TIME] = np.maximum.accumulate(trial[1:, TIME].clip(0, self.times[-1]))
@@ -211,7 +218,7 @@ class EventEquations:
 
     def information(self, roots: np.ndarray) -> np.ndarray:
         """The precision (time, 2, 2) that the data give the steps of 1/Qp and 1/Qs at a lone reflection."""
-        bands, atoms = self.bands, self.bands.atoms(np.zeros(1), np.zeros(1))[1][0]
+        bands, atoms = self.bands, self.bands.atoms(np.zeros(1), np.zeros(1), 0.0)[1][0]
         own = atoms[1] - np.linalg.lstsq(atoms[[0, 2]].T, atoms[1])[0] @ atoms[[0, 2]]
         seen = roots @ self.patterns.T
         coarse = scipy.ndimage.correlate1d(seen.mT @ seen, own[1:] ** 2, axis=0, mode="constant")

@@ -147,7 +147,7 @@ def noise_covariance(
 ) -> np.ndarray:
     """The noise's autocovariance, from the scatter over angle and from `known` noise with its degrees of freedom.
 
-    A `signal_to_noise` sets its size instead, as a share of the `whole` data.
+    A `signal_to_noise` sets its least size, as a share of the `whole` data, since noise may be alike at all angles.
     """
     lags = 2 * max(1, round(WHITENING * period / 2))
     parts = [_scatter(traces, live, wavelets, shapes), *([known] if known else [])]
@@ -156,7 +156,10 @@ def noise_covariance(
         return _lagged_products(whole, lags) / (live.sum() * (1 + (signal_to_noise or ASSUMED) ** 2))
     covariance = np.sum([_lagged_products(noise, lags) for noise, _ in parts], axis=0) / freedom
     if signal_to_noise:
-        covariance *= np.sum(whole**2) / (live.sum() * (1 + signal_to_noise**2)) / max(covariance[0], 1e-300)
+        # What the scatter does not show is taken to be like the signal, since that is why it does not show.
+        missing = np.sum(whole**2) / (live.sum() * (1 + signal_to_noise**2)) - covariance[0]
+        own = _lagged_products(wavelets, lags)
+        covariance += max(missing, 0) * own / own[0]
     return covariance
 
 

@@ -15,6 +15,7 @@ from favoflow.inversion import band_matrices
 from favoflow.inversion.event_bands import CHANNELS, EventBands
 from favoflow.inversion.event_equations import (
     LEVELS,
+    PHASE,
     SIZES,
     TIME,
     UNKNOWNS,
@@ -26,6 +27,7 @@ from favoflow.inversion.event_equations import (
 ROUNDS = 10
 SIGNIFICANT = 25.0  # chi-square that a reflection must explain
 GAIN = 0.005  # of 1/Qp below 0. No rock sharpens a wave, but a thin bed can look as if one had
+IMPOSSIBLE = 0.02  # of 1/Qp below 0, which loss on the way explains better than a step does
 CLOSEST = 0.1  # periods between two reflections
 # A little loss on the way looks much like a step of 1/Q and costs less under the prior, so it is taken to be there
 # only on clear evidence.
@@ -42,6 +44,7 @@ class Events(NamedTuple):
     elastic: np.ndarray  # (angle, time)
     converged: bool
     path: Path
+    phase: float  # radians, added to the wavelet
 
 
 class _Fit(NamedTuple):
@@ -53,10 +56,10 @@ class _Fit(NamedTuple):
         """The lower, the likelier."""
         equations, state = self.equations, self.state
         score = equations.cost(state, roots) + SIGNIFICANT * len(state) + PATH_MARGIN[equations.path]
+        levels = state[:, LEVELS.start] + np.interp(state[:, TIME], equations.times, equations.losses.background[:, 0])
         if equations.path == Path.FOUND:
-            background = np.interp(state[1:, TIME], equations.times, equations.losses.background[:, 0])
-            score += np.sum((np.minimum(state[:-1, LEVELS.start] + background, 0) / GAIN) ** 2)
-        return score
+            score += np.sum((np.minimum(levels[:-1], 0) / GAIN) ** 2)
+        return score + (min(levels.min() + IMPOSSIBLE, 0) / GAIN) ** 2
 
 
 class _Channels:
@@ -193,4 +196,4 @@ def fit_events(
     np.add.at(step_covariance, places, steps)
     elastic = (gather - equations.loss_effect(state)) * live
     logs = state[layers][:, LEVELS], level_covariance[layers], step_covariance, equations.information(roots)
-    return Events(*logs, elastic, converged, equations.path)
+    return Events(*logs, elastic, converged, equations.path, state[0, PHASE])

@@ -48,6 +48,7 @@ class Settings(NamedTuple):
     paths: tuple[Path, ...]
     signal_to_noise: float | None
     loss_spread: float | None
+    phase_error: float  # degrees
 
     @property
     def period(self) -> float:
@@ -96,10 +97,12 @@ class Parts(NamedTuple):
     misfit: float
     starting_misfit: float
     flagged: bool = False
+    phase: float = 0.0
 
     def summary(self, converged: bool | np.bool_) -> dict[str, float]:
         found = {"misfit": self.misfit, "starting_misfit": self.starting_misfit, "converged": float(converged)}
-        return found | {"flagged": float(self.flagged), "path_loss": float(self.path or Path.NONE)}
+        found |= {"flagged": float(self.flagged), "path_loss": float(self.path or Path.NONE)}
+        return found | {"wavelet_phase": np.degrees(self.phase)}
 
 
 def elastic_trend(rocks: Rocks) -> np.ndarray:
@@ -233,7 +236,9 @@ class LossyLogs:
         settings, rocks = self.settings, piece.rocks
         spread = settings.loss_spread or EVENT_SPREAD
         origin = settings.origin - settings.start - piece.first * settings.interval
-        losses = Losses(inverse_qualities(rocks).T, rocks["vs"] / rocks["vp"], origin, spread)
+        losses = Losses(
+            inverse_qualities(rocks).T, rocks["vs"] / rocks["vp"], origin, spread, np.radians(settings.phase_error)
+        )
         bands = self.bands or self._bands(wavelets)
         events = fit_events(
             bands, gather, live, settings.angles, losses, settings.paths, EVENT_ITERATIONS, settings.signal_to_noise
@@ -242,7 +247,7 @@ class LossyLogs:
         elastic, rest, trend = self._elastic(events.elastic, live, wavelets, rocks, iterations, gather)
         misfit, start = (float(np.linalg.norm(each) / np.linalg.norm(gather)) for each in (rest, gather - trend))
         highest = losses.background[:, 0] + loss.departures[:, 0] + FLAG_ERRORS * np.sqrt(loss.covariance[:, 0, 0])
-        return Parts(elastic, loss, events.path, misfit, start, bool(highest.min() < 0))
+        return Parts(elastic, loss, events.path, misfit, start, bool(highest.min() < 0), events.phase)
 
     def slopes(self, reduced: Reduced, model: LossModel) -> Whitened:
         """The slope with frequency that the background does not explain."""

@@ -14,6 +14,7 @@ from favoflow.io.validation import AnyCase, Hertz, Seconds, Window
 from favoflow.stages.backgrounds import BackgroundOption
 from favoflow.stages.gatherwise import Output, gather_labels
 from favoflow.stages.horizons import HorizonOption
+from favoflow.stages.layer_options import PhaseError
 from favoflow.stages.lossy_options import SUMMARY, LossSpread, PathLoss, SignalToNoise, set_up
 from favoflow.stages.options import Frequencies, checked
 from favoflow.stages.wavelets import WaveletOption
@@ -55,6 +56,7 @@ def invert_attenuation(
     loss_spread: LossSpread | None = None,
     path_loss: PathLoss = "auto",
     wavelet_time: Seconds | None = None,
+    phase_error: PhaseError | None = None,
     iterations: Annotated[int, pydantic.Field(ge=20, le=100_000)] = 400,
     seed: int = 0,
 ) -> xr.Dataset:
@@ -73,10 +75,11 @@ def invert_attenuation(
     Returns on `time` the means `p_impedance`, `s_impedance` (kg/m2/s), `density` (kg/m3), `inverse_qp` and
     `inverse_qs`, each with `*_error`, `*_p10`, `*_p90` (the low and the high value) and `*_narrowing`, which is 1 less
     the width of that range over the prior's; `r_hat`, which is 1 where the chains agree; and maps of `misfit`,
-    `starting_misfit`, `converged`, `flagged` and `path_loss`. They are NaN where fewer than two angles are live.
+    `starting_misfit`, `converged`, `flagged`, `path_loss` and `wavelet_phase` (degrees). They are NaN where fewer
+    than two angles are live.
     """
-    shared = frequencies, reference_frequency, window, horizon, signal_to_noise, loss_spread, path_loss, wavelet_time
-    problem = set_up("invert_attenuation", gathers, background, wavelet, *shared)
+    shared = frequencies, reference_frequency, window, horizon, signal_to_noise, loss_spread, path_loss
+    problem = set_up("invert_attenuation", gathers, background, wavelet, *shared, wavelet_time, phase_error)
     settings = problem.settings
     if abs(np.log(settings.reference / settings.peak)) > np.log(FAR_OFF):
         note(f"the seismic band says almost nothing of Q at {settings.reference:g} Hz; see inverse_qp_narrowing")
@@ -88,7 +91,7 @@ def invert_attenuation(
         form=form,
         loss_spread=loss_spread,
         path_loss=path_loss,
-        wavelet_time=problem.settings.origin,
+        **problem.wavelet_options,
         iterations=iterations,
         seed=seed,
     )

@@ -13,6 +13,7 @@ from favoflow.stages.backgrounds import BackgroundOption
 from favoflow.stages.gatherwise import Output
 from favoflow.stages.horizons import HorizonOption
 from favoflow.stages.labels import check_nyquist
+from favoflow.stages.layer_options import PhaseError
 from favoflow.stages.lossy_options import SUMMARY, LossSpread, PathLoss, SignalToNoise, set_up
 from favoflow.stages.options import Frequencies, checked
 from favoflow.stages.wavelets import WaveletOption
@@ -60,6 +61,7 @@ def invert_fluid_factor(
     loss_spread: LossSpread | None = None,
     path_loss: PathLoss = "auto",
     wavelet_time: Seconds | None = None,
+    phase_error: PhaseError | None = None,
     iterations: Annotated[int, pydantic.Field(ge=1, le=1000)] = 20,
 ) -> xr.Dataset:
     """The dispersion of the fluid's and the shear modulus, after Zong et al. (2021):
@@ -73,19 +75,21 @@ def invert_fluid_factor(
     too. Ordinary gathers are cut into Morlet bands at `frequencies` (Hz; default the wavelet's `key_frequencies`), and
     dispersion is sought at the reflections that stand out. Their `path_loss` is "none", the "background"'s, "fitted"
     as well, or for "auto" whichever suits each gather. It counts from `wavelet_time` (s), which defaults to a tied
-    wavelet's own, or else to the background's first time.
+    wavelet's own, or else to the background's first time. A wrong phase looks like loss, so the wavelet's is fitted
+    within `phase_error` (degrees), which defaults to a tied wavelet's own, or else to 0.
 
     `window` (s) counts from the `horizon` if there is one. `dry_vp_vs` defaults to the background's, or else 1.5. The
-    noise is measured unless `signal_to_noise` is given. `loss_spread` is how far 1/Qp strays from the background's:
-    by default measured with a `frequency` axis, and 0.03 without. `iterations` limits the reweighting.
+    noise is measured from the scatter over angle, but is at least that of `signal_to_noise`, which defaults to that of
+    a tied wavelet's tie. `loss_spread` is how far 1/Qp strays from the background's: by default measured with a
+    `frequency` axis, and 0.03 without. `iterations` limits the reweighting.
 
     Returns on `time` `fluid_dispersion` and `shear_dispersion` (1/Hz), their running sums `*_sum`, `fluid_term`,
     `shear_modulus` (Pa) and `density` (kg/m3), and where the background has porosity `fluid_modulus` and
     `matrix_shear_modulus` (Pa), each with an `*_error`; and maps of `misfit`, `starting_misfit`, `converged`,
-    `flagged` and `path_loss`. They are NaN where fewer than two angles are live.
+    `flagged`, `path_loss` and `wavelet_phase` (degrees). They are NaN where fewer than two angles are live.
     """
-    shared = frequencies, reference_frequency, window, horizon, signal_to_noise, loss_spread, path_loss, wavelet_time
-    problem = set_up("invert_fluid_factor", gathers, background, wavelet, *shared)
+    shared = frequencies, reference_frequency, window, horizon, signal_to_noise, loss_spread, path_loss
+    problem = set_up("invert_fluid_factor", gathers, background, wavelet, *shared, wavelet_time, phase_error)
     inputs = problem.inputs
     check_nyquist([problem.settings.reference], problem.settings.interval)
     if dry_vp_vs is not None or "dry_vp_vs" not in inputs:
@@ -106,6 +110,6 @@ def invert_fluid_factor(
         dry_vp_vs=dry_vp_vs,
         loss_spread=loss_spread,
         path_loss=path_loss,
-        wavelet_time=problem.settings.origin,
+        **problem.wavelet_options,
         iterations=iterations,
     )

@@ -39,6 +39,7 @@ SUMMARY = {
     "converged": Output((), "1", "1 where the inversion converged"),
     "flagged": Output((), "1", "1 where the reflections need a 1/Qp well below 0"),
     "path_loss": Output((), "1", "loss on the way: 0 none, 1 the background's, 2 fitted"),
+    "wavelet_phase": Output((), "degree", "phase added to the wavelet"),
 }
 
 PathLoss = Annotated[Literal["auto", "none", "background", "fitted"], AnyCase]
@@ -59,6 +60,10 @@ class Problem(NamedTuple):
     @property
     def samples(self) -> int:
         return self.settings.window[1]
+
+    @property
+    def wavelet_options(self) -> dict[str, float]:
+        return {"wavelet_time": self.settings.origin, "phase_error": self.settings.phase_error}
 
     def solved(
         self,
@@ -84,6 +89,14 @@ def _wavelets(wavelet: xr.DataArray, gathers: xr.DataArray, interval: float) -> 
     rows = wavelet["frequency"].copy(data=np.arange(wavelet.sizes["frequency"])).reset_coords(drop=True)
     rows = match_labels(rows, gathers, "the wavelet")
     return np.stack([wavelet_samples(wavelet.isel(frequency=row), gathers, interval) for row in rows.values])
+
+
+def _tied_signal_to_noise(wavelet: xr.DataArray) -> float | None:
+    """What a tie left unexplained at the well is noise to the inversion too."""
+    if "correlation" not in wavelet.attrs:
+        return None
+    correlation = np.clip(wavelet.attrs["correlation"], 0.1, 0.9999)
+    return float(correlation / np.sqrt(1 - correlation**2))
 
 
 def _summed_bands(spectra: xr.DataArray, stage: str, interval: float) -> tuple[xr.DataArray, np.ndarray]:
@@ -143,6 +156,7 @@ def set_up(
     loss_spread: float | None = None,
     path_loss: str = "auto",
     wavelet_time: float | None = None,
+    phase_error: float | None = None,
 ) -> Problem:
     gathers, interval, passed = source, sample_interval(source), None
     if "frequency" in source.dims:
@@ -155,6 +169,8 @@ def set_up(
     wavelet = as_wavelet(wavelet, interval)
     if not has_scale(wavelet):
         raise FavoflowError(f"{stage} needs a wavelet of true scale, which an estimate lacks; get one from tie_well")
+    signal_to_noise = signal_to_noise or _tied_signal_to_noise(wavelet)
+    phase_error = min(wavelet.attrs.get("phase_error", 0.0), 90.0) if phase_error is None else phase_error
     wavelets = _wavelets(wavelet, gathers, interval)
     every = wavelets.reshape(-1, wavelets.shape[-1])
     peak = peak_frequency(every, interval)
@@ -189,6 +205,7 @@ def set_up(
         PATHS[path_loss],
         signal_to_noise,
         loss_spread,
+        phase_error,
     )
     options = {
         "background": background,

@@ -176,5 +176,6 @@ def tie_well(
         {"units": "s", "long_name": "tied two-way time"},
     )
     result = result.assign(tied.data_vars).assign_attrs(well.attrs | {dim: float(each) for dim, each in place.items()})
+    result["wavelet"].attrs.update({name: float(result[name].mean()) for name in ("correlation", "phase_error")})
     result["wavelet"].attrs.update(scale="absolute", reference_time=round(float(times[inside].mean()), 6))
     return result
