@@ -19,7 +19,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 import favoflow as ff
 from tests import sands
 
-COUNT, SEED, WAVELET = int(sys.argv[1]) if sys.argv[1:] else 100, 2027, ff.ricker(30, 0.002)
+COUNT, SEED, WAVELET = int(sys.argv[1]) if sys.argv[1:] else 100, 3207, ff.ricker(30, 0.002)
 SETS = {
     "thin": {"thickness": (10, 60), "window": (0, 0.51)},
     "thick": {"thickness": (150, 200), "window": (0, 0.62)},

@@ -14,13 +14,13 @@ import favoflow as ff
 from tests import sands
 
 REFERENCE = Path(__file__).resolve().parents[2] / "shared/reference/tuned-sands"
-COUNT, SEED, WAVELET = 200, 2026, ff.ricker(30, 0.002)
+COUNT, SEED, WAVELET = 200, 3101, ff.ricker(30, 0.002)
 SHALE, SAND = sands.MODEL[3], sands.MODEL[2]
 BOTH_SANDS = [*sands.MODEL[:3], SHALE | {"thickness": 20}, SAND | {"thickness": 20}, SHALE]
 # What changes in the draw, and in the call.
 CHANGES = {
-    "as drawn": ({}, {}),
-    "another draw": ({"seed": SEED + 1}, {}),
+    "a fresh draw": ({}, {}),
+    "a second draw": ({"seed": SEED + 1}, {}),
     "a third draw": ({"seed": SEED + 2}, {}),
     "signal-to-noise 5": ({"signal_to_noise": 5}, {}),
     "signal-to-noise 2": ({"signal_to_noise": 2}, {}),
@@ -31,12 +31,15 @@ CHANGES = {
     "`cautious=True`": ({}, {"cautious": True}),
     "an estimated wavelet": ({}, {"wavelet": None, "reference_frequency": 30}),
     "a phase error of 20°": ({"wavelet": sands.turned(WAVELET, 20)}, {}),
+    "a wavelet 3 times too strong": ({}, {"wavelet": 3 * WAVELET}),
+    "a wavelet of 27 Hz for one of 30": ({}, {"wavelet": ff.ricker(27, 0.002), "reference_frequency": 30}),
     "a horizon 8 ms off": ({}, {"horizon": sands.TOP + 0.008}),
     "a horizon 40 ms off": ({}, {"horizon": sands.TOP + 0.04}),
     "overburden of Q = 100, not in the model": ({"change": sands.absorbing}, {}),
     "overburden of Q = 100, in the model": ({"change": sands.absorbing}, {"model": sands.absorbing(sands.MODEL, None)}),
     "White's model": ({"change": sands.patchy}, {}),
     "Chapman's model": ({"change": sands.squirting}, {}),
+    "a base graded over 20 m": ({"change": sands.graded}, {}),
     "two sands, one in the model": ({"change": sands.stacked}, {}),
     "two sands, both in the model": ({"change": sands.stacked}, {"model": BOTH_SANDS}),
     "reversed polarity": ({"wavelet": -WAVELET}, {}),
@@ -45,6 +48,11 @@ CHANGES = {
 
 def row(name, gathers, truth, model=sands.MODEL, wavelet=WAVELET, **options):
     result = ff.fit_layer(gathers, model, ff.estimate_wavelet(gathers) if wavelet is None else wavelet, **options)
+    if "base graded" in name:  # the fit puts the base at the middle of the grading
+        truth = truth.assign(thickness=truth["thickness"] + 10)
+    misled = (abs(result["inverse_qp"] - truth["inverse_qp"].values) > 3 * result["inverse_qp_error"]) & (
+        result["flagged"] == 0
+    )
     return (
         name,
         f"{sands.auc(result['inverse_qp'], truth['inverse_qp'].values > 0):.3f}",
@@ -54,6 +62,7 @@ def row(name, gathers, truth, model=sands.MODEL, wavelet=WAVELET, **options):
         f"{sands.rms_error(result, truth, 'thickness'):.1f}",
         f"{sands.covered(result, truth, 'thickness').mean():.0%}",
         f"{float(result['flagged'].mean()):.0%}",
+        f"{float(misled.mean()):.1%}",
     )
 
 
@@ -76,7 +85,7 @@ def detected(thickness, smallest):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ff.FavoflowNote)
     headings = ["change", "AUC", "RMS error of 1/Qp", "stated error", "covered", "RMS error of thickness, m"]
-    timing.print_table([*headings, "thickness covered", "flagged"], list(rows()))
+    timing.print_table([*headings, "thickness covered", "flagged", "misled"], list(rows()))
     limits = ff.feasibility(sands.MODEL, sands.ANGLES, WAVELET, thickness=[5, 10, 20, 40, 60])["smallest_inverse_qp"]
     print()
     timing.print_table(

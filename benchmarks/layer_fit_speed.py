@@ -21,10 +21,11 @@ GATHERS, PEER_GATHERS, WAVELET = 200, 8, ff.ricker(30, 0.002)
 
 
 def numpy_responses(stack, _, angles, frequencies, law):
-    log_vp, log_vs, log_density, p_loss, s_loss, slope, log_time = stack.T[..., None]
+    log_vp, log_vs, log_density, p_loss, s_loss, slope, grading, log_time = stack.T[..., None]
     vp = np.exp(log_vp) * (1 + law * p_loss + (law**2 + 0.25) * slope * np.pi / 2)
     vs, thickness = np.exp(log_vs) * (1 + law * s_loss), np.exp(log_vp + log_time)[:, 0] / 2
-    return tuned_recursion(vp, vs, np.exp(log_density[:, 0]), thickness, angles, frequencies, "angle")[:, None]
+    fades = {layer: np.exp(-2 * (np.pi * frequencies) ** 2 * grading[layer]) for layer in np.flatnonzero(grading)}
+    return tuned_recursion(vp, vs, np.exp(log_density[:, 0]), thickness, angles, frequencies, "angle", fades)[:, None]
 
 
 def own(gathers):

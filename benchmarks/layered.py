@@ -19,8 +19,11 @@ def velocities(model):
     return [model[v].values[:, None] * (1 + factor / model[q].values[:, None]) for v, q in (("vp", "qp"), ("vs", "qs"))]
 
 
-def tuned_recursion(vp, vs, density, thickness, angles, frequencies, geometry):
-    """The kernel's own shortened algebra, written out element by element: as fast as NumPy gets."""
+def tuned_recursion(vp, vs, density, thickness, angles, frequencies, geometry, fades=None):
+    """The kernel's own shortened algebra, written out element by element: as fast as NumPy gets.
+
+    `fades` maps a layer to a factor on the reflection from its base, as in the layer fit's graded boundaries.
+    """
     sines = np.sin(np.radians(angles))[:, None]
     pp = ps = sp = ss = 0
     for above in range(len(vp) - 2, -1, -1):
@@ -43,6 +46,10 @@ def tuned_recursion(vp, vs, density, thickness, angles, frequencies, geometry):
         pp, ps = (pu1 * sd2 - pu2 * sd1) * inverse * (ep * ep), (pu2 * pd1 - pu1 * pd2) * inverse * (ep * es)
         sp, ss = (su1 * sd2 - su2 * sd1) * inverse * (ep * es), (su2 * pd1 - su1 * pd2) * inverse * (es * es)
         qp, qs = qp1, qs1
+        if fades and above in fades:
+            pair = (each[above : above + 2] for each in (vp, vs, density, thickness))
+            own = pp if below == len(vp) - 1 else tuned_recursion(*pair, angles, frequencies, geometry)
+            pp = pp + (fades[above] - 1) * own
     return pp
 
 

@@ -17,6 +17,7 @@ MODEL = [
 ]
 ELASTIC = ("vp", "vs", "density")
 RANGES = np.array([[2250, 1400, 1950], [2500, 1550, 2050]])  # of the sand's Vp, Vs and density
+GRADES = (np.arange(8) + 0.5) / 8  # the shares of shale in the beds of a graded base
 TOP = 2 * (125 / 2500 + 274 / 2743)  # s
 
 
@@ -130,6 +131,13 @@ def squirting(layers, generator):
     fluids = dict.fromkeys(("water_saturation", "measured_saturation"), 0.9)
     cracks = {"porosity": 0.25, "crack_density": 0.1, "time_scale": 0.005 * 2 ** generator.uniform(-1.5, 1.5)}
     return _following(layers, {"chapman": fluids | cracks})
+
+
+def graded(layers, _):
+    """The sand passes into the shale below over 20 m."""
+    sand, shale = layers[2:]
+    steps = [{name: sand[name] + share * (shale[name] - sand[name]) for name in ELASTIC} for share in GRADES]
+    return [*layers[:2], sand, *(step | {"thickness": 20 / GRADES.size} for step in steps), shale]
 
 
 def stacked(layers, generator):

@@ -16,17 +16,13 @@ FEWEST_PERIODS = 2.0  # beyond the neighbourhood, for the residual there to be a
 USUAL_EXCESS, MOST_EXCESS = 1.5, 3.0  # the residual's power in the neighbourhood over that beyond
 SLIGHT_MISFIT, MOST_MISFIT = 0.1, 0.4  # around the target
 MOST_CLUTTER = 0.6  # RMS of the window's residual over that of the data around the target
-MOST_REVERSAL = 5.0  # log odds
+MOST_REVERSAL = 2.0  # log odds
 MOST_DEVIATIONS = 4.0  # of any unknown from its prior
+MOST_GAIN = 3.0  # errors by which 1/Qp may lie below 0
 
 
-def check_fit(
-    problem: Problem, found: Posterior, basis: Basis, interval: float, reversal: float
-) -> tuple[dict[str, float], float]:
-    """The misfits and flags, and the factor on variances for a residual that gathers around the target.
-
-    `reversal` is the log odds that the target's contrast has the opposite sign to the model's.
-    """
+def check_fit(problem: Problem, found: Posterior, basis: Basis, interval: float) -> dict[str, float]:
+    """The misfits, and the factor on variances (`widening`) for a residual that gathers around the target."""
     predictor, values = problem.predictor, found.point.values
     unknowns, period = predictor.unknowns, predictor.unknowns.period
     start = predictor(np.zeros(values.size), False)[:, 0] - problem.data
@@ -39,20 +35,26 @@ def check_fit(
     misfit = np.sqrt(residual[inner].sum() / data[inner].sum()) if inner.any() else 1.0
     measurable = near.any() and (~near).sum() * interval > FEWEST_PERIODS * period
     excess = residual[near].mean() / residual[~near].mean() if measurable else 1.0
-    converged = found.gain < 10 * SETTLED
-    reasons = [
-        reversal > MOST_REVERSAL,
-        excess > MOST_EXCESS and misfit > SLIGHT_MISFIT,
-        misfit > MOST_MISFIT or residual.mean() > MOST_CLUTTER**2 * data[inner].mean(),
-        np.abs(values).max() > MOST_DEVIATIONS,
-        not converged,
-    ]
-    checks = {
+    return {
         "misfit": np.sqrt(residual.sum() / data.sum()),
         "starting_misfit": np.sqrt(unfitted.sum() / data.sum()),
         "target_misfit": misfit,
-        "converged": converged,
-        "flagged": any(reasons),
-        "flag_reason": 1 + reasons.index(True) if any(reasons) else 0,
+        "converged": found.gain < 10 * SETTLED,
+        "excess": excess,
+        "clutter": np.sqrt(residual.mean() / data[inner].mean()) if inner.any() else 1.0,
+        "deviations": np.abs(values).max(),
+        "widening": max(1.0, excess / USUAL_EXCESS),
     }
-    return checks, max(1.0, excess / USUAL_EXCESS)
+
+
+def flags(found: dict[str, float], reversal: float) -> dict[str, float]:
+    """From the estimates and `check_fit`. `reversal` is the log odds that the polarity is opposite to the model's."""
+    reasons = [
+        reversal > MOST_REVERSAL,
+        found["excess"] > MOST_EXCESS and found["target_misfit"] > SLIGHT_MISFIT,
+        found["target_misfit"] > MOST_MISFIT or found["clutter"] > MOST_CLUTTER,
+        found["deviations"] > MOST_DEVIATIONS,
+        not found["converged"],
+        found["inverse_qp"] < -MOST_GAIN * found["inverse_qp_error"],
+    ]
+    return {"flagged": any(reasons), "flag_reason": 1 + reasons.index(True) if any(reasons) else 0}

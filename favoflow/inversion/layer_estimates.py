@@ -24,7 +24,7 @@ from favoflow.inversion.layer_unknowns import (
     Unknowns,
 )
 from favoflow.inversion.small_matrices import inverse_roots
-from favoflow.physics.few_layers import INVERSE_QP, LOG_DENSITY, LOG_TIME, LOG_VP, LOG_VS, LOSS_SLOPE
+from favoflow.physics.few_layers import GRADING, INVERSE_QP, LOG_DENSITY, LOG_TIME, LOG_VP, LOG_VS, LOSS_SLOPE
 
 # For each fault: its probability, and the share of its spread that remains without it.
 FAULTS = {
@@ -35,11 +35,14 @@ FAULTS = {
     "wavelet_loss": (0.03, 0.01),
     "ripple": (0.03, 0.02),
     "far_angles": (0.05, 0.03),
+    "graded_top": (0.05, 0.01),
+    "graded_base": (0.05, 0.01),
 }
 MOST_FAULTS = 2  # in a set
 ALL_FAULTS = 0.01  # the probability of one further set, which holds them all and stands for the larger ones
 RECENTRINGS, NEAR = 3, 0.15  # at most; and the step, in spreads, that is too small for another
-MORE_LOSS = 1.0, 0.6  # mean and deviation, in spreads, of the fault of an elastic overburden: it can only absorb more
+# Mean and deviation, in spreads. An elastic overburden can only absorb more, and a sharp boundary only be more gradual.
+ONE_SIDED = 1.0, 0.6
 PROPERTIES = (
     "inverse_qp",
     "velocity_dispersion",
@@ -75,15 +78,17 @@ def hypotheses(unknowns: Unknowns, cautious: bool) -> Hypotheses:
         "wavelet_loss": [first + LOSS],
         "ripple": list(range(first + RIPPLES, unknowns.count)),
         "far_angles": [first + MOVEOUT, first + GAIN],
+        "graded_top": [unknowns.place[target - 1, GRADING]],
+        "graded_base": [unknowns.place[target, GRADING]],
     }
     chance, share = np.array([FAULTS[name] for name in members]).T
     sets = [each for each in itertools.product((False, True), repeat=len(members)) if sum(each) <= MOST_FAULTS]
     priors = np.where(sets, chance, 1 - chance).prod(axis=1)
     present, priors = np.array([*sets, [True] * len(members)]), np.append(priors, ALL_FAULTS)
     means, deviations = np.zeros(present.shape), np.where(present, 1, share)
-    if not unknowns.stack[:target, INVERSE_QP].any():
-        column = list(members).index("overburden")
-        means[present[:, column], column], deviations[present[:, column], column] = MORE_LOSS
+    for name in ["graded_top", "graded_base"] + ["overburden"] * (not unknowns.stack[:target, INVERSE_QP].any()):
+        column = list(members).index(name)
+        means[present[:, column], column], deviations[present[:, column], column] = ONE_SIDED
     means, deviations = (np.repeat(each, list(map(len, members.values())), axis=1) for each in (means, deviations))
     log_priors = np.log(priors) - (np.log(deviations) + 0.5 * (means / deviations) ** 2).sum(axis=1)
     return Hypotheses(np.concatenate(list(members.values())), deviations**-2 - 1, means / deviations**2, log_priors)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from favoflow.inversion.clutter import Clutter, bed_spectrum, contrast_weights
-from favoflow.inversion.layer_checks import check_fit
+from favoflow.inversion.layer_checks import check_fit, flags
 from favoflow.inversion.layer_estimates import estimates, hypotheses, recentred
 from favoflow.inversion.layer_problem import Posterior, Problem
 from favoflow.inversion.layer_scan import Scan, scan_for
@@ -15,7 +15,8 @@ from favoflow.spectral.mutes import live_spans
 CORE = 1.0  # periods above and below the target over which a trace must be live
 GRAIN = 8  # samples; a window that is cut short is cut to a multiple, so that few bases are made
 FREE_SCALE = 0.7  # the prior of a scale that is taken from the data
-WRONG_SCALE = 5.0  # data this many times stronger or weaker than the model have their scale taken from them
+# Data this many times stronger or weaker than the model put the wavelet's scale in doubt, or give it themselves.
+DOUBTFUL_SCALE, WRONG_SCALE = 2.0, 5.0
 UNLIKELY = 10.0  # a peak with this much less log evidence than the best is left out
 FLOORS = 1e-5, 1e-6  # of the data's power: the least noise of the wavelet's spectrum, and the least white noise
 
@@ -58,7 +59,9 @@ class LayerFit:
         inside = (edges > window[0] - self.period) & (edges < window[1] + self.period)
         seen = np.append(inside, False) | np.append(False, inside)
         self.unknowns = Unknowns(stack, target, seen, spreads, self.period)
-        self.unscaled = Unknowns(stack, target, seen, spreads._replace(scale=FREE_SCALE), self.period)
+        self.unscaled = Unknowns(
+            stack, target, seen, spreads._replace(scale=max(FREE_SCALE, spreads.scale)), self.period
+        )
         self.hypotheses = hypotheses(self.unknowns, cautious)
         span = window[1] - min(window[0], 1.15 * edges[0] - 3 * spreads.top_time)
         self.sampling = Sampling(np.array(wavelets, float).tobytes(), angles.size, interval, band, water_level, span)
@@ -118,8 +121,11 @@ class LayerFit:
         octaves, weights = np.log(basis.frequencies * self.period), contrast_weights(self.angles[chosen], self.vs_vp)
         # A dim model, as from a wet well, must not make a bright target pass for a wrong scale.
         allowed = 2 * np.square(weights * self.unknowns.spreads.target).sum(axis=1).mean() / (last - first)
-        if not self.scaled or not expected / WRONG_SCALE**2 < power < (expected + allowed) * WRONG_SCALE**2:
-            predictor.unknowns, predictor.gain = self.unscaled, np.sqrt(power / max(expected, allowed / 4))
+        factor = np.sqrt(max(expected / power, power / (expected + allowed))) if self.scaled else np.inf
+        if factor > DOUBTFUL_SCALE:
+            predictor.unknowns = self.unscaled
+        if factor > WRONG_SCALE:
+            predictor.gain = np.sqrt(power / max(expected, allowed / 4))
         clutter = Clutter.of(weights, octaves, white, power * np.array([0.5, 0.05, 0.001]), power * np.array(FLOORS))
         scan = scan_for(self.unknowns, tuple(self.angles[chosen]), self.vs_vp, self.sampling, int(last - first))
         return Problem(data, white, predictor, clutter), scan, basis
@@ -152,7 +158,8 @@ class LayerFit:
             return None
         problem, scan, basis = made
         modes, reversal = self.modes(problem, scan)
-        checks, widening = check_fit(problem, modes[0], basis, self.interval, reversal)
+        checks = check_fit(problem, modes[0], basis, self.interval)
+        widening = checks["widening"]
         least = modes[0].log_evidence - UNLIKELY * widening
         peaks = [recentred(problem, each, self.hypotheses) for each in modes if each.log_evidence > least]
         if not peaks:
@@ -164,7 +171,7 @@ class LayerFit:
         beds = np.square(clutter.weights).sum(axis=1)[:, None] * bed_spectrum(basis.frequencies, self.vp, self.interval)
         result["layering"] = np.sqrt(scatter / np.sum(beds * power)) / result["wavelet_scale"]
         result["signal_to_noise"] = np.sqrt((np.sum(fitted**2 * power) + scatter) / np.sum(clutter.noise * power))
-        return result | checks
+        return result | checks | flags(result | checks, reversal)
 
     def __call__(self, gather: np.ndarray, top: np.ndarray) -> dict[str, float] | None:
         """None where there is too little to fit, or where the numbers are so wild that the algebra breaks down."""

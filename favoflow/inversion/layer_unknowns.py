@@ -6,7 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from favoflow.physics import few_layers
-from favoflow.physics.few_layers import INVERSE_QP, INVERSE_QS, LOG_DENSITY, LOG_TIME, LOG_VP, LOG_VS, LOSS_SLOPE
+from favoflow.physics.few_layers import (
+    GRADING,
+    INVERSE_QP,
+    INVERSE_QS,
+    LOG_DENSITY,
+    LOG_TIME,
+    LOG_VP,
+    LOG_VS,
+    LOSS_SLOPE,
+)
 
 # The wavelet's faults are terms of an exponent: the response is multiplied by exp(sum of coefficient * term).
 DELAY, SCALE, PHASE, LOSS, MOVEOUT, GAIN, RIPPLES = range(7)
@@ -31,6 +40,7 @@ class Spreads(NamedTuple):
     inverse_qp: float = 0.07
     loss_slope: float = 0.04  # of 1/Qp with ln f
     inverse_qs: float = 0.005
+    grading: float = 0.1**2  # the variance of the times over which the target's top or base is spread, in periods^2
 
 
 def wavelet_terms(angles: np.ndarray, frequencies: np.ndarray, reference: float, highest: float) -> np.ndarray:
@@ -57,6 +67,7 @@ class Unknowns:
             (target, INVERSE_QS): spreads.inverse_qs,
             (target, LOSS_SLOPE): spreads.loss_slope,
             (target, LOG_TIME): spreads.thickness,
+            **{(layer, GRADING): spreads.grading * period**2 for layer in (target - 1, target)},
         }
         for layer in (layer for layer in np.flatnonzero(seen).tolist() if layer != target):
             moves |= {(layer, column): spreads.host * (2 if column == LOG_VS else 1) for column in ELASTIC}

@@ -21,6 +21,7 @@ from favoflow.physics.layered import (
     SS,
     SS_PHASE,
     _angle_step,
+    _delay,
     _get,
     _put,
     _reciprocal,
@@ -28,11 +29,12 @@ from favoflow.physics.layered import (
     _vertical_phases,
 )
 
-# The slope is that of 1/Qp with ln f, and the time is two-way, through the layer.
-LOG_VP, LOG_VS, LOG_DENSITY, INVERSE_QP, INVERSE_QS, LOSS_SLOPE, LOG_TIME = range(7)
-COLUMNS = 7
+# The slope is that of 1/Qp with ln f, and the time is two-way, through the layer. The grading is the variance (s^2) of
+# the times over which the layer's base is spread, which multiplies its own reflection by exp(-2 pi^2 f^2 grading).
+LOG_VP, LOG_VS, LOG_DENSITY, INVERSE_QP, INVERSE_QS, LOSS_SLOPE, GRADING, LOG_TIME = range(8)
+COLUMNS = 8
 STEP = 1e-6  # along a direction
-LAW = SS_PHASE + 1  # a further row of the recursion's shared values
+LAW, FADING = SS_PHASE + 1, SS_PHASE + 2  # further rows of the recursion's shared values
 
 _compiled = numba.njit(nogil=True, cache=True, fastmath=FAST, error_model="numpy")
 
@@ -66,15 +68,40 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @_compiled
+def _graded_steps(
+    state: np.ndarray,
+    alone: np.ndarray,
+    shared: np.ndarray,
+    densities: tuple,
+    sines: np.ndarray,
+    grading: float,
+    last: bool,
+) -> None:
+    """Cross a graded boundary at each angle. Its own PP reflection is found in `alone`, unless nothing lies below."""
+    for lane in range(LANES):
+        hertz = _get(shared, HERTZ, lane)
+        _put(shared, FADING, lane, _delay(_scaled(-1j * hertz * hertz, math.pi * grading)) - 1)
+    for angle in range(sines.size):
+        whole = state[angle]
+        _angle_step(whole, shared, densities, sines[angle])
+        for index in range(alone.size):
+            alone[index] = whole[index] if last else 0.0
+        if not last:
+            _angle_step(alone, shared, densities, sines[angle])
+        for lane in range(LANES):
+            _put(whole, PP, lane, _get(whole, PP, lane) + _get(shared, FADING, lane) * _get(alone, PP, lane))
+
+
+@_compiled
 def _responses(
     stack: np.ndarray, directions: np.ndarray, sines: np.ndarray, frequencies: np.ndarray, law: np.ndarray
 ) -> np.ndarray:
     layers, angles = len(stack), sines.size
     result = np.empty((angles, 1 + len(directions), frequencies.size), np.complex128)
-    shared, changed = np.zeros(2 * (LAW + 1) * LANES), stack.copy()
+    shared, changed = np.zeros(2 * (FADING + 1) * LANES), stack.copy()
     # The reflection matrices at the top of each layer of the stack itself, and last those that are being worked on.
     states = np.zeros((layers + 1, angles, 2 * (SS + 1) * LANES))
-    state = states[layers]
+    state, alone = states[layers], np.zeros(states.shape[2])
     for first in range(0, frequencies.size, LANES):
         for lane in range(LANES):
             _put(shared, HERTZ, lane, frequencies[first + lane])
@@ -92,8 +119,11 @@ def _responses(
                 _enter(shared, changed[layer])
                 _vertical_phases(shared, 0.5 * math.exp(changed[layer, LOG_VP] + changed[layer, LOG_TIME]))
                 densities = math.exp(changed[layer, LOG_DENSITY]), math.exp(changed[layer + 1, LOG_DENSITY])
-                for angle in range(angles):
-                    _angle_step(state[angle], shared, densities, sines[angle])
+                if changed[layer, GRADING] == 0:
+                    for angle in range(angles):
+                        _angle_step(state[angle], shared, densities, sines[angle])
+                else:
+                    _graded_steps(state, alone, shared, densities, sines, changed[layer, GRADING], layer == layers - 2)
                 if row == 0:
                     _copy(state, states[layer])
             for angle in range(angles):

@@ -60,7 +60,7 @@ OUTPUTS = {
     "signal_to_noise": Output((), "1", "RMS of the signal over RMS of the noise"),
     "layering": Output((), "1", "RMS variation of 9 m beds that would give the clutter"),
     "flag_reason": Output(
-        (), "1", "1 polarity, 2 missing reflector, 3 lost in clutter, 4 past the prior, 5 unconverged"
+        (), "1", "1 polarity, 2 missing reflector, 3 lost in clutter, 4 past the prior, 5 unconverged, 6 negative loss"
     ),
     "flagged": Output((), "1", "1 where the model cannot explain the gather"),
     "converged": Output((), "1", "1 where the fit converged"),
@@ -113,8 +113,9 @@ def fit_layer(
 
     The `*_error` options are standard deviations of what is not known: the top's time (s), the wavelet's scale
     (relative) and phase (degrees), the other layers' 1/Qp, and their Vp and density (relative; Vs has twice that).
-    The last three, and faults in the wavelet's shape and the gathers' flatness, count as far as each gather gives
-    evidence for them. With `cautious` they all count in full; that is the default for an estimated or tied wavelet.
+    The last three, faults in the wavelet's shape and the gathers' flatness, and a graded top or base of the target,
+    count as far as each gather gives evidence for them. With `cautious` they all count in full; that is the default for
+    an estimated or tied wavelet.
     `thickness_spread` is the standard deviation of the logarithm of the target's thickness about the model's.
     The band ends where the wavelet has twice `water_level` of its peak amplitude.
 

@@ -87,13 +87,14 @@ def layer_stack(
     p_loss, s_loss = (2 * velocity.imag / velocity.real for velocity in (vp, vs))
     p_loss[target] = 0  # where the data say little, a prior centred on the expected loss would only echo it
     times = np.maximum(2 * thickness / vp.real, 1e-9)
-    stack = np.column_stack([*np.log([vp.real, vs.real, density]), p_loss, s_loss, 0 * times, np.log(times)])
+    stack = np.column_stack([*np.log([vp.real, vs.real, density]), p_loss, s_loss, 0 * times, 0 * times, np.log(times)])
     return stack[kept], int(sum(kept < target))
 
 
 def peak_frequency(wavelets: np.ndarray, interval: float) -> float:
+    """Of the mean spectrum, or the middle of the band if the peak is at the edge of a flat top."""
     frequencies, amplitudes = estimation.relative_spectrum(wavelets, interval)
-    return max(1.0, round(2 * frequencies[amplitudes.mean(axis=0).argmax()]) / 2)
+    return max(1.0, estimation.key_frequencies(frequencies, amplitudes.mean(axis=0, keepdims=True))[1])
 
 
 def default_window(time: float, period: float) -> tuple[float, float]:

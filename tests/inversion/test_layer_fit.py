@@ -36,7 +36,7 @@ def test_the_response_is_that_of_compound_matrices(seed):
     generator, frequencies = np.random.default_rng(seed), np.linspace(2, 90, 64)
     vp, density = generator.uniform(2400, 3200, 5), generator.uniform(2000, 2400, 5)
     vs, losses, thickness = vp / generator.uniform(1.6, 2.2, 5), generator.uniform(0.001, 0.1, (2, 5)), vp / 100
-    stack = np.column_stack([*np.log([vp, vs, density]), *losses, 0 * vp, np.log(2 * thickness / vp)])
+    stack = np.column_stack([*np.log([vp, vs, density]), *losses, 0 * vp, 0 * vp, np.log(2 * thickness / vp)])
     law = few_layers.loss_law(frequencies, 30)
     found = few_layers.responses(stack, np.zeros((0, *stack.shape)), ANGLES, frequencies + 0j, law)[:, 0]
     p_wave, s_wave = (
@@ -45,6 +45,24 @@ def test_the_response_is_that_of_compound_matrices(seed):
     )
     expected = solvers.compound_response(p_wave, s_wave, density, thickness, ANGLES, frequencies, "angle")
     np.testing.assert_allclose(found, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("layer", [1, 2])
+def test_a_graded_boundary_reflects_as_many_small_steps_do(layer):
+    stack, frequencies = layer_stack(sands.MODEL, 2, ANGLES, 30)[0], np.linspace(2, 60, 64) + 0j
+    spread, steps, stack[-1, -1] = 0.003, 40, 0  # the half-space needs room for the steps
+
+    def response(table):
+        law = few_layers.loss_law(frequencies, 30)
+        return few_layers.responses(table, np.zeros((0, *table.shape)), ANGLES[:1], frequencies, law)[0, 0]
+
+    times = spread * scipy.stats.norm.ppf((np.arange(steps) + 0.5) / steps)
+    beds = np.linspace(stack[layer], stack[layer + 1], steps + 1)
+    beds[:, -1] = np.log(np.diff([-np.exp(beds[0, -1]), *times, np.exp(beds[-1, -1])]))
+    graded = stack.copy()
+    graded[layer, few_layers.GRADING] = spread**2
+    expected = response(np.vstack([stack[:layer], beds, stack[layer + 2 :]]))
+    assert abs(response(graded) - expected).max() < 0.03 * abs(response(stack) - expected).max()
 
 
 def test_the_derivatives_are_those_of_central_differences(fitted):

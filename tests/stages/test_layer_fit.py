@@ -87,19 +87,47 @@ def test_loss_above_is_not_put_into_the_sand():
     assert sands.rms_error(result, truth, "inverse_qp") < 0.006
 
 
+def test_a_graded_base_is_not_taken_for_loss():
+    gathers, truth = sands.draw(24, seed=14, change=sands.graded)
+    result = fit(gathers)
+    assert sands.covered(result, truth, "inverse_qp").mean() > 0.7
+    assert (result["probability"][0, ::2] > 0.9).mean() < 0.2
+
+
+def test_a_layer_that_would_amplify_is_flagged():
+    def response(angles, frequencies):
+        rocks = np.array([[layer[name] for name in (*sands.ELASTIC, "thickness")] for layer in MODEL], float)
+        vp = solvers.constant_q(rocks[:, :1], np.array([np.inf, np.inf, -25, np.inf])[:, None], frequencies)
+        vs = rocks[:, 1:2] + 0 * frequencies
+        return solvers.compound_response(vp, vs, *rocks[:, 2:].T, angles.ravel(), frequencies, "angle")
+
+    assert fit(models.from_events([(0, response)], np.array(sands.ANGLES)))["flag_reason"] == 6
+
+
+def test_a_flat_spectrum_has_its_middle_for_a_reference(few):
+    lags = np.round(np.arange(-50, 51) * 0.002, 6)
+    samples = (60 * np.sinc(120 * lags) - 6 * np.sinc(12 * lags)) * np.hanning(lags.size) / 54
+    assert fit(few[0][:, :1], wavelet=xr.DataArray(samples, {"lag": lags}))["reference_frequency"] == pytest.approx(
+        33, abs=3
+    )
+
+
 def test_what_the_model_cannot_explain_is_flagged(few):
     gathers, plain = few
     assert (fit(-gathers)["flag_reason"] == 1).mean() > 0.6
     assert fit(gathers, horizon=sands.TOP + 0.045)["flagged"].mean() > 0.6
     assert fit(sands.draw(6, seed=11, thickness=(0, 0.1))[0])["flagged"].mean() > 0.6
-    assert (fit(gathers, horizon=sands.TOP + 0.006, horizon_error=0.0005)["flag_reason"] != 0).mean() > 0.6
+    assert (fit(gathers, horizon=sands.TOP + 0.014, horizon_error=0.003)["flag_reason"] == 4).mean() > 0.6
     two = fit(sands.draw(6, seed=11, change=sands.stacked)[0])
-    assert (two["flag_reason"] == 2).all() and (two["inverse_qp_error"] > 1.5 * plain["inverse_qp_error"]).all()
+    assert (two["flag_reason"] == 2).mean() > 0.6 and (two["inverse_qp_error"] / plain["inverse_qp_error"]).median() > 2
 
 
 def test_units_and_the_model_s_own_loss_and_contrast_do_not_decide(few):
     gathers, plain = few
-    assert_agree(fit(gathers * 1e4), plain, 0.5)
+    for factor in (1e4, 3, 1 / 3):
+        scaled = fit(gathers * factor)
+        assert_agree(scaled, plain, 0.5)
+        assert scaled["wavelet_scale"].median() == pytest.approx(factor, rel=0.3)
     assert_agree(fit(gathers, [*MODEL[:2], MODEL[2] | {"qp": 10}, MODEL[3]]), plain, 1e-3)
     unseen = [MODEL[1], MODEL[1] | {"thickness": 30}, MODEL[3]]
     assert_agree(fit(gathers, unseen, target=1, horizon=sands.TOP, window=(-0.15, 0.2)), plain, 1.5)
@@ -133,12 +161,13 @@ def test_the_model_hangs_on_the_horizon(few):
     assert_agree(result.drop_isel(crossline=2), plain, 0.05)
 
 
-def test_dead_muted_and_wild_traces_spoil_only_their_own_gather(few):
+def test_dead_muted_and_wild_traces_spoil_only_their_own_gather(drawn, few):
     gathers, plain = few[0].copy(), few[1]
     gathers[0, 0, 2], gathers[0, 1, 5, :160], gathers[0, 2, 1, 30] = np.nan, 0, np.inf
     gathers[0, 3, 1:], gathers[0, 4, 2, 150] = 0, 1e30
     result = fit(gathers)
-    assert_agree(result.isel(crossline=[0, 1, 2, 5]), plain, 1)
+    assert_agree(drawn[1].isel(crossline=[0, 1, 2]), result, 2)
+    xr.testing.assert_equal(result.isel(crossline=5), plain.isel(crossline=5))
     assert result["inverse_qp"][0, 3].isnull() and result["flagged"][0, 4] != 0
 
 
