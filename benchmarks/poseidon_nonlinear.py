@@ -9,8 +9,6 @@ import numpy as np
 import xarray as xr
 from poseidon_tie import tied
 
-import favoflow as ff
-
 WINDOW, SAND = (2.9, 3.35), slice(3.212, 3.251)
 COMMAND = (
     "run nonlinear --input survey.zarr --output result.zarr --set invert_waveform.background=background.zarr "
@@ -25,13 +23,9 @@ if __name__ == "__main__":
         result, well, background = (
             xr.open_zarr(f"{folder}/{name}.zarr").load() for name in ("result", "logs", "background")
         )
-        gathers = ff.open_gathers(f"{folder}/survey.zarr")
-        logs = ff.invert_waveform(gathers, background, f"{folder}/wavelet.zarr", WINDOW).compute()
-    for name, each in (("invert_waveform", logs), ("invert_nonlinear", result)):
-        print(
-            f"{name}: median misfit {each.starting_misfit.median():.2f} before and {each.misfit.median():.2f} after; "
-            f"{each.converged.sum():.0f} of {each.converged.size} gathers converged"
-        )
+    before, between, after = (result[name].median() for name in ("starting_misfit", "logs_misfit", "misfit"))
+    print(f"Median misfit: {before:.2f} for the background, {between:.2f} for the logs, {after:.2f} with dispersion")
+    print(f"{result.converged.sum():.0f} of {result.converged.size} gathers converged")
     for name, each in (("background", background.sel(time=result.time)), ("result", result)):
         gap = np.log(each.vp * each.density / (well.vp * well.density)).sel(inline=2992, crossline=2203)
         print(f"RMS error of P impedance at the well, {name}: {np.sqrt((gap**2).mean()):.1%}")

@@ -2,4 +2,4 @@ description: Full-wave logs, then dispersion (Li et al. 2020). Set invert_wavefo
 stages:
   - invert_waveform: {prior: blocky}
   # The wavelet, window and horizon are those of the stage above.
-  - invert_nonlinear: {balancing: wavelet}
+  - invert_nonlinear: {}

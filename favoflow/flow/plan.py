@@ -16,7 +16,7 @@ from favoflow.io.blocks import SHARD, Shape, block_edges, block_shape
 from favoflow.io.gathers import lazy_gathers
 from favoflow.io.provenance import Steps
 from favoflow.io.volume import Volume
-from favoflow.stages.gatherwise import COST, PLANNED, gathers_per_task
+from favoflow.stages.gatherwise import COST, PLANNED, VETTING, gathers_per_task
 from favoflow.stages.sampling import sample_gathers
 from favoflow.stages.wavelets import FEWEST_SAMPLES, check_band, estimate_wavelet
 
@@ -67,7 +67,8 @@ def make_plan(
     small = small if small != (1, 1) else block_shape(volume.grid, volume.gather_bytes, 2**20)
     gathers = lazy_gathers(volume, small)
     if choices is None:
-        outputs = apply_recipe(steps, gathers)
+        with dask.config.set({VETTING: True}):
+            outputs = apply_recipe(steps, gathers)
         choices = choices_made(steps, outputs[-1]) if steps else []
         _check_data(gathers, steps, sampled=any("wavelet" in chosen for step in choices for chosen in step.values()))
     # The notes have been given once.

@@ -148,6 +148,10 @@ def _after_logs(name: str, options: dict, earlier: dict, gathers: xr.DataArray, 
     kept = {key: logs[key].variable for key in logs.data_vars if key not in result}
     if logs.indexes["time"].equals(result.indexes["time"]):
         result = result.assign(kept)
+    if "misfit" in logs:  # the maps then tell of both fits
+        result["logs_misfit"] = logs["misfit"].assign_attrs(long_name="misfit of the logs, before their dispersion")
+        result["starting_misfit"] = logs["starting_misfit"]
+        result["converged"] = result["converged"].where(logs["converged"] != 0, 0)
     result.encoding[COST] = result.encoding.get(COST, 0) + logs.encoding.get(COST, 0)
     return result.assign_attrs(favoflow_recipe=to_json({"stages": [*recorded_steps(logs), {name: own}]}))
 

@@ -12,7 +12,7 @@ import scipy.fft
 
 from favoflow.inversion.full_wave import FullWave, source_spectrum
 from favoflow.inversion.gauss_newton import Solver
-from favoflow.inversion.windowed import FIRST_STEP, STRONGEST, Problem, Windowed
+from favoflow.inversion.windowed import FIRST_STEP, STRONGEST, WORST_MISFIT, Problem, Windowed
 from favoflow.physics.frechet import constant_q_shape
 from favoflow.physics.wells import smoothed
 
@@ -22,6 +22,7 @@ TREND = 6.0  # Hz; of logs that were fitted to the gather, only what is slower t
 SCALE_ERROR, PHASE_ERROR = 0.1, np.radians(15)  # of the wavelet
 DELAY_ERROR = 0.05  # periods
 LOSS_ERROR = 0.03, 0.3  # in the overburden's time / Q: in periods, and relative
+LOUDEST = 4.0  # starting misfit; the fit would dim a synthetic that much too strong with false loss
 LEAST_LIKENESS = 0.3  # of synthetic and seismic, for one to be balanced by the other
 BEST_RATIO = 15.0  # of signal to noise; beyond it, layering finer than the samples would be read as dispersion
 TAILS = 0.3  # of the logs' prior; loss shows only in the shape of a sharp boundary's reflection
@@ -112,5 +113,7 @@ class NonlinearInversion(Windowed):
             if wave == 0:
                 result["excess_dispersion"] = slopes[0] * (rocks[3] - logs[3])
                 result["resolution"] = 1 - spread**2 / np.square(basis).sum(axis=1)
-        placed = dict(zip(result, self.placed(list(result.values()), problem.first), strict=True))
-        return placed | self.quality(problem, before, fit.traces, fit.converged)
+        quality = self.quality(problem, before, fit.traces, fit.converged)
+        if quality["misfit"] >= WORST_MISFIT or quality["starting_misfit"] > LOUDEST:
+            return dict.fromkeys(result, np.nan) | quality | {"converged": 0}
+        return dict(zip(result, self.placed(list(result.values()), problem.first), strict=True)) | quality

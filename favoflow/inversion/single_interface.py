@@ -111,7 +111,9 @@ def _factors(space: Space, ratio: float) -> list[_Factors]:
     return factors
 
 
-def gaussian_fit(model: Primaries, traces: np.ndarray, signal_to_noise: float | None) -> tuple[np.ndarray, np.ndarray]:
+def gaussian_fit(
+    model: Primaries, traces: np.ndarray, signal_to_noise: float | None, best_ratio: float
+) -> tuple[np.ndarray, np.ndarray]:
     """The change (3, layer) in the logarithms of the logs, and its standard deviation.
 
     The noise's colour and level are those of greatest evidence. Rigidity enters the reflectivity times (Vs/Vp)^2, and
@@ -119,7 +121,7 @@ def gaussian_fit(model: Primaries, traces: np.ndarray, signal_to_noise: float | 
     """
     space, ratio, typical = model.space, model.ratio, model.typical
     data, options = space(traces - model.start), []
-    allowed = np.where(RATIOS < 1.01 * BEST_RATIO, DOUBT, np.inf)
+    allowed = np.where(RATIOS / best_ratio < 1.01, DOUBT, np.inf)
     if signal_to_noise is not None:
         gaps = np.abs(np.log(RATIOS / signal_to_noise))
         allowed = np.where(gaps == gaps.min(), 0, np.inf)

@@ -25,7 +25,7 @@ class ElasticInversion(Windowed):
         space, traces, logs = problem[:3]
         if not self.full_wave and self.prior_name == "gaussian":
             linear = primaries(space, logs[:3].tobytes())
-            change, errors = gaussian_fit(linear, traces, self.signal_to_noise)
+            change, errors = gaussian_fit(linear, traces, self.signal_to_noise, min(BEST_RATIO, self.tied_ratio))
             return change, errors, linear.start, linear(change), True
         prior = self.prior(problem, FIRST_STEP * problem.strength, TAILS[self.prior_name])
         if prior.tails is not None:

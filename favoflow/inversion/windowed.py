@@ -16,6 +16,7 @@ STRONGEST = 0.6  # RMS reflectivity; with a wavelet of the right scale it is und
 FIRST_STEP = 1.5  # the first guess at the steps in ln Vp, over the RMS reflectivity
 CODA, LOUDEST_CODA = 3.0, 0.2  # its share of the amplitude: for each unit of squared reflectivity above, and at most
 FEWEST_COEFFICIENTS = 6
+WORST_MISFIT = 0.95  # a fit that explains under a tenth of the energy has found nothing, however well it settled
 
 
 class Problem(NamedTuple):
@@ -50,6 +51,7 @@ class Windowed(ABC):
     wavelet_at: float | None  # None for the middle of the window
     reference: float  # Hz
     signal_to_noise: float | None
+    tied_ratio: float  # of signal to noise in the wavelet's tie, which no gather is believed to beat; inf without one
     iterations: int
 
     @abstractmethod
@@ -98,7 +100,8 @@ class Windowed(ABC):
         """Multiples and conversions from above the window look like rock within it, so no residual shows them."""
         energy = np.sum(np.square(problem.above, dtype=float), where=np.isfinite(problem.above))
         coda = min(CODA * energy / np.sum(np.square(scale * self.frame.wavelets[problem.space.rows])), LOUDEST_CODA)
-        return Noise(problem.space, problem.traces, self.signal_to_noise, 1 / np.hypot(1 / best, coda))
+        best = min(1 / np.hypot(1 / best, coda), np.hypot(1, self.tied_ratio))
+        return Noise(problem.space, problem.traces, self.signal_to_noise, best)
 
     def placed(self, values: ArrayLike, first: int) -> np.ndarray:
         """Rows of values for each layer, on the output's samples; NaN outside the window."""
@@ -109,4 +112,8 @@ class Windowed(ABC):
 
     def quality(self, problem: Problem, before: np.ndarray, after: np.ndarray, converged: bool) -> dict[str, Any]:
         misfits = [problem.space.misfit(problem.traces, each) for each in (before, after)]
-        return {"starting_misfit": misfits[0], "misfit": misfits[1], "converged": converged}
+        return {
+            "starting_misfit": misfits[0],
+            "misfit": misfits[1],
+            "converged": converged and misfits[1] < WORST_MISFIT,
+        }

@@ -17,6 +17,7 @@ from favoflow.stages.blockwise import broadcastable, leading_dims, on_chunks, on
 
 COST = "favoflow_seconds_per_gather"  # in a result's encoding; the runner sizes its blocks by it
 PLANNED = "favoflow.planned"  # in Dask's configuration, while the runner builds on blocks that it has sized
+VETTING = "favoflow.vetting"  # likewise, while it first builds a job: stages may then check a sample of lazy data
 LONGEST_TASK = 300.0  # s
 SHORTEST_TASK = 2.0  # s; a small survey is cut into tasks no shorter than this
 FEWEST_TASKS = 12

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple
 
+import dask
 import numpy as np
 import pydantic
 import xarray as xr
@@ -13,16 +14,18 @@ from favoflow.inversion.windowed import STRONGEST, strength
 from favoflow.io.axes import time_axis
 from favoflow.io.validation import Number
 from favoflow.stages.backgrounds import ELASTIC, QUALITIES, background_on
-from favoflow.stages.gatherwise import Output, map_each_gather
+from favoflow.stages.gatherwise import VETTING, Output, map_each_gather
 from favoflow.stages.horizons import horizon_on
 from favoflow.stages.labels import check_times, fit_angles, on_lines, select_window
 from favoflow.stages.maps import check_window
+from favoflow.stages.sampling import sample_gathers
 from favoflow.stages.wavelets import wavelet_samples
 
 MOST_CELLS = 1100  # unknowns for each log; the cost grows with their cube
 FEWEST_PERIODS = 2.0
 LARGEST_ANGLE = 60.0  # degrees
 WEAKEST = 3e-4  # RMS reflectivity that is still likely
+LATEST = 20.0  # s; a later wavelet_time is in milliseconds
 OVERBURDEN = "overburden_inverse_qp"
 FIT = {
     "misfit": Output((), "1", "RMS of the residual over RMS of the data"),
@@ -103,6 +106,12 @@ def log_inputs(
     logs: xr.Dataset, gathers: xr.DataArray, place: Place, frame: Frame, origin: float | None, owner: str
 ) -> tuple[int, dict[str, xr.DataArray]]:
     """The kernels' inputs, and the sample at which their logs start. They reach the wavelet's `origin` if they can."""
+    if origin is not None and not min(0.0, float(gathers["time"][0])) <= origin <= max(
+        LATEST, float(gathers["time"][-1])
+    ):
+        raise FavoflowError(
+            f"wavelet_time = {origin:g} s is not from 0 to {LATEST:g} s; give a two-way time in seconds"
+        )
     start, interval = float(gathers["time"][0]), frame.interval
     at = place.reach.start if origin is None else round((origin - start) / interval)
     first, last = min(place.reach.start - frame.margin, at), max(place.reach.stop + frame.margin + frame.cell, at)
@@ -116,6 +125,11 @@ def log_inputs(
         ends = float(place.first.min()), float(place.first.max()) + place.samples - 1
         needed = tuple(start + interval * np.clip(ends, place.reach[0], place.reach[-1]))
     found = background_on(logs, gathers, times, owner, needed)
+    for name in (*ELASTIC, *QUALITIES):
+        if found[name].chunks is None and found[name].isnull().all():
+            raise FavoflowError(f"{owner} has only NaN for {name}; give values, or for a Q leave it out")
+    if "qp" in logs and "qs" not in logs and origin is not None and len(frame.angles) > 1:
+        note(f"{owner} has qp but no qs, so S waves are taken to have no loss")
     beyond = xr.DataArray(np.nan)
     if OVERBURDEN in logs:
         beyond = on_lines(logs, gathers, owner)[OVERBURDEN].reset_coords(drop=True)
@@ -123,21 +137,30 @@ def log_inputs(
 
 
 def check_scale(gathers: xr.DataArray, place: Place, frame: Frame) -> None:
-    """Refuse a wavelet that is far too weak for gathers in memory. Lazy ones find that out each for itself."""
-    if gathers.chunks is None:
-        traces = gathers.isel(time=slice(place.reach.start, place.reach.stop)).transpose(..., "angle", "time").values
-        traces = traces.reshape(-1, *traces.shape[-2:])
-        traces = np.nan_to_num(traces[:: len(traces) // 64 + 1].astype(float), posinf=0, neginf=0)
-        sizes = [strength(gather, gather != 0, frame.wavelets) for gather in traces if gather.any()]
-        if sizes and np.median(sizes) > STRONGEST:
-            raise FavoflowError(
-                f"with this wavelet the reflection coefficients would be about {np.median(sizes):.2g}; "
-                "scale it so that amplitude = reflectivity * wavelet, as tie_well does"
-            )
-        if sizes and np.median(sizes) < WEAKEST:
-            note(
-                f"with this wavelet the reflection coefficients are only about {np.median(sizes):.1g}; check its scale"
-            )
+    """Refuse a wavelet that is far too weak. Outside a run, lazy gathers find that out each for itself."""
+    if gathers.chunks is not None and not dask.config.get(VETTING, False):
+        return
+    try:
+        sample = sample_gathers(gathers, ("angle", "time"))[..., place.reach.start : place.reach.stop]
+    except FavoflowError:  # all are dead, and will be NaN
+        return
+    sample = np.nan_to_num(sample.astype(float), posinf=0, neginf=0)
+    sizes = [strength(gather, gather != 0, frame.wavelets) for gather in sample if gather.any()]
+    if sizes and np.median(sizes) > STRONGEST:
+        raise FavoflowError(
+            f"with this wavelet the reflection coefficients would be about {np.median(sizes):.2g}; "
+            "scale it so that amplitude = reflectivity * wavelet, as tie_well does"
+        )
+    if sizes and np.median(sizes) < WEAKEST:
+        note(f"with this wavelet the reflection coefficients are only about {np.median(sizes):.1g}; check its scale")
+
+
+def tied_signal_to_noise(wavelet: xr.DataArray) -> float | None:
+    """What a tie left unexplained at the well is noise to the inversion too."""
+    if "correlation" not in wavelet.attrs:
+        return None
+    correlation = np.clip(wavelet.attrs["correlation"], 0.1, 0.9999)
+    return float(correlation / np.sqrt(1 - correlation**2))
 
 
 def cost(frame: Frame, steps: int) -> float:

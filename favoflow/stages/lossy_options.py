@@ -18,7 +18,7 @@ from favoflow.spectral import estimation, kernels
 from favoflow.stages.backgrounds import background_on
 from favoflow.stages.gatherwise import Output, map_each_gather
 from favoflow.stages.horizons import horizon_on
-from favoflow.stages.inversion_window import wavelet_origin
+from favoflow.stages.inversion_window import tied_signal_to_noise, wavelet_origin
 from favoflow.stages.labels import check_nyquist, check_traces, fit_angles, listing, match_labels, select_window
 from favoflow.stages.layer_fit import peak_frequency
 from favoflow.stages.maps import check_window
@@ -91,14 +91,6 @@ def _wavelets(wavelet: xr.DataArray, gathers: xr.DataArray, interval: float) -> 
     return np.stack([wavelet_samples(wavelet.isel(frequency=row), gathers, interval) for row in rows.values])
 
 
-def _tied_signal_to_noise(wavelet: xr.DataArray) -> float | None:
-    """What a tie left unexplained at the well is noise to the inversion too."""
-    if "correlation" not in wavelet.attrs:
-        return None
-    correlation = np.clip(wavelet.attrs["correlation"], 0.1, 0.9999)
-    return float(correlation / np.sqrt(1 - correlation**2))
-
-
 def _summed_bands(spectra: xr.DataArray, stage: str, interval: float) -> tuple[xr.DataArray, np.ndarray]:
     """The gather that a CWT was made from, as far as its bands reach, and the filter that it has passed through."""
     made = (recorded_steps(spectra) or [{}])[-1].get("decompose", {})
@@ -169,7 +161,7 @@ def set_up(
     wavelet = as_wavelet(wavelet, interval)
     if not has_scale(wavelet):
         raise FavoflowError(f"{stage} needs a wavelet of true scale, which an estimate lacks; get one from tie_well")
-    signal_to_noise = signal_to_noise or _tied_signal_to_noise(wavelet)
+    signal_to_noise = signal_to_noise or tied_signal_to_noise(wavelet)
     phase_error = min(wavelet.attrs.get("phase_error", 0.0), 90.0) if phase_error is None else phase_error
     wavelets = _wavelets(wavelet, gathers, interval)
     every = wavelets.reshape(-1, wavelets.shape[-1])

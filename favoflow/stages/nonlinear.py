@@ -1,6 +1,7 @@
 """Nonlinear FAVO: gathers and logs to the dispersion of velocity."""
 
 import dataclasses
+import math
 from typing import Annotated, Literal
 
 import pydantic
@@ -100,7 +101,8 @@ def invert_nonlinear(
 
     Returns `velocity_dispersion` and `shear_velocity_dispersion` (m/s per Hz) with their `*_error` of one standard
     deviation, `excess_dispersion` (the part of the first that the logs' Q lacks) and `resolution` (0 where the data say
-    nothing, 1 where they say all) on `time`; and maps of `starting_misfit`, `misfit` and `converged`.
+    nothing, 1 where they say all) on `time`; and maps of `starting_misfit`, `misfit` and `converged`. Where the fit
+    explains next to nothing, or the logs' synthetic is several times too strong, only those maps have values.
     """
     options = {name: value for name, value in locals().items() if name != "gathers"}
     interval, traces = check_traces(gathers, "invert_nonlinear"), shared.with_angles(gathers, "invert_nonlinear")
@@ -151,6 +153,7 @@ def invert_nonlinear(
         wavelet_at=None if wavelet_time is None else (wavelet_time - float(traces["time"][0])) / interval,
         reference=reference,
         signal_to_noise=signal_to_noise,
+        tied_ratio=shared.tied_signal_to_noise(wavelet) or math.inf,
         iterations=iterations,
         frequencies=tuple(frequencies),
         balance=balanced,

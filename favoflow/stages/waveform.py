@@ -1,5 +1,6 @@
 """Gathers to Vp, Vs and density: by the full viscoelastic wave, or by single interfaces."""
 
+import math
 from typing import Annotated, Any, Literal
 
 import xarray as xr
@@ -53,6 +54,7 @@ def _invert(stage: str, gathers: xr.DataArray, **options: Any) -> xr.Dataset:
         wavelet_at=None if origin is None else (origin - float(traces["time"][0])) / interval,
         reference=reference,
         signal_to_noise=options["signal_to_noise"],
+        tied_ratio=shared.tied_signal_to_noise(wavelet) or math.inf,
         iterations=options["iterations"],
         full_wave=full_wave,
         prior_name=options["prior"],
@@ -90,8 +92,8 @@ def invert_waveform(
     `wavelet_time` (s) to the window. That time defaults to a tied wavelet's own, or else to the background's first.
 
     The `prior` ties the three logs together, and takes their steps to be "blocky" or "gaussian". Its strength and the
-    noise are learnt from each gather; `signal_to_noise` (a ratio of RMS values) fixes the noise's level. At most
-    `iterations` Gauss-Newton steps are taken.
+    noise are learnt from each gather, but with a tied wavelet the noise is at least what the tie left unexplained.
+    `signal_to_noise` (a ratio of RMS values) fixes its level. At most `iterations` Gauss-Newton steps are taken.
 
     Returns `vp`, `vs` (m/s) and `density` (kg/m3), each with an `*_error` of one standard deviation, and the
     background's `qp` and `qs`, on the window's `time`; and maps of `starting_misfit`, `misfit`, `converged` and

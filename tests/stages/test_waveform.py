@@ -173,6 +173,33 @@ def test_a_window_follows_a_horizon(line):
     np.testing.assert_array_equal(found.velocity_dispersion.count("time"), [[41, 41], [0, 25]])
 
 
+@pytest.mark.parametrize("stage", STAGES)
+def test_a_fit_to_mere_noise_has_not_converged(stage, line):
+    noise = line[:1, :1].copy(data=np.random.default_rng(0).normal(0, 0.03, (1, 1, *line.shape[2:])))
+    found = stage(noise, SHORT.logs(), WAVELET)
+    assert found.converged == 0 and found.misfit > 0.9
+    assert stage is not ff.invert_nonlinear or found.velocity_dispersion.isnull().all()
+
+
+def test_a_wavelet_far_too_strong_makes_no_false_loss(line):
+    twice, tenfold = (ff.invert_nonlinear(line[:1, :1], SHORT.logs(), size * WAVELET) for size in (2, 10))
+    assert twice.converged == 1 and (abs(twice.excess_dispersion) < 2 * twice.velocity_dispersion_error).all()
+    assert tenfold.converged == 0 and tenfold.starting_misfit > 8 and tenfold.velocity_dispersion.isnull().all()
+
+
+@pytest.mark.parametrize("stage", STAGES[:2])
+def test_what_a_tie_left_unexplained_is_not_taken_for_rock(stage):
+    well = blocky.well(309, samples=120)
+    gather = well.gather() + blocky.well(310, samples=120).gather()  # this noise is as coherent as the rock
+    plain, tied = (stage(gather, well.background(), each) for each in (WAVELET, WAVELET.assign_attrs(correlation=0.7)))
+    assert vp_error(tied, well) < 0.9 * vp_error(plain, well)
+
+
+def test_a_missing_qs_is_noted(line):
+    with pytest.warns(FavoflowNote, match="no qs"):
+        ff.invert_waveform(line[:1, :1], SHORT.background().drop_vars("qs"), WAVELET, iterations=1)
+
+
 def test_too_few_iterations_do_not_converge(line):
     assert ff.invert_waveform(line[:1, :1], SHORT.background(), WAVELET, iterations=2).converged == 0
 
@@ -187,6 +214,9 @@ def test_too_few_iterations_do_not_converge(line):
         (ff.invert_waveform, {"wavelet": WAVELET / 1000}, "scale it"),
         (ff.invert_waveform, {"wavelet": WAVELET.assign_attrs(scale="relative")}, "tie_well"),
         (ff.invert_waveform, {"window": (0.05, 0.07)}, "widen it"),
+        (ff.invert_waveform, {"wavelet_time": 3000}, "in seconds"),
+        (ff.invert_nonlinear, {"wavelet_time": -1}, "in seconds"),
+        (ff.invert_waveform, {"background": SHORT.logs().assign(qp=np.nan)}, "only NaN for qp"),
         (ff.invert_avo, {"window": (50, 100)}, "outside the traces"),
         (ff.invert_avo, {"horizon": 0.05}, "needs a window"),
     ],
@@ -216,6 +246,17 @@ def test_recipes_give_what_the_calls_do(recipe, angles, line, favoflow):
     stored, expected = xr.open_zarr("result.zarr"), ff.invert_nonlinear(gathers, logs, WAVELET)
     np.testing.assert_array_equal(stored.vp, logs.vp)
     np.testing.assert_array_equal(stored.velocity_dispersion, expected.velocity_dispersion)
+    misfits = stored.starting_misfit, stored.logs_misfit, stored.misfit, stored.converged
+    np.testing.assert_array_equal(misfits, (logs.starting_misfit, logs.misfit, expected.misfit, expected.converged))
+    assert all({"units", "long_name"} <= set(each.attrs) for each in stored.values())
+
+
+def test_a_run_refuses_a_wavelet_of_the_wrong_scale_before_it_writes(line, tmp_path):
+    ff.write(1e4 * line, tmp_path / "survey.zarr")
+    settings = {"invert_waveform.background": SHORT.background(), "invert_waveform.wavelet": WAVELET}
+    with pytest.raises(FavoflowError, match="scale it"):
+        ff.run("nonlinear", tmp_path / "survey.zarr", tmp_path / "result.zarr", settings=settings)
+    assert not (tmp_path / "result.zarr").exists()
 
 
 @pytest.mark.filterwarnings("ignore::favoflow.errors.FavoflowNote")
