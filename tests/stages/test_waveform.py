@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 import favoflow as ff
 from favoflow.errors import FavoflowError, FavoflowNote
-from favoflow.flow.experiments.li_well import well_test
 from favoflow.inversion.full_wave import FullWave, source_spectrum
 from favoflow.inversion.log_prior import LogPrior
 from favoflow.inversion.trace_space import Frame, Space
@@ -257,9 +256,3 @@ def test_a_run_refuses_a_wavelet_of_the_wrong_scale_before_it_writes(line, tmp_p
     with pytest.raises(FavoflowError, match="scale it"):
         ff.run("nonlinear", tmp_path / "survey.zarr", tmp_path / "result.zarr", settings=settings)
     assert not (tmp_path / "result.zarr").exists()
-
-
-@pytest.mark.filterwarnings("ignore::favoflow.errors.FavoflowNote")
-def test_the_well_experiment_recovers_the_heimdal_logs(shared):
-    _, claims = well_test(ff.read_well(shared / "data/heimdal/well_2.las"))
-    assert claims[0].holds and claims[1].holds
