@@ -1,4 +1,4 @@
-"""How often one ordinary gather tells a Q = 15 sand from an equally strong elastic interface, with default options."""
+"""How often one ordinary gather tells a Q = 15 sand from an equally strong elastic interface."""
 
 import timing  # isort: skip  (it limits threads before NumPy loads)
 
@@ -15,25 +15,30 @@ from tests import lossy_sands
 
 FIRST_SEED = 1000  # the defaults were chosen on seeds under 300
 TRIALS = {
-    "no noise": (50, {}),
+    "no noise": (40, {}),
     "S/N 20": (20, {"signal_to_noise": 20}),
     "S/N 10": (20, {"signal_to_noise": 10}),
     "S/N 5": (20, {"signal_to_noise": 5}),
     "no noise, shale with an unknown Q of 100": (15, {"shale_q": 100}),
+    "no noise, standard linear solid": (10, {"law": lossy_sands.standard_linear_solid}),
     "no noise, wavelet's phase 5° out": (10, {"phase": 5}),
-    "no noise, wavelet's phase 20° out": (10, {"phase": 20}),
+    "no noise, 20° out": (10, {"phase": 20}),
+    "S/N 10, 20° out, `phase_error=20`": (10, {"signal_to_noise": 10, "phase": 20, "phase_error": 20}),
 }
 
 
-def measures(case):
-    fluid, loss = ff.invert_fluid_factor(*case[:3]), ff.invert_attenuation(*case[:3])
+def measures(seed, layered, phase_error=None, **options):
+    case = lossy_sands.draw(FIRST_SEED + seed, layered, **options)
+    fluid, loss = (
+        stage(*case[:3], phase_error=phase_error) for stage in (ff.invert_fluid_factor, ff.invert_attenuation)
+    )
     at_sand, elsewhere = lossy_sands.strengths(case, fluid.fluid_dispersion)
     return at_sand / max(elsewhere, 1e-12), *lossy_sands.steps(case, loss.inverse_qp), loss.flagged.item()
 
 
 def row(name, models, options):
-    cases = (lossy_sands.draw(FIRST_SEED + seed, layered, **options) for seed in range(models) for layered in (0, 1))
-    ratios, sand, elastic, flagged = np.transpose([measures(case) for case in cases])
+    found = [measures(seed, layered, **options) for seed in range(models) for layered in (0, 1)]
+    ratios, sand, elastic, flagged = np.transpose(found)
     passed = ratios >= 3, (sand >= 0.02) & (sand >= 3 * np.abs(elastic))
     steps = f"{np.median(sand):.3f}, {sand.min():.3f}", f"{np.sqrt(np.mean(elastic**2)):.3f}"
     return name, sand.size, *(each.sum() for each in passed), f"{ratios.min():.1f}", *steps, int(flagged.sum())

@@ -49,7 +49,7 @@ def scores(method, logs, layered):
 
 
 def wells():
-    heimdal = well_tests.lossy_logs(ff.read_well(DATA.parent / "heimdal/qsiwell2.csv"))
+    heimdal = well_tests.lossy_logs(well_tests.sonic_well(ff.read_well(DATA.parent / "heimdal/qsiwell2.csv")))
     for method, (_, true_logs, _) in METHODS.items():
         errors = true_logs(well_tests.starting_model(heimdal)) - true_logs(heimdal)
         errors = [each.std() if name.endswith("_sum") else (each**2).mean() ** 0.5 for name, each in errors.items()]
@@ -96,10 +96,12 @@ def poseidon(folder):
         ratios = well_tests.error_ratios(found.sel(well), trend, truth)
         counts = (int(each.sum()) for each in (found.misfit.notnull(), found.converged, found.flagged))
         narrowing = f"{float(found.inverse_qp_narrowing.mean()):.2f}" if "inverse_qp" in found else ""
-        at_well = ", ".join(f"{name} {ratio:.2f}" for name, ratio in ratios.items())
+        at_well = ", ".join(
+            f"{name} {ratio:.2f}, {held(found.sel(well), truth, name):.0%}" for name, ratio in ratios.items()
+        )
         rows.append([method, *counts, f"{float(found.misfit.median()):.2f}", at_well, narrowing])
     print("\nPoseidon, on two workers.")
-    headings = ["recipe", "gathers", "converged", "flagged", "misfit", "error at Boreas-1 over the background's"]
+    headings = ["recipe", "gathers", "converged", "flagged", "misfit", "at Boreas-1, as for the wells"]
     timing.print_table([*headings, "narrowing of 1/Qp"], rows)
 
 

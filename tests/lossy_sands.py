@@ -52,7 +52,13 @@ def _layers(random, kind, half_space, period):
     return np.column_stack([rocks, np.append(times, 0)[: len(rocks)]]), *order
 
 
-def draw(seed, layered, signal_to_noise=None, q=15.0, phase=0.0, shale_q=None):
+def standard_linear_solid(velocity, q, frequencies, reference):
+    """One relaxation peak, of 1/Q at the reference frequency."""
+    root, x = 1 / q + np.sqrt(1 + 1 / q**2), frequencies / reference
+    return velocity * np.sqrt((1 + 1j * root * x) / (root + 1j * x))
+
+
+def draw(seed, layered, signal_to_noise=None, q=15.0, phase=0.0, shale_q=None, law=solvers.constant_q):
     """`phase` (degrees) turns the data's wavelet away from the one that is returned.
 
     The other layers are elastic or have the background's Q, unless they have a `shale_q` of which it knows nothing.
@@ -70,9 +76,7 @@ def draw(seed, layered, signal_to_noise=None, q=15.0, phase=0.0, shale_q=None):
         qp[:], qs[:] = shale_q, shale_q
     qp[sand], qs[sand] = q, random.choice([np.inf, np.inf, 2 * q, q])
     kept = np.flatnonzero(hertz < 5 * peak)
-    speeds = [
-        solvers.constant_q(each[:, None], loss[:, None], hertz[kept], peak) for each, loss in ((vp, qp), (vs, qs))
-    ]
+    speeds = [law(each[:, None], loss[:, None], hertz[kept], peak) for each, loss in ((vp, qp), (vs, qs))]
     response = np.zeros((angles.size, hertz.size), complex)
     if layered:
         response[:, kept] = solvers.compound_response(*speeds, density, times * vp / 2, angles, hertz[kept], "angle")

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from favoflow.errors import FavoflowError
 from favoflow.inversion.event_equations import WAVES
 from favoflow.inversion.log_fit import Logs
 from favoflow.inversion.log_traces import ROCK_TIES
@@ -17,7 +18,7 @@ from favoflow.inversion.lossy_logs import (
     inverse_qualities,
     loss_sizes,
 )
-from favoflow.physics.fluid_term import frame_biot, zong_coefficients
+from favoflow.physics.fluid_term import LEAST_DRY_VP_VS, frame_biot, zong_coefficients
 
 MODULI = np.array([[2.0, 0, -1], [0, 2, -1], [0, 0, 1]])  # ln M, ln mu and ln density from ln Ip, ln Is and ln density
 LEAST_SHARE = 0.3  # of the background's fluid term; below it a logarithm takes over, so that the term stays positive
@@ -26,6 +27,17 @@ LEAST_SHARE = 0.3  # of the background's fluid term; below it a logarithm takes 
 def frame_share(rocks: Rocks) -> np.ndarray:
     """The share of the P-wave modulus that is the dry frame's."""
     return (rocks["dry_vp_vs"] * rocks["vs"] / rocks["vp"]) ** 2
+
+
+def _check_frame(rocks: Rocks, start: float, interval: float) -> None:
+    dry, worst = rocks["dry_vp_vs"], frame_share(rocks).argmax()
+    if dry.min() < LEAST_DRY_VP_VS:
+        raise FavoflowError(f"the background's dry_vp_vs falls to {dry.min():.3g}, under any rock's; check it")
+    if (ratio := rocks["vp"][worst] / rocks["vs"][worst]) <= dry[worst]:
+        raise FavoflowError(
+            f"dry_vp_vs is {dry[worst]:.3g}, but the background's Vp/Vs falls to {ratio:.3g} at "
+            f"{start + worst * interval:g} s, which leaves no fluid term; set a lower dry_vp_vs"
+        )
 
 
 def dispersion_weights(share: np.ndarray, reference: float) -> np.ndarray:
@@ -70,17 +82,18 @@ class FluidFactor:
         self.logs, self.iterations = LossyLogs(settings), iterations
 
     def __call__(self, gather: np.ndarray, top: np.ndarray, **background: np.ndarray) -> dict[str, Any] | None:
-        piece = self.logs.cut(gather, float(top), background)
-        if piece is None or not (frame_share(piece.rocks) < 1).all():
+        piece, settings = self.logs.cut(gather, float(top), background), self.logs.settings
+        if piece is None or np.isnan(piece.rocks["dry_vp_vs"]).any():
             return None
-        model, units = loss_model(self.logs.settings, piece.rocks)
+        _check_frame(piece.rocks, settings.start + piece.first * settings.interval, settings.interval)
+        model, units = loss_model(settings, piece.rocks)
         parts = self.logs(piece, model, self.iterations)
         if parts is None:
             return None
         if parts.path is None:
             weights = np.broadcast_to(np.diag(units), parts.loss.covariance.shape)
         else:
-            weights = dispersion_weights(frame_share(piece.rocks), self.logs.settings.reference) * WAVES
+            weights = dispersion_weights(frame_share(piece.rocks), settings.reference) * WAVES
         trend, departures = model.trend * units[:, None], parts.loss.departures
         steps = np.einsum("tpq,tq->pt", weights, np.diff(departures, axis=0, prepend=departures[:1]))
         steps += np.diff(trend, prepend=trend[:, :1])

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from favoflow.inversion import band_matrices
+from favoflow.inversion.bedded_prior import bed_correlations, bedded_or_plain
 from favoflow.inversion.log_traces import Prior, Whitened, add_prior, likeliest_prior, modelled
 
 SETTLED = 0.01  # RMS change of the logs in one iteration, over their RMS
@@ -36,8 +37,11 @@ def solve_logs(data: Whitened, columns: np.ndarray, prior: Prior, iterations: in
 
     `columns` are (angle, log, time). One iteration is damped least squares, with a Gaussian prior on the steps.
     """
-    normal, right = data.normal_equations(data.padded(columns))
-    logs, matrix = columns.shape[1], np.empty_like(normal)
+    return _solve(*data.normal_equations(data.padded(columns)), columns.shape[1], data.pad, prior, iterations)
+
+
+def _solve(normal: np.ndarray, right: np.ndarray, logs: int, pad: int, prior: Prior, iterations: int) -> Logs:
+    matrix = np.empty_like(normal)
     departures, converged = np.zeros((right.size // logs, logs)), iterations == 1
     for _ in range(iterations):
         matrix[:] = normal
@@ -51,14 +55,29 @@ def solve_logs(data: Whitened, columns: np.ndarray, prior: Prior, iterations: in
     one, two = np.indices((logs, logs))
     covariance, across = inverse[:, np.minimum(one, two), np.abs(one - two)], inverse[:-1, one, logs + two - one]
     steps = covariance[1:] + covariance[:-1] - across - across.mT
-    kept = slice(data.pad, len(departures) - data.pad)
+    kept = slice(pad, len(departures) - pad)
     steps = steps[kept.start - 1 : kept.stop - 1]
     return Logs(departures[kept], covariance[kept], steps, prior.spread, converged, departures)
 
 
 def fit_logs(
-    data: Whitened, columns: np.ndarray, typical: float, period: float, iterations: int, spread: float | None = None
+    data: Whitened,
+    columns: np.ndarray,
+    typical: float,
+    period: float,
+    iterations: int,
+    spread: float | None = None,
+    guide: np.ndarray | None = None,
 ) -> Logs:
-    """`solve_logs` with the prior that suits the data, which starts from a `typical` spread unless one is fixed."""
+    """`solve_logs` with the prior that suits the data, which starts from a `typical` spread unless one is fixed.
+
+    If the data bear it out, the logs change mostly where a `guide` (time) does.
+    """
     prior = likeliest_prior(data, columns.mean(axis=2), typical, period, spread)
-    return solve_logs(data, columns, prior, iterations)
+    if guide is None:
+        return solve_logs(data, columns, prior, iterations)
+    normal, right = data.normal_equations(data.padded(columns))
+    prior = bedded_or_plain(
+        normal, right, prior, bed_correlations(guide, period, data.pad), None if spread else typical
+    )
+    return _solve(normal, right, columns.shape[1], data.pad, prior, iterations)

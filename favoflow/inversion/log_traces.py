@@ -69,20 +69,22 @@ class Whitened(NamedTuple):
 
 
 class Prior(NamedTuple):
-    """Departures of a log from its trend: their standard deviation, and the correlation of neighbouring samples."""
+    """Departures of a log from its trend: their standard deviation, and the correlation of neighbouring samples.
+
+    The correlation is one number, or one for each step as (time - 1, 1).
+    """
 
     spread: float
-    correlation: float
+    correlation: float | np.ndarray
 
     @property
-    def step_variance(self) -> float:
+    def step_variance(self) -> float | np.ndarray:
         return self.spread**2 * (1 - self.correlation**2) / self.correlation
 
     def trend_weights(self, samples: int) -> np.ndarray:
         """The weights of the departures' squares which, with 1 / `step_variance` on their steps, make up the prior."""
-        weights = np.full(samples, 1 - self.correlation)
-        weights[[0, -1]] = 1
-        return weights / (self.spread**2 * (1 + self.correlation))
+        each = np.broadcast_to(1 / (1 + self.correlation) - 0.5, (samples - 1, 1)).ravel()
+        return (np.append(0.5, each) + np.append(each, 0.5)) / self.spread**2
 
     def spectrum(self, length: int) -> np.ndarray:
         cosines = np.cos(2 * np.pi * scipy.fft.rfftfreq(length))
@@ -187,6 +189,11 @@ def whitened(
     return Whitened(traces, shaped, live, (root @ heads[..., None])[..., 0], root @ rows, first + 1, pad)
 
 
+def log_spread_prior(ratio: float | np.ndarray) -> np.ndarray:
+    """For a spread that is `ratio` times the typical one."""
+    return -0.5 * (np.log(ratio) / DOUBT) ** 2
+
+
 def likeliest_prior(data: Whitened, columns: np.ndarray, typical: float, period: float, spread: float | None) -> Prior:
     """The prior of independent logs with the weights (angle, log) under which the traces' spectra are likeliest.
 
@@ -208,7 +215,7 @@ def likeliest_prior(data: Whitened, columns: np.ndarray, typical: float, period:
     growth = 1 + variances * np.maximum(strengths, 0)
     scores = shares.max() * np.sum(variances * seen / growth - np.log(growth), axis=(2, 3))
     # The band shows the size of the steps far better than their memory, so a long one must earn its place.
-    scores -= 0.5 * (np.log(spreads)[:, None] / DOUBT) ** 2 + np.arange(len(MEMORIES))
+    scores += log_spread_prior(spreads)[:, None] - np.arange(len(MEMORIES))
     size, memory = np.unravel_index(scores.argmax(), scores.shape)
     return Prior(typical * spreads[size], correlations[memory])
 

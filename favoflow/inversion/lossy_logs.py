@@ -23,7 +23,7 @@ from favoflow.inversion.lossy_events import Events, fit_events
 from favoflow.physics.attenuative_impedance import impedance_weights
 from favoflow.spectral.mutes import live_spans
 
-EVENT_ITERATIONS = 6
+EVENT_ITERATIONS, GUIDE_ITERATIONS = 6, 10
 EVENT_SPREAD = 0.03  # of 1/Qp beside the reflections that stand out, which are too few to measure it by
 FLAG_ERRORS = 2.5  # 1/Qp this far below 0 is no rock's, so beds are unresolved or the wavelet is wrong
 LEAST_SHEAR_SHARE = 0.2
@@ -258,6 +258,13 @@ class LossyLogs:
         """The mean at the size of one frequency's gather."""
         return reduced.mean / np.sqrt(self.settings.frequencies.size)
 
+    def _guide(self, reduced: Reduced, rocks: Rocks) -> np.ndarray:
+        """One elastic log for all angles, less its trend, which shows where the beds are."""
+        wavelets, columns = trimmed(reduced.mean_wavelets), elastic_columns(self.settings.angles, rocks)
+        rest = reduced.mean - modelled(elastic_trend(rocks), columns, wavelets) * reduced.live
+        data = self.white(rest, reduced.live, wavelets, 2, self._typical(reduced))
+        return fit_logs(data, columns[:, :1], IMPEDANCE_SPREAD, self.settings.period, GUIDE_ITERATIONS).departures[:, 0]
+
     def __call__(self, piece: Piece, model: LossModel, iterations: int) -> Parts | None:
         """None for a gather that cannot be fitted, which must not stop the others."""
         try:
@@ -276,10 +283,8 @@ class LossyLogs:
             return None
         if reduced.one_gather:
             return self._from_events(piece, reduced.mean, live, trimmed(reduced.mean_wavelets), iterations)
-        data = self.slopes(reduced, model)
-        loss = fit_logs(
-            data, model.columns, typical_loss(piece.rocks), settings.period, iterations, settings.loss_spread
-        )
+        data, guide, typical = self.slopes(reduced, model), self._guide(reduced, piece.rocks), typical_loss(piece.rocks)
+        loss = fit_logs(data, model.columns, typical, settings.period, iterations, settings.loss_spread, guide)
         both = reduced.leak_wavelets, reduced.slope_wavelets
         trend_leak, trend_slope = trends = (
             np.stack([modelled(model.trend, model.columns, each) for each in both]) * live

@@ -12,6 +12,7 @@ from favoflow.physics import checks
 from favoflow.physics.attenuation import LOWEST_FREQUENCY
 
 DRY_VP_VS = 1.5
+LEAST_DRY_VP_VS = (4 / 3) ** 0.5  # where the frame's bulk modulus vanishes
 QUARTZ = 37e9  # bulk modulus in Pa
 
 

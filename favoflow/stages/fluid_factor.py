@@ -5,10 +5,10 @@ from typing import Annotated
 import pydantic
 import xarray as xr
 
-from favoflow.errors import FavoflowError, note
+from favoflow.errors import note
 from favoflow.inversion.fluid_factor import FluidFactor
 from favoflow.io.validation import Hertz, Number, Seconds, Window
-from favoflow.physics.fluid_term import DRY_VP_VS
+from favoflow.physics.fluid_term import DRY_VP_VS, LEAST_DRY_VP_VS
 from favoflow.stages.backgrounds import BackgroundOption
 from favoflow.stages.gatherwise import Output
 from favoflow.stages.horizons import HorizonOption
@@ -19,7 +19,6 @@ from favoflow.stages.options import Frequencies, checked
 from favoflow.stages.wavelets import WaveletOption
 
 SECONDS = 3e-4  # for each sample of a gather
-LEAST_DRY_VP_VS = (4 / 3) ** 0.5  # where the frame's bulk modulus vanishes
 LOGS = {
     "fluid_dispersion": ("1/Hz", "fluid dispersion, d(dKf/Kf)/df"),
     "shear_dispersion": ("1/Hz", "shear dispersion, d(dmu/mu)/df"),
@@ -33,17 +32,6 @@ POROUS_LOGS = {
     "fluid_modulus": ("Pa", "bulk modulus of the pore fluid, Kf"),
     "matrix_shear_modulus": ("Pa", "matrix shear modulus, mu_m"),
 }
-
-
-def _check_frame(inputs: dict[str, xr.DataArray]) -> None:
-    if not any(inputs[name].chunks for name in ("vp", "vs", "dry_vp_vs")):
-        ratio, dry = xr.broadcast(inputs["vp"] / inputs["vs"], inputs["dry_vp_vs"])
-        if (ratio <= dry).any():
-            worst = (ratio - dry).argmin(...)
-            raise FavoflowError(
-                f"dry_vp_vs is {float(dry[worst]):.3g}, but the background's Vp/Vs falls to {float(ratio[worst]):.3g} "
-                f"at {float(ratio[worst]['time']):g} s, which leaves no fluid term; set a lower dry_vp_vs"
-            )
 
 
 @checked
@@ -95,7 +83,6 @@ def invert_fluid_factor(
     if dry_vp_vs is not None or "dry_vp_vs" not in inputs:
         dry_vp_vs = dry_vp_vs or DRY_VP_VS
         inputs["dry_vp_vs"] = xr.full_like(problem.gathers["time"].reset_coords(drop=True), dry_vp_vs, float)
-    _check_frame(inputs)
     if "porosity" in inputs and "biot" not in inputs:
         note("the background has no biot, so Kf and mu_m take Biot's coefficient from its dry frame and quartz grains")
     outputs = {

@@ -32,6 +32,7 @@ from favoflow.stages.wavelets import (
 )
 
 MOST_ENTRIES = 2_000_000  # samples of the window times samples of the wavelet
+FURTHEST_WAVELET = 10.0  # s from the traces
 PATHS = {"auto": tuple(Path), "none": (Path.NONE,), "background": (Path.BACKGROUND,), "fitted": (Path.FOUND,)}
 SUMMARY = {
     "misfit": Output((), "1", "RMS of the residual over RMS of the data"),
@@ -158,6 +159,8 @@ def set_up(
     check_traces(gathers.rename(frequency="band") if "frequency" in gathers.dims else gathers, stage)
     angles = fit_angles(gathers, stage)
     check_window(gathers, window, horizon)
+    if wavelet_time is not None and abs(gathers["time"] - wavelet_time).min() > FURTHEST_WAVELET:
+        raise FavoflowError(f"wavelet_time = {wavelet_time:g} s is far from the traces; if it is in ms, add the unit")
     wavelet = as_wavelet(wavelet, interval)
     if not has_scale(wavelet):
         raise FavoflowError(f"{stage} needs a wavelet of true scale, which an estimate lacks; get one from tie_well")

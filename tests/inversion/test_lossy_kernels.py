@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from favoflow.inversion import sampler
+from favoflow.inversion.bedded_prior import evidence
 from favoflow.inversion.log_fit import solve_logs
 from favoflow.inversion.log_traces import Prior, modelled, whitened
 from tests import dense_logs, posteriors
@@ -28,6 +29,20 @@ def test_the_banded_solve_is_the_dense_one(logs, iterations):
     np.testing.assert_allclose(found.covariance, np.einsum("tptq->tpq", blocks)[kept], atol=1e-9)
     steps = np.diff(np.diff(blocks, axis=0, prepend=0), axis=2, prepend=0)
     np.testing.assert_allclose(found.step_covariance, np.einsum("tptq->tpq", steps)[kept], atol=1e-9)
+
+
+def test_the_evidence_is_the_gaussian_density_of_the_traces():
+    random = np.random.default_rng(0)
+    wavelets, columns, live = random.standard_normal((2, 5)), random.uniform(0.5, 1, (2, 2, 30)), np.ones((2, 30), bool)
+    data = whitened(random.standard_normal((2, 30)), live, wavelets, 0.5 ** np.arange(3), 1.0)
+    (matrix, values), samples = dense_logs.operator(data, columns), data.traces.shape[1]
+    for spread, rates in ((0.3, random.uniform(0.01, 3, samples - 1)), (2.0, np.full(samples - 1, 0.2))):
+        places = np.append(0, np.cumsum(rates))
+        logs = np.kron(spread**2 * np.exp(-np.abs(places - places[:, None])), np.eye(2))
+        traces = np.eye(values.size) + matrix @ logs @ matrix.T
+        expected = (values @ values - values @ np.linalg.solve(traces, values) - np.linalg.slogdet(traces)[1]) / 2
+        found = evidence(*data.normal_equations(data.padded(columns)), 2, Prior(spread, np.exp(-rates)[:, None]))
+        assert found == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("slope", [0.0, 0.2])

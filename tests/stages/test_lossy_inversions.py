@@ -9,7 +9,7 @@ import xarray as xr
 
 import favoflow as ff
 from favoflow.flow.experiments import chen, well_tests, zong
-from tests import lossy_sands, models
+from tests import lossy_sands, models, wells
 
 attenuation = partial(ff.invert_attenuation, iterations=100)
 both = pytest.mark.parametrize("stage", [ff.invert_fluid_factor, attenuation], ids=["fluid", "attenuation"])
@@ -65,13 +65,64 @@ def test_a_loss_that_no_rock_has_is_flagged():
     assert ff.invert_fluid_factor(sand(-10.0), SHALE, {"ricker": 30}).flagged
 
 
+def test_loss_on_the_way_through_a_thick_sand_is_not_a_negative_step_below_it():
+    rock = {"vp": 2400, "vs": 1470, "density": 2000, "thickness": 120}
+    layers = [SHALE | {"thickness": 274}, rock, SHALE | {"thickness": 274}, rock | {"qp": 15}, SHALE]
+    gather = ff.synthetic_gathers(layers, [0, 10, 20, 30], ff.ricker(30, 0.004))
+    found = attenuation(gather, SHALE, {"ricker": 30}).squeeze()
+    np.testing.assert_allclose(
+        found.inverse_qp.sel(time=[0.25, 0.55, 0.7], method="nearest"), [0, 1 / 15, 0], atol=0.012
+    )
+    assert found.path_loss == 2 and not found.flagged
+
+
+@pytest.mark.parametrize("phase", [-20, 10])
+def test_a_wavelets_wrong_phase_is_found_and_not_taken_for_loss(phase):
+    case = lossy_sands.draw(510, True, 50, phase=phase)
+    found = attenuation(*case[:3], phase_error=20)
+    at_sand, elsewhere = lossy_sands.steps(case, found.inverse_qp)
+    assert 0.04 < at_sand < 0.08 and abs(elsewhere) < 0.01
+    assert found.wavelet_phase.item() == pytest.approx(phase, abs=3)
+
+
+def test_a_tie_says_how_far_to_trust_its_wavelet_and_the_traces():
+    """The noise is another well's reflections, which no scatter over angle shows."""
+    gather = wells.traces(0) + wells.traces(1)
+    tie = ff.tie_well(gather, wells.well(0))
+    logs, start = ff.logs_in_time(tie, 0.004).sel(time=slice(1.3, 1.9)), ff.background_model(gather, tie)
+    tied, trusting = (
+        ff.invert_fluid_factor(gather, start, tie, window=(1.3, 1.9), signal_to_noise=given).squeeze()
+        for given in (None, 100)
+    )
+    errors = [np.log(each.shear_modulus / (logs.density * logs.vs**2)).std() for each in (tied, trusting)]
+    assert errors[0] < 0.8 * errors[1]
+    options = json.loads(tied.attrs["favoflow_recipe"])["stages"][-1]["invert_fluid_factor"]
+    assert 0.7 < options["signal_to_noise"] < 1.5 and options["phase_error"] == tie.phase_error.mean()
+
+
+def test_loss_is_placed_at_the_edges_of_beds():
+    inside = abs(LOGS.time - 0.2) < 0.025
+    bed = {"vp": 2400, "vs": 1470, "density": 2000, "qp": 15, "qs": 100}
+    logs = xr.Dataset(
+        {name: xr.where(inside, bed[name], value) for name, value in (SHALE | {"qp": 100, "qs": 100}).items()}
+    )
+    start, gathers = (
+        well_tests.starting_model(logs * 1.0),
+        well_tests.frequency_gathers(logs, well_tests.exact_reflectivity, 5),
+    )
+    ratios = well_tests.error_ratios(attenuation(gathers, start, WAVELET), chen.true_logs(start), chen.true_logs(logs))
+    assert ratios["inverse_qp"] < 0.6
+
+
 def test_the_papers_way_beats_the_start_and_the_errors_are_about_right():
     found, truth = ff.invert_fluid_factor(frequency_gathers(), START, WAVELET), zong.true_logs(LOGS)
     ratios = well_tests.error_ratios(found, zong.true_logs(START), truth)
     assert max(ratios[name] for name in ("fluid_term", "fluid_modulus", "matrix_shear_modulus")) < 0.7
     assert ratios["fluid_dispersion_sum"] < 0.9
-    for name in ("fluid_term", "fluid_dispersion", "fluid_dispersion_sum"):
-        assert 1 / 3 < np.sqrt((((found[name] - truth[name]) / found[f"{name}_error"]) ** 2).mean()) < 1.8
+    # These beds are uniform, which the prior does not assume, so the error of a single step is on the safe side.
+    for name, least in (("fluid_term", 1 / 3), ("fluid_dispersion", 1 / 6), ("fluid_dispersion_sum", 1 / 3)):
+        assert least < np.sqrt((((found[name] - truth[name]) / found[f"{name}_error"]) ** 2).mean()) < 1.8
+    assert ratios["fluid_dispersion"] < 0.4
     assert found.misfit == pytest.approx(0.2, abs=0.02)
 
     found, truth = attenuation(frequency_gathers(), START, WAVELET), chen.true_logs(LOGS)
@@ -214,12 +265,20 @@ def test_the_size_of_the_amplitudes_does_not_matter():
         (lambda: {"wavelet": ff.ricker(30, 0.004).expand_dims(frequency=[20, 30])}, "'frequency' axis"),
         (lambda: {"gathers": models.label(np.ones((3, 40_000)), [5, 15, 25], 0.001)}, "limit"),
         (lambda: {"wavelet": ff.estimate_wavelet(sand())}, "true scale"),
+        (lambda: {"background": SHALE | {"dry_vp_vs": 0.6}}, "under any rock's"),
+        (lambda: {"wavelet_time": 600}, "in ms"),
         (lambda: {"horizon": 0.6}, "needs a window"),
     ],
 )
 def test_bad_input_is_refused(change, words):
     with pytest.raises(ff.FavoflowError, match=words):
         ff.invert_fluid_factor(**{"gathers": sand(), "background": SHALE, "wavelet": {"ricker": 30}} | change())
+
+
+def test_a_lazy_background_that_leaves_no_fluid_term_is_refused_too():
+    lazy = ff.invert_fluid_factor(frequency_gathers().chunk(), START.assign(vs=START.vp / 1.45).chunk(), WAVELET)
+    with pytest.raises(ff.FavoflowError, match="lower dry_vp_vs"):
+        lazy.compute()
 
 
 @pytest.mark.parametrize(
@@ -236,6 +295,6 @@ def test_a_recipe_runs_on_a_store_with_frequencies_and_its_record_runs_again(rec
 
 
 def test_the_papers_experiments(shared):
-    well = ff.read_well(shared / "data/heimdal/qsiwell2.csv")
+    well = well_tests.sonic_well(ff.read_well(shared / "data/heimdal/qsiwell2.csv"))
     assert all(claim.holds for claim in zong.well_test(well)[1])
     assert [bool(claim.holds) for claim in chen.well_test(well)[1]] == [True, True, False, True, False]
