@@ -14,7 +14,7 @@ RENEWALS = 2.0  # of the loss for each one of the elastic log, whose steps are b
 SHARPENING = 3  # the power of a step by which renewals are shared out, which keeps them off its side lobes
 FASTEST = 3.0  # renewals in one sample
 SPREADS = np.array([1, 1.4, 2, 2.8])  # of that of the plain prior, which has only the seismic band's share
-MARGIN = 2.0  # of the logarithm of the likelihood; noise alone gives the beds nearly this much
+MARGIN = 3.0  # of the logarithm of the likelihood; noise alone gives the beds nearly this much
 
 
 def bed_correlations(guide: np.ndarray, period: float, pad: int) -> np.ndarray:

@@ -26,6 +26,7 @@ from favoflow.spectral.mutes import live_spans
 EVENT_ITERATIONS, GUIDE_ITERATIONS = 6, 10
 EVENT_SPREAD = 0.03  # of 1/Qp beside the reflections that stand out, which are too few to measure it by
 FLAG_ERRORS = 2.5  # 1/Qp this far below 0 is no rock's, so beds are unresolved or the wavelet is wrong
+MOST_LOSS = 0.15  # nor is a 1/Qp above this
 LEAST_SHEAR_SHARE = 0.2
 REFLECTIONS = 1e-5, 3.0  # a gather's peak over the wavelet's; outside these, the two do not have one scale
 WILDEST = 10.0  # the logarithm of a factor on a rock's impedance that only a failed fit gives
@@ -246,8 +247,9 @@ class LossyLogs:
         loss = _event_logs(events, spread, settings.period)
         elastic, rest, trend = self._elastic(events.elastic, live, wavelets, rocks, iterations, gather)
         misfit, start = (float(np.linalg.norm(each) / np.linalg.norm(gather)) for each in (rest, gather - trend))
-        highest = losses.background[:, 0] + loss.departures[:, 0] + FLAG_ERRORS * np.sqrt(loss.covariance[:, 0, 0])
-        return Parts(elastic, loss, events.path, misfit, start, bool(highest.min() < 0), events.phase)
+        found = losses.background[:, 0] + loss.departures[:, 0]
+        flagged = np.min(found + FLAG_ERRORS * np.sqrt(loss.covariance[:, 0, 0])) < 0 or found.max() > MOST_LOSS
+        return Parts(elastic, loss, events.path, misfit, start, bool(flagged), events.phase)
 
     def slopes(self, reduced: Reduced, model: LossModel) -> Whitened:
         """The slope with frequency that the background does not explain."""

@@ -38,7 +38,7 @@ SUMMARY = {
     "misfit": Output((), "1", "RMS of the residual over RMS of the data"),
     "starting_misfit": Output((), "1", "RMS of the background's residual over RMS of the data"),
     "converged": Output((), "1", "1 where the inversion converged"),
-    "flagged": Output((), "1", "1 where the reflections need a 1/Qp well below 0"),
+    "flagged": Output((), "1", "1 where the reflections need a 1/Qp that no rock has"),
     "path_loss": Output((), "1", "loss on the way: 0 none, 1 the background's, 2 fitted"),
     "wavelet_phase": Output((), "degree", "phase added to the wavelet"),
 }

@@ -61,8 +61,9 @@ def test_an_elastic_thin_bed_is_not_lossy():
         assert abs(attenuation(gather, SHALE, {"ricker": 30}).inverse_qp).max() < 0.01
 
 
-def test_a_loss_that_no_rock_has_is_flagged():
-    assert ff.invert_fluid_factor(sand(-10.0), SHALE, {"ricker": 30}).flagged
+@pytest.mark.parametrize("q", [-10.0, 4.0])
+def test_a_loss_that_no_rock_has_is_flagged(q):
+    assert ff.invert_fluid_factor(sand(q), SHALE, {"ricker": 30}).flagged
 
 
 def test_loss_on_the_way_through_a_thick_sand_is_not_a_negative_step_below_it():
