@@ -104,9 +104,9 @@ def fit_layer(
     """Fit a few-layer `model` to each gather with the full-wave response, and map one layer's properties.
 
     gather = wavelet * (layered_response(model) + weak random reflectors) + noise. The covariance of the last two is
-    estimated for each gather. The `target` (a number or a name; default the layer named "target", or else 2) has
-    constant Q: v(f) = v [1 + ln(f / fr) / (pi Q) + i / (2 Q)], with fr the `reference_frequency` (default the
-    wavelet's peak). 1/Qp keeps its sign, so an elastic layer scatters about 0.
+    estimated for each gather. The `target` (a number or a name; default the layer named "target", or else 2, or
+    1 of only three) has constant Q: v(f) = v [1 + ln(f / fr) / (pi Q) + i / (2 Q)], with fr the `reference_frequency`
+    (default the wavelet's peak). 1/Qp keeps its sign, so an elastic layer scatters about 0.
 
     `horizon` is the time (s) of the target's top. Without one, time 0 is the top of layer 0. `window` (s) counts from
     the horizon if there is one; its default is from 8 periods above the target to 5 below.

@@ -57,7 +57,11 @@ WaterLevel = Annotated[Number, pydantic.Field(ge=1e-3, le=0.25)]
 def target_index(model: list[dict[str, Any]], target: int | str | None) -> int:
     names = [layer.get("name", "") for layer in model]
     if target is None:
-        target = "target" if "target" in names else 2
+        target = next((name for name in names if name.lower() == "target"), None)
+    if target is None:
+        target = 1 if len(model) == 3 else 2
+        if len(model) > 4 or (len(model) == 4 and any(names)):
+            note(f"the target was taken to be {layer_label(target, names[target])}; set target if it is another")
     if isinstance(target, str):
         if names.count(target) != 1:
             mend = suggest(target, filter(None, names)) if any(names) and target not in names else "give its number"
@@ -110,7 +114,9 @@ def check_window(window: tuple[float, float], times: np.ndarray, target: int, in
             f"{-CORE * period:.3f} to {times[target] + CORE * period:.3f} s; with a horizon, count it from there"
         )
     if (window[1] - window[0]) / interval > MOST_SAMPLES:
-        raise FavoflowError(f"the window holds over {MOST_SAMPLES} samples, the limit; give a shorter one")
+        raise FavoflowError(
+            f"the window holds over {MOST_SAMPLES} samples, the limit; shorten it, or a very thick target"
+        )
     if times[1:target].sum() + window[1] > MOST_PERIODS * period:
         raise FavoflowError(
             f"the model's first boundary lies over {MOST_PERIODS} periods above the window's end, the limit; "

@@ -187,6 +187,17 @@ def test_bad_input_is_refused(few, options, phrase):
         fit(few[0], **options)
 
 
+def test_the_target_is_never_guessed_in_silence(few):
+    def chosen(model):
+        result = fit(few[0][:, :1], model, horizon=sands.TOP)
+        return json.loads(result.attrs["favoflow_recipe"])["stages"][0]["fit_layer"]["target"]
+
+    assert chosen(MODEL[1:]) == 1
+    assert chosen([MODEL[1], MODEL[2] | {"name": "Target"}, MODEL[3], MODEL[0]]) == 1
+    with pytest.warns(ff.FavoflowNote, match=r"layer 2 \(seal\)"):
+        assert chosen([MODEL[0], MODEL[0], MODEL[1] | {"name": "seal", "thickness": 30}, *MODEL[2:]]) == 2
+
+
 def test_the_recipe_gives_what_python_does(few, favoflow):
     ff.write(few[0], "in.zarr")
     settings = "--set", f"fit_layer.model={json.dumps(MODEL)}", "--set", "fit_layer.wavelet={ricker: 30}"
