@@ -1,6 +1,7 @@
 """Accuracy of the waveform inversions on blocky random wells, with gathers from the tests' independent solver.
 
-With --dispersion it scores `invert_nonlinear` instead. Options are the defaults, which were tuned on other seeds.
+With --dispersion it scores `invert_nonlinear` instead, and with --deep both in a window under other beds. Options are
+the defaults, which were tuned on other seeds.
 """
 
 import sys
@@ -86,5 +87,24 @@ def dispersion():
     print(f"With no zone, the chain's excess passes 2 errors in {sum(np.array(alarms) > 2)} of {len(alarms)} gathers")
 
 
+def deep():
+    window, errors, likeness = (0.5, 0.85), [], []
+    for seed in SEEDS:
+        base = blocky.well(seed, samples=450)
+        well, background = base.with_zone(0.64), base.background()
+        plain, lossy = (blocky.noisy(each.gather(), 20, seed) for each in (base, well))
+        found = [stage(plain, background, WAVELET, window) for stage in (ff.invert_avo, ff.invert_waveform)]
+        found = [background, *found, ff.invert_waveform(plain, background, WAVELET)]
+        inside = {"time": slice(*window)}
+        errors.append([blocky.errors(each.sel(inside), base.logs().sel(inside)) for each in found])
+        truth = background.vp.copy(data=blocky.in_band(well.dispersion(), well.interval, 0, well.peak)).sel(inside)
+        known = ff.invert_nonlinear(lossy, base.logs(), WAVELET, window).velocity_dispersion
+        likeness.append(np.corrcoef(known.values.ravel(), truth)[0, 1])
+    headings = ["background", "`invert_avo`", "`invert_waveform`", "the same, from 0 s", "dispersion, logs known"]
+    timing.print_table(
+        headings, [[*map(three, np.mean(errors, axis=0)), f"{np.mean(likeness):.2f} ({min(likeness):.2f})"]]
+    )
+
+
 if __name__ == "__main__":
-    dispersion() if "--dispersion" in sys.argv else logs()
+    (dispersion if "--dispersion" in sys.argv else deep if "--deep" in sys.argv else logs)()

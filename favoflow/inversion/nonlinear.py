@@ -12,6 +12,7 @@ import scipy.fft
 
 from favoflow.inversion.full_wave import FullWave, source_spectrum
 from favoflow.inversion.gauss_newton import Solver
+from favoflow.inversion.overburden import gain_and_coda, traces_under_beds
 from favoflow.inversion.windowed import FIRST_STEP, STRONGEST, WORST_MISFIT, Problem, Windowed
 from favoflow.physics.frechet import constant_q_shape
 from favoflow.physics.wells import smoothed
@@ -88,7 +89,13 @@ class NonlinearInversion(Windowed):
         given = FullWave(space, prior, logs, source, self.reference)
         if self.balance is not None and not self._balanced(problem, given, np.zeros(prior.size)):
             return None
-        before = given.traces(np.zeros(prior.size))
+        before, whole, coda = given.traces(np.zeros(prior.size)), problem, np.zeros_like(traces)
+        if self.balance is None and not self.refit and (under := traces_under_beds(self, problem)) is not None:
+            gains, coda = gain_and_coda(problem, before, under)
+            # The multiples that are still unexplained count as noise.
+            left = space.misfit(traces, gains * before + coda) / max(space.misfit(traces, before), 1e-12)
+            given.source, before, traces = gains * given.source, gains * before, traces - coda
+            problem = problem._replace(traces=traces, above=problem.above * np.sqrt(min(left, 1)))
         scale = np.abs(given.source).max() / np.abs(source).max()
         if problem.strength > STRONGEST * scale:
             return None
@@ -113,7 +120,7 @@ class NonlinearInversion(Windowed):
             if wave == 0:
                 result["excess_dispersion"] = slopes[0] * (rocks[3] - logs[3])
                 result["resolution"] = 1 - spread**2 / np.square(basis).sum(axis=1)
-        quality = self.quality(problem, before, fit.traces, fit.converged)
+        quality = self.quality(whole, before + coda, fit.traces + coda, fit.converged)
         if quality["misfit"] >= WORST_MISFIT or quality["starting_misfit"] > LOUDEST:
             return dict.fromkeys(result, np.nan) | quality | {"converged": 0}
         return dict(zip(result, self.placed(list(result.values()), problem.first), strict=True)) | quality

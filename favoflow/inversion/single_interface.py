@@ -53,7 +53,8 @@ def _spikes(space: Space, angle: int) -> np.ndarray:
 class SingleInterface:
     """The linear model, for the solver that the full wave uses."""
 
-    extras, rare, dimming = 0, 0, None
+    extras, rare = 0, 0
+    dimming: np.ndarray | None = None
 
     def __init__(self, model: Primaries, prior: LogPrior) -> None:
         self.model, self.prior, space = model, prior, model.space

@@ -68,13 +68,17 @@ class Windowed(ABC):
         if live.any(axis=1).sum() < min(2, len(frame.angles)):
             return None
         space, top = space_of(frame, live.tobytes()), first - frame.margin
-        logs = np.array([*(inputs[name] for name in ELASTIC), 1 / inputs["qp"], 1 / inputs["qs"]])
-        logs = logs.take(top - self.logs_start + np.arange(frame.layers), axis=1, mode="clip")
+        logs = self.layers(inputs, top, frame.layers)
         if space.trace.size >= FEWEST_COEFFICIENTS and np.isfinite(logs).all():
             size, above = strength(traces, live, frame.wavelets), gather[space.rows, : max(top, 0)]
             with suppress(np.linalg.LinAlgError):
                 result = self.invert(Problem(space, traces[space.rows], logs, first, size, above, inputs))
         return result or dict.fromkeys(self.names, np.nan) | {"converged": 0}
+
+    def layers(self, inputs: dict[str, np.ndarray], top: int, count: int) -> np.ndarray:
+        """Vp, Vs, density, 1/Qp and 1/Qs (5, layer) from a place down, with their end values held."""
+        logs = np.array([*(inputs[name] for name in ELASTIC), 1 / inputs["qp"], 1 / inputs["qs"]])
+        return logs.take(top - self.logs_start + np.arange(count), axis=1, mode="clip")
 
     def mean_loss(self, problem: Problem, start: float, stop: float) -> float:
         """The mean 1/Qp between two places."""

@@ -22,6 +22,7 @@ from favoflow.stages.sampling import sample_gathers
 from favoflow.stages.wavelets import wavelet_samples
 
 MOST_CELLS = 1100  # unknowns for each log; the cost grows with their cube
+LARGEST_MATRIX = 25_000_000  # derivatives for one gather, which then needs about 1.3 GB
 FEWEST_PERIODS = 2.0
 LARGEST_ANGLE = 60.0  # degrees
 WEAKEST = 3e-4  # RMS reflectivity that is still likely
@@ -84,6 +85,12 @@ def make_frame(gathers: xr.DataArray, wavelet: xr.DataArray, interval: float, sa
         raise FavoflowError(
             f"the window of {samples * interval:g} s is over the limit of {longest:.2f} s for this wavelet and "
             "sampling; set window to the interval around the target"
+        )
+    coefficients = len(angles) * 2 * samples * interval * (frame.band[1] - frame.band[0])
+    if min(3, len(angles)) * frame.cells * coefficients > LARGEST_MATRIX:
+        raise FavoflowError(
+            f"{len(angles)} angles over {samples * interval:g} s need too much memory; "
+            "shorten the window, or merge angles with partial_stacks"
         )
     return frame
 

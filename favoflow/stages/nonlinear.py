@@ -92,7 +92,8 @@ def invert_nonlinear(
 
     `logs` (vp, vs, density, and any qp and qs) come from a well or from `invert_waveform`. How wrong they are is learnt
     from each gather. Logs that were fitted to these gathers have taken up the dispersion, so `refit` keeps only their
-    trend and fits blocky logs and dispersion together; it is the default for logs that have a `misfit`.
+    trend and fits blocky logs and dispersion together; it is the default for logs that have a `misfit`. Other logs
+    are also modelled above the window, from `wavelet_time` down, when balancing by "wavelet".
 
     `balancing` by "wavelet" takes the wavelet as it is (eq. 15). By "window" (eq. 16), its amplitude at each key
     frequency and angle is set by the RMS in `balance_window` (default the whole window). That is the default for a

@@ -97,6 +97,17 @@ def test_a_lossy_zone_is_found_with_known_logs(angles):
     assert found.misfit < 0.6 * found.starting_misfit and found.resolution[zone].min() > 0.5
 
 
+def test_known_beds_above_the_window_are_modelled():
+    base = blocky.well(801, samples=400)
+    well, window = base.with_zone(0.6), (0.5, 0.76)
+    lossy, plain = (ff.invert_nonlinear(each.gather(), base.logs(), WAVELET, window).squeeze() for each in (well, base))
+    truth = blocky.in_band(well.dispersion(), 0.002, 0, 40)[250:381]
+    assert np.corrcoef(lossy.velocity_dispersion, truth)[0, 1] > 0.9
+    blind = ff.invert_nonlinear(base.gather(), base.logs().sel(time=slice(0.45, None)), WAVELET, window, wavelet_time=0)
+    assert plain.starting_misfit < 0.7 * blind.starting_misfit
+    assert (abs(plain.excess_dispersion) < 2 * plain.velocity_dispersion_error).all()
+
+
 def test_shear_loss_is_told_from_p_wave_loss():
     base = blocky.well(306, samples=150, contrast=0.09)
     well = base._replace(fine=base.fine | {"qs": base.with_zone(0.08, 0.12, 10.0).fine["qp"]})
@@ -229,6 +240,8 @@ def test_bad_options_are_refused(stage, options, phrase, line):
 def test_long_windows_and_wide_angles_are_refused(line):
     with pytest.raises(FavoflowError, match="over the limit"):
         ff.invert_waveform(models.label(np.ones((2, 3000)), [0, 20]), SHORT.logs(), WAVELET)
+    with pytest.raises(FavoflowError, match="too much memory"):
+        ff.invert_waveform(models.label(np.ones((45, 1000)), range(45)), SHORT.logs(), WAVELET)
     with pytest.raises(FavoflowError, match="up to 60 degrees"):
         ff.invert_avo(line.assign_coords(angle=2 * line.angle[:].values * 0.8), SHORT.logs(), WAVELET)
 
