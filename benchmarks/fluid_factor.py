@@ -78,6 +78,7 @@ def main():
         best = timing.best_times(contenders(samples, [0, 2, 3, 5], dense=False), 3)
         rows.append([samples, *(f"{seconds / samples * 1e6:.0f}" for seconds in best.values())])
     print("\nMicroseconds for each sample, with 4 angles. A whole gather includes its noise, priors and elastic logs.")
+    print(f"Each trace has its own rock, and takes from 3 to {ITERATIONS} reweightings.")
     timing.print_table(["samples", "banded solve", "whole gather, 4 frequencies", "whole ordinary gather"], rows)
 
 

@@ -63,7 +63,7 @@ class Problem(NamedTuple):
         return self.settings.window[1]
 
     @property
-    def wavelet_options(self) -> dict[str, float]:
+    def wavelet_options(self) -> dict[str, Any]:
         return {"wavelet_time": self.settings.origin, "phase_error": self.settings.phase_error}
 
     def solved(
@@ -170,7 +170,9 @@ def set_up(
     every = wavelets.reshape(-1, wavelets.shape[-1])
     peak = peak_frequency(every, interval)
     if frequencies is None:
-        frequencies = estimation.key_frequencies(*estimation.relative_spectrum(every, interval))[0].tolist()
+        # Of the mean spectrum, since a notch at one angle would confine the bands to one side of it.
+        grid, amplitudes = estimation.relative_spectrum(every, interval)
+        frequencies = estimation.key_frequencies(grid, amplitudes.mean(axis=0, keepdims=True))[0].tolist()
     assert frequencies is not None
     if len(frequencies) < 2:
         raise FavoflowError(f"{stage} needs at least two frequencies, but has only {frequencies[0]:g} Hz; give more")

@@ -187,6 +187,14 @@ def test_each_frequency_may_have_its_own_wavelet():
     assert ratios["fluid_dispersion_sum"] < 0.7 and ratios["fluid_term"] < 0.6
 
 
+def test_a_notch_at_one_angle_does_not_halve_the_band():
+    plain = ff.ricker(30, 0.004, 0.4)
+    notched = plain + 0.3 * (plain.shift(lag=4, fill_value=0) + plain.shift(lag=-4, fill_value=0))
+    wavelet = xr.concat([notched, plain, ff.ricker(22, 0.004, 0.4)], sand().angle)
+    found = ff.invert_lqei(sand(), SHALE, wavelet).frequency
+    assert found.min() < 18 and found.max() > 40
+
+
 def test_bands_of_one_gather_are_that_gather():
     spectra, wavelet = ff.decompose(sand(), [18, 24, 30, 38, 46], "cwt", output="complex"), ff.ricker(30, 0.004, 0.6)
     bands = ff.decompose(wavelet.rename(lag="time"), spectra.frequency.values.tolist(), "cwt", output="complex")
