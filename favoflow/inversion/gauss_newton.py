@@ -60,15 +60,19 @@ class Solver:
 
     def _linearise(self, unknowns: np.ndarray) -> None:
         self.weights = self.noise.variance**-0.5
-        self.jacobian = self.model.jacobian(unknowns) * self.weights
-        self.normal = (self.jacobian @ self.jacobian.T).T
+        self.jacobian = (self.model.jacobian(unknowns) * self.weights).astype(np.float32)
 
-    def _factor(self) -> np.ndarray:
-        hessian, extras = self.normal.copy("F"), self.prior.size + np.arange(self.model.extras)
+    def _factor(self, precision: type = np.float32) -> np.ndarray:
+        """Single precision is faster, and serves the data's part unless its rounding outweighs a weak prior."""
+        jacobian: np.ndarray = self.jacobian.astype(precision, copy=False)
+        hessian = (jacobian @ jacobian.T).T.astype(float, copy=False)
+        extras = self.prior.size + np.arange(self.model.extras)
         self.prior.add_to(hessian)
         hessian[extras, extras] += 1 / self.variances
         factor, failed = lapack.dpotrf(hessian, lower=True, overwrite_a=True)
         if failed or not np.isfinite(factor[-1, -1]):
+            if precision is np.float32:
+                return self._factor(np.float64)
             raise np.linalg.LinAlgError
         return factor
 
@@ -78,7 +82,7 @@ class Solver:
         Less loss lets weaker contrasts fit the data, so the most probable logs always come with too little loss. The
         tilt, the derivative of ln det(Hessian) / 2 by the extras, integrates over the logs instead.
         """
-        prior, jacobian = self.prior, self.jacobian.astype(np.float32)
+        prior, jacobian = self.prior, self.jacobian
         whitened = blas.strmm(1.0, root.T, jacobian.T, side=1, lower=True, trans_a=True)
         if self.model.dimming is not None:
             gain = blas.strmm(1.0, root.T, whitened, side=1, lower=True).T

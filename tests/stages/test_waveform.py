@@ -12,8 +12,10 @@ from hypothesis import strategies as st
 import favoflow as ff
 from favoflow.errors import FavoflowError, FavoflowNote
 from favoflow.inversion.full_wave import FullWave, source_spectrum
+from favoflow.inversion.gauss_newton import Solver
 from favoflow.inversion.log_prior import LogPrior
-from favoflow.inversion.trace_space import Frame, Space
+from favoflow.inversion.single_interface import Primaries, SingleInterface
+from favoflow.inversion.trace_space import Frame, Noise, Space
 from tests import blocky, models
 
 WAVELET = ff.ricker(40, 0.002)
@@ -148,6 +150,16 @@ def test_the_frechet_matrix_of_the_traces_matches_finite_differences(seed, inter
     start, step = random.standard_normal((2, prior.size + model.extras)) * [[0.02], [1e-6]]
     expected = space(model.traces(start + step) - model.traces(start - step)) / 2
     assert np.abs(step @ model.jacobian(start) - expected).max() < 1e-4 * np.abs(expected).max()
+
+
+def test_data_too_strong_for_single_precision_are_still_fitted():
+    frame = Frame(WAVELET.values.tobytes(), (0.0,), 0.002, 70)
+    space = Space(frame, np.ones((1, 70), bool).tobytes())
+    prior = LogPrior(frame.cells, 0.002, space.angles, 0.25, 1000.0, None)
+    model = SingleInterface(Primaries(space, np.repeat([3000.0, 1500, 2300], frame.layers).tobytes()), prior)
+    traces = model.traces(0.01 * np.random.default_rng(0).standard_normal(prior.size))
+    fit = Solver(model, space, traces, prior, Noise(space, traces, 100, 100))(np.zeros(prior.size), 0, 5)
+    assert np.linalg.norm(space(fit.traces - traces)) < 0.01 * np.linalg.norm(space(traces))
 
 
 @pytest.mark.parametrize("stage", STAGES)
