@@ -77,6 +77,14 @@ def column(drawing):
     return found
 
 
+def linear_without_beds():
+    """A control: what `dispersion` makes of each set when nothing else is near the sand."""
+    for name, drawing in SETS.items():
+        gathers, truth = sands.draw(COUNT, SEED, layering=0, **drawing)
+        score = ff.horizon_map(ff.dispersion(gathers, wavelet=WAVELET)["p_dispersion"], sands.TOP, (-0.008, 0.008))
+        yield f"{name} {sands.auc(score, truth['inverse_qp'].values > 0):.2f}"
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ff.FavoflowNote)
     columns = [column(drawing) for drawing in SETS.values()]
@@ -84,3 +92,4 @@ if __name__ == "__main__":
     timing.print_table(
         ["method and score", *headings], [(name, *(each[name] for each in columns)) for name in columns[0]]
     )
+    print("\nAUC of `dispersion` without the fine beds:", ", ".join(linear_without_beds()))
