@@ -61,13 +61,15 @@ def band_edges(frequencies: np.ndarray, amplitude: np.ndarray, floor: float) -> 
     return float(strong[0]), float(strong[-1])
 
 
-def key_frequencies(frequencies: np.ndarray, amplitudes: np.ndarray) -> tuple[np.ndarray, float]:
-    """Five key frequencies and the reference frequency (Hz) for spectra (angle, frequency), after Li et al. (2020).
+def key_frequencies(wavelets: np.ndarray, interval: float) -> tuple[np.ndarray, float]:
+    """Five key frequencies and the reference frequency (Hz) for wavelets (angle, lag), after Li et al. (2020).
 
     They are the peak of the spectrum that all angles share, its inflection points on either side, and the two
     frequencies halfway between. A peak at the edge of a flat or bumpy top gives way to the middle of the band.
     """
-    shared = amplitudes.min(axis=0)
+    frequencies, amplitudes = relative_spectrum(wavelets, interval)
+    # A dip at one angle must not confine the keys to one side of it, but a band that one angle lacks is not shared.
+    shared = np.minimum(np.prod(amplitudes ** (1 / len(amplitudes)), axis=0), 2 * amplitudes.min(axis=0))
     shared = shared / shared.max()
     peak = frequencies[shared.argmax()]
     spacing = frequencies[1]
@@ -86,3 +88,8 @@ def key_frequencies(frequencies: np.ndarray, amplitudes: np.ndarray) -> tuple[np
     grain = 0.5 if high - low > 8 else 0.01
     keys = np.round(np.round(np.array([low, (low + peak) / 2, peak, (peak + high) / 2, high]) / grain) * grain, 2)
     return keys, float(keys[2])
+
+
+def peak_frequency(wavelets: np.ndarray, interval: float) -> float:
+    """The reference frequency (Hz) of `key_frequencies`."""
+    return max(1.0, key_frequencies(wavelets, interval)[1])

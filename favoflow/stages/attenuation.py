@@ -14,8 +14,8 @@ from favoflow.io.validation import AnyCase, Hertz, Seconds, Window
 from favoflow.stages.backgrounds import BackgroundOption
 from favoflow.stages.gatherwise import Output, gather_labels
 from favoflow.stages.horizons import HorizonOption
-from favoflow.stages.layer_options import PhaseError
-from favoflow.stages.lossy_options import SUMMARY, LossSpread, PathLoss, SignalToNoise, set_up
+from favoflow.stages.inversion_options import PhaseError, SignalToNoise
+from favoflow.stages.lossy_options import SUMMARY, LossSpread, PathLoss, set_up
 from favoflow.stages.options import Frequencies, checked
 from favoflow.stages.wavelets import WaveletOption
 
@@ -46,11 +46,11 @@ def invert_attenuation(
     gathers: xr.DataArray,
     background: BackgroundOption,
     wavelet: WaveletOption,
+    window: Window | None = None,
     *,
+    horizon: HorizonOption | None = None,
     frequencies: Frequencies | None = None,
     reference_frequency: Hertz | None = None,
-    window: Window | None = None,
-    horizon: HorizonOption | None = None,
     form: Annotated[Literal["consistent", "printed"], AnyCase] = "consistent",
     signal_to_noise: SignalToNoise | None = None,
     loss_spread: LossSpread | None = None,
@@ -102,11 +102,11 @@ def invert_lqei(
     gathers: xr.DataArray,
     background: BackgroundOption,
     wavelet: WaveletOption,
+    window: Window | None = None,
     *,
+    horizon: HorizonOption | None = None,
     frequencies: Frequencies | None = None,
     reference_frequency: Hertz | None = None,
-    window: Window | None = None,
-    horizon: HorizonOption | None = None,
     signal_to_noise: SignalToNoise | None = None,
 ) -> xr.Dataset:
     """The logarithm of attenuative elastic impedance, for each angle and frequency by itself (Chen and Innanen, eq. 9):

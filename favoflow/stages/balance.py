@@ -45,7 +45,7 @@ def _wavelet_weights(spectra: xr.DataArray, wavelet: xr.DataArray, reference: fl
     wavelets = wavelet_samples(wavelet, spectra, interval)
     check_band(frequencies.tolist(), wavelets, interval, "wavelet's")
     if reference is None:
-        peak = estimation.key_frequencies(*estimation.relative_spectrum(wavelets, interval))[1]
+        peak = estimation.key_frequencies(wavelets, interval)[1]
         reference = frequencies[np.abs(frequencies - peak).argmin()]
     made_by = [step["decompose"] for step in recorded_steps(spectra) if "decompose" in step]
     if made_by:

@@ -26,7 +26,7 @@ def _choose_frequencies(
     frequencies: list[float] | None, reference: float | None, wavelets: np.ndarray, interval: float
 ) -> tuple[list[float], float]:
     if frequencies is None or reference is None:
-        keys, peak = estimation.key_frequencies(*estimation.relative_spectrum(wavelets, interval))
+        keys, peak = estimation.key_frequencies(wavelets, interval)
         if frequencies is None:
             frequencies = keys.tolist()
         reference = reference or min(frequencies, key=lambda frequency: abs(frequency - peak))

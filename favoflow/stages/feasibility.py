@@ -14,13 +14,14 @@ from favoflow.io.axes import axis, sample_interval
 from favoflow.io.provenance import provenance
 from favoflow.io.validation import Duration, Hertz, Listed, Number, Positive, options_of, validate
 from favoflow.physics.few_layers import LOG_TIME, LOG_VP
+from favoflow.spectral.estimation import peak_frequency
+from favoflow.stages.inversion_options import PhaseError
 from favoflow.stages.labels import check_nyquist, fit_angles
 from favoflow.stages.layer_options import (
     HorizonError,
     ModelError,
     ModelOption,
     OverburdenError,
-    PhaseError,
     ScaleError,
     TargetOption,
     ThicknessSpread,
@@ -30,7 +31,6 @@ from favoflow.stages.layer_options import (
     is_estimate,
     layer_stack,
     loss_held_to,
-    peak_frequency,
     target_index,
 )
 from favoflow.stages.modelling import Angles

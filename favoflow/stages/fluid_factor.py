@@ -12,9 +12,9 @@ from favoflow.physics.fluid_term import DRY_VP_VS, LEAST_DRY_VP_VS
 from favoflow.stages.backgrounds import BackgroundOption
 from favoflow.stages.gatherwise import Output
 from favoflow.stages.horizons import HorizonOption
+from favoflow.stages.inversion_options import Iterations, PhaseError, SignalToNoise
 from favoflow.stages.labels import check_nyquist
-from favoflow.stages.layer_options import PhaseError
-from favoflow.stages.lossy_options import SUMMARY, LossSpread, PathLoss, SignalToNoise, set_up
+from favoflow.stages.lossy_options import SUMMARY, LossSpread, PathLoss, set_up
 from favoflow.stages.options import Frequencies, checked
 from favoflow.stages.wavelets import WaveletOption
 
@@ -39,18 +39,18 @@ def invert_fluid_factor(
     gathers: xr.DataArray,
     background: BackgroundOption,
     wavelet: WaveletOption,
+    window: Window | None = None,
     *,
+    horizon: HorizonOption | None = None,
     frequencies: Frequencies | None = None,
     reference_frequency: Hertz | None = None,
-    window: Window | None = None,
-    horizon: HorizonOption | None = None,
     dry_vp_vs: Annotated[Number, pydantic.Field(ge=LEAST_DRY_VP_VS, le=3)] | None = None,
     signal_to_noise: SignalToNoise | None = None,
     loss_spread: LossSpread | None = None,
     path_loss: PathLoss = "auto",
     wavelet_time: Seconds | None = None,
     phase_error: PhaseError | None = None,
-    iterations: Annotated[int, pydantic.Field(ge=1, le=1000)] = 20,
+    iterations: Iterations = 20,
 ) -> xr.Dataset:
     """The dispersion of the fluid's and the shear modulus, after Zong et al. (2021):
 

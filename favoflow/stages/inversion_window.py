@@ -1,24 +1,21 @@
 """What the waveform inversions share: their window, and the logs and wavelet that go with it."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, NamedTuple
+from typing import Any, NamedTuple
 
-import dask
 import numpy as np
-import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
 from favoflow.inversion.trace_space import Frame
 from favoflow.inversion.windowed import STRONGEST, strength
 from favoflow.io.axes import time_axis
-from favoflow.io.validation import Number
 from favoflow.stages.backgrounds import ELASTIC, QUALITIES, background_on
-from favoflow.stages.gatherwise import VETTING, Output, map_each_gather
+from favoflow.stages.gatherwise import Output, map_each_gather
 from favoflow.stages.horizons import horizon_on
+from favoflow.stages.inversion_options import check_wavelet_time, vetted_sample
 from favoflow.stages.labels import check_times, fit_angles, on_lines, select_window
 from favoflow.stages.maps import check_window
-from favoflow.stages.sampling import sample_gathers
 from favoflow.stages.wavelets import wavelet_samples
 
 MOST_CELLS = 1100  # unknowns for each log; the cost grows with their cube
@@ -26,15 +23,7 @@ LARGEST_MATRIX = 25_000_000  # derivatives for one gather, which then needs abou
 FEWEST_PERIODS = 2.0
 LARGEST_ANGLE = 60.0  # degrees
 WEAKEST = 3e-4  # RMS reflectivity that is still likely
-LATEST = 20.0  # s; a later wavelet_time is in milliseconds
 OVERBURDEN = "overburden_inverse_qp"
-FIT = {
-    "misfit": Output((), "1", "RMS of the residual over RMS of the data"),
-    "starting_misfit": Output((), "1", "misfit before the inversion"),
-    "converged": Output((), "1", "1 where the fit converged"),
-}
-Iterations = Annotated[int, pydantic.Field(ge=1, le=1000)]
-SignalToNoise = Annotated[Number, pydantic.Field(ge=0.1, le=100)]
 
 
 class Place(NamedTuple):
@@ -95,30 +84,11 @@ def make_frame(gathers: xr.DataArray, wavelet: xr.DataArray, interval: float, sa
     return frame
 
 
-def wavelet_origin(wavelet: xr.DataArray, logs: xr.Dataset, gathers: xr.DataArray, owner: str) -> float:
-    """The time (s) down to which a wavelet of known scale already holds the rock's loss."""
-    if "wavelet_time" in logs.coords:
-        return float(logs["wavelet_time"])
-    if "reference_time" in wavelet.attrs:
-        return float(wavelet.attrs["reference_time"])
-    if "time" not in logs.dims:
-        return 0.0
-    top = max(0.0, float(check_times(logs, gathers["time"].values, owner)["time"][0]))
-    if top > 0.01 and "qp" in logs:
-        note(f"no Q is given above {top:g} s, so the wavelet is taken to be that at {top:g} s; or set wavelet_time")
-    return top
-
-
 def log_inputs(
     logs: xr.Dataset, gathers: xr.DataArray, place: Place, frame: Frame, origin: float | None, owner: str
 ) -> tuple[int, dict[str, xr.DataArray]]:
     """The kernels' inputs, and the sample at which their logs start. They reach the wavelet's `origin` if they can."""
-    if origin is not None and not min(0.0, float(gathers["time"][0])) <= origin <= max(
-        LATEST, float(gathers["time"][-1])
-    ):
-        raise FavoflowError(
-            f"wavelet_time = {origin:g} s is not from 0 to {LATEST:g} s; give a two-way time in seconds"
-        )
+    check_wavelet_time(origin, gathers)
     start, interval = float(gathers["time"][0]), frame.interval
     at = place.reach.start if origin is None else round((origin - start) / interval)
     first, last = min(place.reach.start - frame.margin, at), max(place.reach.stop + frame.margin + frame.cell, at)
@@ -145,13 +115,7 @@ def log_inputs(
 
 def check_scale(gathers: xr.DataArray, place: Place, frame: Frame) -> None:
     """Refuse a wavelet that is far too weak. Outside a run, lazy gathers find that out each for itself."""
-    if gathers.chunks is not None and not dask.config.get(VETTING, False):
-        return
-    try:
-        sample = sample_gathers(gathers, ("angle", "time"))[..., place.reach.start : place.reach.stop]
-    except FavoflowError:  # all are dead, and will be NaN
-        return
-    sample = np.nan_to_num(sample.astype(float), posinf=0, neginf=0)
+    sample = vetted_sample(gathers, ("angle", "time"))[..., place.reach.start : place.reach.stop]
     sizes = [strength(gather, gather != 0, frame.wavelets) for gather in sample if gather.any()]
     if sizes and np.median(sizes) > STRONGEST:
         raise FavoflowError(
@@ -160,14 +124,6 @@ def check_scale(gathers: xr.DataArray, place: Place, frame: Frame) -> None:
         )
     if sizes and np.median(sizes) < WEAKEST:
         note(f"with this wavelet the reflection coefficients are only about {np.median(sizes):.1g}; check its scale")
-
-
-def tied_signal_to_noise(wavelet: xr.DataArray) -> float | None:
-    """What a tie left unexplained at the well is noise to the inversion too."""
-    if "correlation" not in wavelet.attrs:
-        return None
-    correlation = np.clip(wavelet.attrs["correlation"], 0.1, 0.9999)
-    return float(correlation / np.sqrt(1 - correlation**2))
 
 
 def cost(frame: Frame, steps: int) -> float:

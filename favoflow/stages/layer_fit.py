@@ -11,15 +11,16 @@ from favoflow.inversion.layer_fit import CORE, LayerFit
 from favoflow.inversion.layer_unknowns import Spreads
 from favoflow.io.provenance import provenance
 from favoflow.io.validation import Hertz, Number, Window
+from favoflow.spectral.estimation import peak_frequency
 from favoflow.stages.gatherwise import Output, map_each_gather
 from favoflow.stages.horizons import HorizonOption, horizon_on
+from favoflow.stages.inversion_options import FIT, Iterations, PhaseError
 from favoflow.stages.labels import check_nyquist, check_traces, fit_angles
 from favoflow.stages.layer_options import (
     HorizonError,
     ModelError,
     ModelOption,
     OverburdenError,
-    PhaseError,
     ScaleError,
     TargetOption,
     ThicknessSpread,
@@ -29,7 +30,6 @@ from favoflow.stages.layer_options import (
     is_estimate,
     layer_stack,
     loss_held_to,
-    peak_frequency,
     target_index,
 )
 from favoflow.stages.options import checked
@@ -48,23 +48,26 @@ ESTIMATED = {
     "wavelet_phase": ("degree", "phase added to the wavelet"),
     "overburden_inverse_qp": ("1", "1/Qp added to the other layers"),
 }
-OUTPUTS = {
-    key: output
-    for name, (units, label) in ESTIMATED.items()
-    for key, output in ((name, Output((), units, label)), (f"{name}_error", Output((), units, f"error of {label}")))
-} | {
-    "probability": Output((), "1", "probability that 1/Qp exceeds the threshold"),
-    "misfit": Output((), "1", "RMS of the residual over RMS of the data"),
-    "starting_misfit": Output((), "1", "misfit of the model as it was given"),
-    "target_misfit": Output((), "1", "misfit around the target"),
-    "signal_to_noise": Output((), "1", "RMS of the signal over RMS of the noise"),
-    "layering": Output((), "1", "RMS variation of 9 m beds that would give the clutter"),
-    "flag_reason": Output(
-        (), "1", "1 polarity, 2 missing reflector, 3 lost in clutter, 4 past the prior, 5 unconverged, 6 negative loss"
-    ),
-    "flagged": Output((), "1", "1 where the model cannot explain the gather"),
-    "converged": Output((), "1", "1 where the fit converged"),
-}
+OUTPUTS = (
+    {
+        key: output
+        for name, (units, label) in ESTIMATED.items()
+        for key, output in ((name, Output((), units, label)), (f"{name}_error", Output((), units, f"error of {label}")))
+    }
+    | FIT
+    | {
+        "probability": Output((), "1", "probability that 1/Qp exceeds the threshold"),
+        "target_misfit": Output((), "1", "misfit around the target"),
+        "signal_to_noise": Output((), "1", "RMS of the signal over RMS of the noise"),
+        "layering": Output((), "1", "RMS variation of 9 m beds that would give the clutter"),
+        "flag_reason": Output(
+            (),
+            "1",
+            "1 polarity, 2 missing reflector, 3 lost in clutter, 4 past the prior, 5 unconverged, 6 negative loss",
+        ),
+        "flagged": Output((), "1", "1 where the model cannot explain the gather"),
+    }
+)
 
 
 def _check_reach(top: xr.DataArray, times: np.ndarray, above: float, below: float, hung: bool) -> None:
@@ -99,7 +102,7 @@ def fit_layer(
     thickness_spread: ThicknessSpread = 0.8,
     cautious: bool | None = None,
     water_level: WaterLevel = 0.01,
-    iterations: Annotated[int, pydantic.Field(ge=1, le=1000)] = 12,
+    iterations: Iterations = 12,
 ) -> xr.Dataset:
     """Fit a few-layer `model` to each gather with the full-wave response, and map one layer's properties.
 

@@ -11,7 +11,6 @@ import xarray as xr
 from favoflow.errors import FavoflowError, note, suggest
 from favoflow.inversion.layer_fit import CORE
 from favoflow.io.validation import Duration, Number
-from favoflow.spectral import estimation
 from favoflow.stages.layers import complex_layers, layer_label, layer_model
 from favoflow.stages.modelling import warn_past_critical
 from favoflow.stages.options import from_record
@@ -47,7 +46,6 @@ ModelOption = Annotated[Any, pydantic.PlainValidator(_model_option)]
 TargetOption = Annotated[int | str, pydantic.PlainValidator(_target_option)]
 HorizonError = Annotated[Duration, pydantic.Field(le=0.05)]
 ScaleError = Annotated[Number, pydantic.Field(gt=0, le=1)]
-PhaseError = Annotated[Number, pydantic.Field(ge=0, le=90)]
 OverburdenError = Annotated[Number, pydantic.Field(ge=0, le=0.05)]
 ModelError = Annotated[Number, pydantic.Field(gt=0, le=0.1)]
 ThicknessSpread = Annotated[Number, pydantic.Field(ge=0.01, le=1.5)]
@@ -93,12 +91,6 @@ def layer_stack(
     times = np.maximum(2 * thickness / vp.real, 1e-9)
     stack = np.column_stack([*np.log([vp.real, vs.real, density]), p_loss, s_loss, 0 * times, 0 * times, np.log(times)])
     return stack[kept], int(sum(kept < target))
-
-
-def peak_frequency(wavelets: np.ndarray, interval: float) -> float:
-    """Of the mean spectrum, or the middle of the band if the peak is at the edge of a flat top."""
-    frequencies, amplitudes = estimation.relative_spectrum(wavelets, interval)
-    return max(1.0, estimation.key_frequencies(frequencies, amplitudes.mean(axis=0, keepdims=True))[1])
 
 
 def default_window(time: float, period: float) -> tuple[float, float]:

@@ -18,33 +18,32 @@ from favoflow.spectral import estimation, kernels
 from favoflow.stages.backgrounds import background_on
 from favoflow.stages.gatherwise import Output, map_each_gather
 from favoflow.stages.horizons import horizon_on
-from favoflow.stages.inversion_window import tied_signal_to_noise, wavelet_origin
+from favoflow.stages.inversion_options import (
+    FIT,
+    check_wavelet_time,
+    scaled_wavelet,
+    tied_signal_to_noise,
+    vetted_sample,
+    wavelet_origin,
+)
 from favoflow.stages.labels import check_nyquist, check_traces, fit_angles, listing, match_labels, select_window
-from favoflow.stages.layer_fit import peak_frequency
 from favoflow.stages.maps import check_window
 from favoflow.stages.wavelets import (
     WaveletOption,
-    as_wavelet,
     check_band,
-    has_scale,
     reference_coordinate,
     wavelet_samples,
 )
 
 MOST_ENTRIES = 2_000_000  # samples of the window times samples of the wavelet
-FURTHEST_WAVELET = 10.0  # s from the traces
 PATHS = {"auto": tuple(Path), "none": (Path.NONE,), "background": (Path.BACKGROUND,), "fitted": (Path.FOUND,)}
-SUMMARY = {
-    "misfit": Output((), "1", "RMS of the residual over RMS of the data"),
-    "starting_misfit": Output((), "1", "RMS of the background's residual over RMS of the data"),
-    "converged": Output((), "1", "1 where the inversion converged"),
+SUMMARY = FIT | {
     "flagged": Output((), "1", "1 where the reflections need a 1/Qp that no rock has"),
     "path_loss": Output((), "1", "loss on the way: 0 none, 1 the background's, 2 fitted"),
     "wavelet_phase": Output((), "degree", "phase added to the wavelet"),
 }
 
 PathLoss = Annotated[Literal["auto", "none", "background", "fitted"], AnyCase]
-SignalToNoise = Annotated[Number, pydantic.Field(ge=0.01, le=1e6)]
 LossSpread = Annotated[Number, pydantic.Field(ge=1e-4, le=0.2)]
 
 
@@ -74,11 +73,15 @@ class Problem(NamedTuple):
         coords: Mapping[str, xr.Variable] | None = None,
         **options: Any,
     ) -> xr.Dataset:
-        core = [dim for dim in ("frequency", "angle", "time") if dim in self.gathers.dims]
+        core = _core(self.gathers)
         result = map_each_gather(kernel, self.gathers, core, self.inputs, outputs, self.stage, seconds, coords)
         result.coords["reference_frequency"] = reference_coordinate(self.settings.reference)
         result.attrs = provenance(self.source, self.stage, **self.options, **options)
         return result
+
+
+def _core(gathers: xr.DataArray) -> list[str]:
+    return [dim for dim in ("frequency", "angle", "time") if dim in gathers.dims]
 
 
 def _wavelets(wavelet: xr.DataArray, gathers: xr.DataArray, interval: float) -> np.ndarray:
@@ -126,14 +129,12 @@ def _check_size(gathers: xr.DataArray, wavelets: np.ndarray, samples: int, perio
             f"{samples:,} samples times the wavelet's {length:,} are over the limit of {MOST_ENTRIES:,}; "
             "set a window, shorten the wavelet or resample"
         )
-    if gathers.chunks is None:
-        peaks = abs(gathers).where(np.isfinite(gathers), 0).max({"frequency", "angle", "time"} & {*gathers.dims})
-        ratios = peaks.values[peaks.values > 0] / np.abs(wavelets).max()
-        if ratios.size and not REFLECTIONS[0] <= np.median(ratios) <= REFLECTIONS[1]:
-            raise FavoflowError(
-                f"the gathers reach {np.median(ratios):.3g} times the wavelet's peak, which no reflections do; "
-                "scale the wavelet so that amplitude = reflectivity * wavelet, as tie_well does"
-            )
+    peaks = [np.abs(gather).max() for gather in vetted_sample(gathers, _core(gathers))]
+    if peaks and not REFLECTIONS[0] <= (ratio := np.median(peaks) / np.abs(wavelets).max()) <= REFLECTIONS[1]:
+        raise FavoflowError(
+            f"the gathers reach {ratio:.3g} times the wavelet's peak, which no reflections do; "
+            "scale the wavelet so that amplitude = reflectivity * wavelet, as tie_well does"
+        )
 
 
 def set_up(
@@ -159,20 +160,15 @@ def set_up(
     check_traces(gathers.rename(frequency="band") if "frequency" in gathers.dims else gathers, stage)
     angles = fit_angles(gathers, stage)
     check_window(gathers, window, horizon)
-    if wavelet_time is not None and abs(gathers["time"] - wavelet_time).min() > FURTHEST_WAVELET:
-        raise FavoflowError(f"wavelet_time = {wavelet_time:g} s is far from the traces; if it is in ms, add the unit")
-    wavelet = as_wavelet(wavelet, interval)
-    if not has_scale(wavelet):
-        raise FavoflowError(f"{stage} needs a wavelet of true scale, which an estimate lacks; get one from tie_well")
+    check_wavelet_time(wavelet_time, gathers)
+    wavelet = scaled_wavelet(wavelet, interval, stage)
     signal_to_noise = signal_to_noise or tied_signal_to_noise(wavelet)
     phase_error = min(wavelet.attrs.get("phase_error", 0.0), 90.0) if phase_error is None else phase_error
     wavelets = _wavelets(wavelet, gathers, interval)
     every = wavelets.reshape(-1, wavelets.shape[-1])
-    peak = peak_frequency(every, interval)
+    peak = estimation.peak_frequency(every, interval)
     if frequencies is None:
-        # Of the mean spectrum, since a notch at one angle would confine the bands to one side of it.
-        grid, amplitudes = estimation.relative_spectrum(every, interval)
-        frequencies = estimation.key_frequencies(grid, amplitudes.mean(axis=0, keepdims=True))[0].tolist()
+        frequencies = estimation.key_frequencies(every, interval)[0].tolist()
     assert frequencies is not None
     if len(frequencies) < 2:
         raise FavoflowError(f"{stage} needs at least two frequencies, but has only {frequencies[0]:g} Hz; give more")

@@ -17,8 +17,14 @@ from favoflow.stages import inversion_window as shared
 from favoflow.stages.backgrounds import BackgroundOption
 from favoflow.stages.gatherwise import Output
 from favoflow.stages.horizons import HorizonOption
+from favoflow.stages.inversion_options import (
+    FIT,
+    Iterations,
+    SignalToNoise,
+    tied_signal_to_noise,
+    wavelet_origin,
+)
 from favoflow.stages.labels import check_nyquist, check_times, check_traces
-from favoflow.stages.layer_fit import peak_frequency
 from favoflow.stages.options import Frequencies, checked
 from favoflow.stages.wavelets import (
     WaveletOption,
@@ -37,7 +43,7 @@ OUTPUTS = {
     "resolution": Output(("time",), "1", "share of the prior variance of 1/Qp that the data remove"),
     "shear_velocity_dispersion": Output(("time",), "m/s/Hz", "dVs/df"),
     "shear_velocity_dispersion_error": Output(("time",), "m/s/Hz", "error of dVs/df"),
-} | shared.FIT
+} | FIT
 Balancing = Annotated[Literal["wavelet", "window"], AnyCase]
 
 
@@ -79,8 +85,8 @@ def invert_nonlinear(
     shear: bool | None = None,
     refit: bool | None = None,
     loss_spread: Annotated[Number, pydantic.Field(ge=1e-3, le=0.1)] = 0.02,
-    signal_to_noise: shared.SignalToNoise | None = None,
-    iterations: shared.Iterations = 20,
+    signal_to_noise: SignalToNoise | None = None,
+    iterations: Iterations = 20,
 ) -> xr.Dataset:
     """dVp/df and dVs/df from R(f) - R(logs, f) = Frechet matrix . dispersion, after Li et al. (2020).
 
@@ -125,10 +131,10 @@ def invert_nonlinear(
     balancing = balancing or ("wavelet" if has_scale(wavelet) and balance_window is None else "window")
     frame = shared.make_frame(traces, wavelet, interval, place.samples)
     if frequencies is None:
-        frequencies = estimation.key_frequencies(*estimation.relative_spectrum(frame.wavelets, interval))[0].tolist()
+        frequencies = estimation.key_frequencies(frame.wavelets, interval)[0].tolist()
     frequencies = sorted(frequencies)
     reference = reference_frequency or float(
-        logs.coords.get("reference_frequency", peak_frequency(frame.wavelets, interval))
+        logs.coords.get("reference_frequency", estimation.peak_frequency(frame.wavelets, interval))
     )
     check_nyquist([*frequencies, reference], interval)
     check_band(frequencies, frame.wavelets, interval, "wavelet's")
@@ -136,7 +142,7 @@ def invert_nonlinear(
     bands = tuple((key - band_width / 2, key + band_width / 2) for key in frequencies)
     frame = dataclasses.replace(frame, bands=bands)
     if wavelet_time is None and has_scale(wavelet):
-        wavelet_time = shared.wavelet_origin(wavelet, logs, traces, "the set of logs")
+        wavelet_time = wavelet_origin(wavelet, logs, traces, "the set of logs")
     start, inputs = shared.log_inputs(logs, traces, place, frame, wavelet_time, "the set of logs")
     balanced = None
     if balancing == "window":
@@ -154,7 +160,7 @@ def invert_nonlinear(
         wavelet_at=None if wavelet_time is None else (wavelet_time - float(traces["time"][0])) / interval,
         reference=reference,
         signal_to_noise=signal_to_noise,
-        tied_ratio=shared.tied_signal_to_noise(wavelet) or math.inf,
+        tied_ratio=tied_signal_to_noise(wavelet) or math.inf,
         iterations=iterations,
         frequencies=tuple(frequencies),
         balance=balanced,

@@ -5,42 +5,48 @@ from typing import Annotated, Any, Literal
 
 import xarray as xr
 
-from favoflow.errors import FavoflowError, note
+from favoflow.errors import note
 from favoflow.inversion.waveform import ROUNDS, ElasticInversion
 from favoflow.io.provenance import provenance
 from favoflow.io.validation import AnyCase, Hertz, Seconds, Window
+from favoflow.spectral.estimation import peak_frequency
 from favoflow.stages import inversion_window as shared
 from favoflow.stages.backgrounds import ELASTIC, QUALITIES, BackgroundOption
 from favoflow.stages.gatherwise import Output
 from favoflow.stages.horizons import HorizonOption
+from favoflow.stages.inversion_options import (
+    FIT,
+    Iterations,
+    SignalToNoise,
+    scaled_wavelet,
+    tied_signal_to_noise,
+    wavelet_origin,
+)
 from favoflow.stages.labels import check_nyquist, check_traces
-from favoflow.stages.layer_fit import peak_frequency
 from favoflow.stages.layers import PROPERTIES
 from favoflow.stages.options import checked
-from favoflow.stages.wavelets import WaveletOption, as_wavelet, has_scale, reference_coordinate
+from favoflow.stages.wavelets import WaveletOption, reference_coordinate
 
 OUTPUTS = (
     {name: Output(("time",), *PROPERTIES[name]) for name in (*ELASTIC, *QUALITIES)}
     | {f"{name}_error": Output(("time",), PROPERTIES[name][0], f"error of {PROPERTIES[name][1]}") for name in ELASTIC}
     | {shared.OVERBURDEN: Output((), "1", "mean 1/Qp between wavelet_time and the logs")}
-    | shared.FIT
+    | FIT
 )
 Prior = Annotated[Literal["blocky", "gaussian"], AnyCase]
 
 
 def _invert(stage: str, gathers: xr.DataArray, **options: Any) -> xr.Dataset:
     interval, traces = check_traces(gathers, stage), shared.with_angles(gathers, stage)
-    background, wavelet = options["background"], as_wavelet(options["wavelet"], interval)
+    background, wavelet = options["background"], scaled_wavelet(options["wavelet"], interval, stage)
     full_wave = stage == "invert_waveform"
-    if not has_scale(wavelet):
-        raise FavoflowError(f"{stage} needs a wavelet of true scale, which an estimate lacks; get one from tie_well")
     place = shared.window_place(traces, options["window"], options["horizon"], interval)
     frame = shared.make_frame(traces, wavelet, interval, place.samples)
     reference = options.get("reference_frequency") or peak_frequency(frame.wavelets, interval)
     origin = options.get("wavelet_time")
     check_nyquist([reference], interval)
     if full_wave:
-        origin = shared.wavelet_origin(wavelet, background, traces, "the background") if origin is None else origin
+        origin = wavelet_origin(wavelet, background, traces, "the background") if origin is None else origin
         options |= {"reference_frequency": reference, "wavelet_time": origin}
         if "qp" not in background:
             note("the background has no qp, so the rock is taken to be elastic; add qp and qs to allow for loss")
@@ -54,7 +60,7 @@ def _invert(stage: str, gathers: xr.DataArray, **options: Any) -> xr.Dataset:
         wavelet_at=None if origin is None else (origin - float(traces["time"][0])) / interval,
         reference=reference,
         signal_to_noise=options["signal_to_noise"],
-        tied_ratio=shared.tied_signal_to_noise(wavelet) or math.inf,
+        tied_ratio=tied_signal_to_noise(wavelet) or math.inf,
         iterations=options["iterations"],
         full_wave=full_wave,
         prior_name=options["prior"],
@@ -81,8 +87,8 @@ def invert_waveform(
     reference_frequency: Hertz | None = None,
     wavelet_time: Seconds | None = None,
     prior: Prior = "blocky",
-    signal_to_noise: shared.SignalToNoise | None = None,
-    iterations: shared.Iterations = 20,
+    signal_to_noise: SignalToNoise | None = None,
+    iterations: Iterations = 20,
 ) -> xr.Dataset:
     """Vp, Vs and density from gather = wavelet * layered_response(logs) + noise, after Li et al. (2020).
 
@@ -111,8 +117,8 @@ def invert_avo(
     *,
     horizon: HorizonOption | None = None,
     prior: Prior = "gaussian",
-    signal_to_noise: shared.SignalToNoise | None = None,
-    iterations: shared.Iterations = 20,
+    signal_to_noise: SignalToNoise | None = None,
+    iterations: Iterations = 20,
 ) -> xr.Dataset:
     """Vp, Vs and density from gather = wavelet * R + noise, with no loss and no multiples.
 

@@ -190,7 +190,7 @@ def key_frequencies(
     """
     wavelet = data if "lag" in data.dims else estimate_wavelet(data, window, horizon=horizon)
     values = wavelet.transpose(..., "lag").values.reshape(-1, wavelet.sizes["lag"])
-    keys, reference = estimation.key_frequencies(*estimation.relative_spectrum(values, sample_interval(wavelet, "lag")))
+    keys, reference = estimation.key_frequencies(values, sample_interval(wavelet, "lag"))
     coords = {"frequency": axis("frequency", keys), "reference_frequency": reference_coordinate(reference)}
     return xr.DataArray(keys, coords, "frequency", "key_frequency", {"units": "Hz", "long_name": "key frequency"})
 

@@ -79,3 +79,16 @@ def test_key_frequencies_are_the_peak_and_the_inflection_points(peak):
     low, high = np.sqrt(np.sort(np.roots([2, -5, 1])))
     np.testing.assert_allclose(keys[::2], peak * np.array([low, 1, high]), atol=0.4)
     assert keys.reference_frequency == keys[2]
+
+
+def test_key_frequencies_span_a_dip_at_one_angle_but_not_a_band_that_it_lacks():
+    wavelet = ff.ricker(30, 0.002, 1.0)
+    frequencies = np.fft.rfftfreq(wavelet.size, 0.002)
+
+    def keys(gain):
+        other = wavelet.copy(data=np.fft.irfft(np.fft.rfft(wavelet) * gain, wavelet.size))
+        return ff.key_frequencies(xr.concat([wavelet, wavelet, other], "angle")).values
+
+    dipped = keys(1 - 0.6 * np.exp(-(((frequencies - 33) / 9) ** 2)))
+    assert dipped[0] < 20 and dipped[-1] > 42
+    assert keys(1 / (1 + (frequencies / 30) ** 12))[-1] < 36

@@ -275,13 +275,23 @@ def test_the_size_of_the_amplitudes_does_not_matter():
         (lambda: {"gathers": models.label(np.ones((3, 40_000)), [5, 15, 25], 0.001)}, "limit"),
         (lambda: {"wavelet": ff.estimate_wavelet(sand())}, "true scale"),
         (lambda: {"background": SHALE | {"dry_vp_vs": 0.6}}, "under any rock's"),
-        (lambda: {"wavelet_time": 600}, "in ms"),
+        (lambda: {"wavelet_time": 600}, "in seconds"),
         (lambda: {"horizon": 0.6}, "needs a window"),
     ],
 )
 def test_bad_input_is_refused(change, words):
     with pytest.raises(ff.FavoflowError, match=words):
         ff.invert_fluid_factor(**{"gathers": sand(), "background": SHALE, "wavelet": {"ricker": 30}} | change())
+
+
+@pytest.mark.parametrize("recipe", ["fluid-factor", "attenuation"])
+def test_a_run_refuses_a_wavelet_of_another_scale_before_it_writes(recipe, favoflow, tmp_path):
+    ff.write(1e3 * survey((1, 2)), "in.zarr")
+    stage = f"invert_{recipe.replace('-', '_')}"
+    settings = {f"{stage}.background": START, f"{stage}.wavelet": {"ricker": 30}}
+    with pytest.raises(ff.FavoflowError, match="times the wavelet's peak"):
+        ff.run(recipe, "in.zarr", "out.zarr", settings=settings)
+    assert not (tmp_path / "out.zarr").exists()
 
 
 def test_a_lazy_background_that_leaves_no_fluid_term_is_refused_too():

@@ -33,8 +33,13 @@ def _smooth(log: xr.DataArray, frequency: float) -> xr.DataArray:
     return log.copy(data=smoothed(log.values, frequency, INTERVAL))
 
 
+def _trend(log: xr.DataArray) -> xr.DataArray:
+    return log.copy(data=np.exp(smoothed(np.log(log.values), TREND, INTERVAL)))
+
+
 def _error(found: xr.Dataset, logs: xr.Dataset, name: str, part: slice = slice(None)) -> float:
-    return 100 * float(np.sqrt((_smooth(np.log(found[name] / logs[name]), BAND)[part] ** 2).mean()))
+    error = smoothed(np.log((found[name] / logs[name]).values), BAND, INTERVAL)[part]
+    return 100 * float(np.sqrt(np.mean(error**2)))
 
 
 def well_test(well: xr.Dataset) -> Outcome:
@@ -43,7 +48,7 @@ def well_test(well: xr.Dataset) -> Outcome:
     # The data come from layers half as thick as the inversion's, so that it cannot fit them exactly.
     window = 0.0, float(logs["time"][-1])
     gather = synthetic_gathers(_blocked(well, INTERVAL / 2), ANGLES, wavelet, window).squeeze(drop=True)
-    background = logs.assign({name: np.exp(_smooth(np.log(logs[name]), TREND)) for name in ELASTIC})
+    background = logs.assign({name: _trend(logs[name]) for name in ELASTIC})
     background["qp"] = background["qs"] = 1 / _smooth(1 / logs["qp"], TREND)
     full, single = (invert(gather, background, wavelet) for invert in (invert_waveform, invert_avo))
     result = invert_nonlinear(gather, full, wavelet)
