@@ -64,32 +64,33 @@ def pip(*arguments):
     subprocess.run([sys.executable, "-m", "pip", *map(str, arguments), *options], check=True)
 
 
-def test_an_installed_wheel_runs_the_demo_and_the_recipes(tmp_path):
+def test_an_installed_wheel_runs_the_demo_and_fresh_kernels_agree_with_cached_ones(tmp_path):
     pip("wheel", ROOT, "--wheel-dir", tmp_path)
     pip("install", next(tmp_path.glob("*.whl")), "--target", tmp_path / "site")
     script = """
 import sys, favoflow.cli
 assert "site" in favoflow.__file__
+folder = sys.argv[1]
 names = ("dispersion", "wilson", "liu")
-recipes = [f"run {name} --input favoflow-demo/survey.zarr --output {name}.zarr" for name in names]
-for command in ("demo", *recipes):
+recipes = [f"run {name} --input {folder}/survey.zarr --output {folder}/default-{name}.zarr" for name in names]
+for command in (f"demo {folder}", *recipes):
     sys.argv = ["favoflow", *command.split()]
     assert favoflow.cli.main() == 0
 """
-    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=os.environ | {"PYTHONPATH": "site"}, check=True)
-    assert (tmp_path / "site/bin/favoflow").exists() and (tmp_path / "favoflow-demo/demo.png").exists()
-    xr.testing.assert_equal(*(xr.open_zarr(tmp_path / f"{name}.zarr").p_dispersion for name in ("wilson", "liu")))
+    for folder in ("fresh", "cached"):
+        command = [sys.executable, "-c", script, folder]
+        subprocess.run(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": "site"}, check=True)
+    assert (tmp_path / "site/bin/favoflow").exists() and (tmp_path / "fresh/demo.png").exists()
+    for name in ("survey", "dispersion", "layer-fit", "default-dispersion", "default-liu"):
+        xr.testing.assert_equal(*(xr.open_zarr(tmp_path / f"{folder}/{name}.zarr") for folder in ("fresh", "cached")))
+    schemes = (xr.open_zarr(tmp_path / f"fresh/default-{name}.zarr").p_dispersion for name in ("wilson", "liu"))
+    xr.testing.assert_equal(*schemes)
 
 
 def test_a_git_url_installs_the_recipes_and_the_demo_too(tmp_path):
     if not (ROOT / ".git").exists():
         pytest.skip("not a git checkout")
     pip("install", f"git+{ROOT.as_uri()}", "--target", tmp_path)
-    for name in (
-        "pipelines/dispersion.yaml",
-        "pipelines/wilson.yaml",
-        "pipelines/liu.yaml",
-        "catalogs/demo.yaml",
-        "flow/demo.yaml",
-    ):
-        assert (tmp_path / "favoflow" / name).is_file()
+    for path in (*ROOT.glob("pipelines/*.yaml"), *ROOT.glob("catalogs/*.yaml")):
+        assert (tmp_path / "favoflow" / path.relative_to(ROOT)).is_file()
+    assert (tmp_path / "favoflow/flow/demo.yaml").is_file() and (tmp_path / "favoflow/views/report.html").is_file()

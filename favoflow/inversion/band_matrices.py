@@ -4,9 +4,9 @@ import numba
 import numpy as np
 from scipy.linalg import lapack
 
-from favoflow.physics.compiling import FAST
+from favoflow.physics.compiling import FUSED
 
-_compiled = numba.njit(nogil=True, cache=True, fastmath=FAST, error_model="numpy")
+_compiled = numba.njit(nogil=True, cache=True, fastmath=FUSED, error_model="numpy")
 
 
 def solve(matrix: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

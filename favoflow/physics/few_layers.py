@@ -9,7 +9,7 @@ import math
 import numba
 import numpy as np
 
-from favoflow.physics.compiling import FAST
+from favoflow.physics.compiling import FUSED
 from favoflow.physics.layered import FREQUENCY as HERTZ
 from favoflow.physics.layered import (
     LANES,
@@ -36,7 +36,7 @@ COLUMNS = 8
 STEP = 1e-6  # along a direction
 LAW, FADING = SS_PHASE + 1, SS_PHASE + 2  # further rows of the recursion's shared values
 
-_compiled = numba.njit(nogil=True, cache=True, fastmath=FAST, error_model="numpy")
+_compiled = numba.njit(nogil=True, cache=True, fastmath=FUSED, error_model="numpy")
 
 
 def loss_law(frequencies: np.ndarray, reference: float) -> np.ndarray:

@@ -9,7 +9,7 @@ import math
 import numba
 import numpy as np
 
-from favoflow.physics.compiling import FAST
+from favoflow.physics.compiling import FUSED
 
 LANES = 64  # frequencies worked on together
 SINE = np.array([(-1) ** term / math.factorial(2 * term + 1) for term in range(10, -1, -1)])
@@ -21,8 +21,8 @@ PP, PS, SP, SS, P_VERTICAL, S_VERTICAL = range(6)
 P_ABOVE, S_ABOVE, RIGIDITY_ABOVE, P_BELOW, S_BELOW, RIGIDITY_BELOW, P_TOP, FREQUENCY = range(8)
 PP_PHASE, PS_PHASE, SS_PHASE = range(8, 11)
 
-_inline = numba.njit(forceinline=True, fastmath=FAST, error_model="numpy")
-_compiled = numba.njit(nogil=True, cache=True, fastmath=FAST, error_model="numpy")
+_inline = numba.njit(forceinline=True, fastmath=FUSED, error_model="numpy")
+_compiled = numba.njit(nogil=True, cache=True, fastmath=FUSED, error_model="numpy")
 
 
 @_inline

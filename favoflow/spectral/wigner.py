@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import scipy.fft
 
-from favoflow.physics.compiling import FAST
+from favoflow.physics.compiling import FUSED
 from favoflow.spectral.kernels import gauss_window
 from favoflow.spectral.polarity import envelope_step, event_signs
 from favoflow.spectral.tiles import as_rows, padded_length, padded_tiles, restore_gaps
@@ -13,7 +13,7 @@ HILBERT_PADDING = 64  # samples that keep one end of a trace from showing at the
 UNROLL = 4
 
 
-@numba.njit(nogil=True, cache=True, fastmath=FAST)
+@numba.njit(nogil=True, cache=True, fastmath=FUSED)
 def _add_weighted(target: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> None:
     """target += sum of weights[k] * rows[k], for UNROLL rows."""
     a, b, c, d = weights[0], weights[1], weights[2], weights[3]
@@ -21,7 +21,7 @@ def _add_weighted(target: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> 
         target[sample] += a * rows[0, sample] + b * rows[1, sample] + c * rows[2, sample] + d * rows[3, sample]
 
 
-@numba.njit(nogil=True, cache=True, fastmath=FAST)
+@numba.njit(nogil=True, cache=True, fastmath=FUSED)
 def _distribution(
     traces: np.ndarray,
     quadratures: np.ndarray,
@@ -59,7 +59,7 @@ def _distribution(
                     target[n] += a * source[n] + b * source[n + 1] + c * source[n + 2] + d * source[n + 3]
 
 
-@numba.njit(nogil=True, cache=True, fastmath=FAST)
+@numba.njit(nogil=True, cache=True, fastmath=FUSED)
 def _signed_root(energy: np.ndarray, signs: np.ndarray) -> None:
     for row in range(energy.shape[0]):
         for index in range(energy.shape[1]):
@@ -68,7 +68,7 @@ def _signed_root(energy: np.ndarray, signs: np.ndarray) -> None:
                 values[sample] = sign[sample] * np.sqrt(max(values[sample], np.float32(0)))
 
 
-@numba.njit(nogil=True, cache=True, fastmath=FAST)
+@numba.njit(nogil=True, cache=True, fastmath=FUSED)
 def _squared(values: np.ndarray) -> np.ndarray:
     return values.real**2 + values.imag**2
 
