@@ -1,8 +1,11 @@
 """The demo: a model, written as SEG-Y, and taken through the real ingest and recipes to a picture and a report."""
 
 import shutil
+import subprocess
+import sys
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +35,21 @@ target,2550,1450,2100,20
 seal,2743,1394,2160,
 """
 THIN_ELASTIC: dict[str, Any] = {"name": "thin elastic sand", "inline": [105], "crossline": [222]}
+WARM_UP = """import numpy, xarray, favoflow
+coords = {"angle": [5, 15, 25], "time": 0.002 * numpy.arange(200)}
+favoflow.dispersion(xarray.DataArray(numpy.eye(3, 200, 99, "float32"), coords), wavelet={"ricker": 30})
+"""
+
+
+@contextmanager
+def _compiling_dispersion() -> Iterator[None]:
+    """Compiling is a third of a first run, so another core fills the cache meanwhile. If it fails, this one will."""
+    with subprocess.Popen([sys.executable, "-c", WARM_UP], stderr=subprocess.DEVNULL) as process:
+        try:
+            yield
+            process.wait()
+        finally:
+            process.kill()
 
 
 def _prepare(folder: Path, overwrite: bool) -> None:
@@ -64,22 +82,23 @@ def demo(folder: Path, overwrite: bool = False) -> Iterator[str]:
     description = read_yaml(Location.of(model), "model")
     wavelet = description["wavelet"]
 
-    yield f"Modelling {segy} (the first run also compiles the kernels)"
-    if overwrite or not (segy.exists() and (truth / "zarr.json").exists()):
-        synthesize(model, segy, overwrite=True)
-    true = open_result(truth).compute()
-    tops = true["true_top_time"]
-    if overwrite or not horizon.exists():
-        export(tops.isel(layer=THIN, drop=True).rename("time"), horizon, overwrite=True)
-    if overwrite or not layers.exists():
-        layers.write_text(LAYERS, encoding="utf-8")
-    yield f"Ingesting it into {survey}"
-    ingest(segy, survey, angle_byte=37, overwrite=overwrite)
+    with _compiling_dispersion():
+        yield f"Modelling {segy} (the first run also compiles the kernels)"
+        if overwrite or not (segy.exists() and (truth / "zarr.json").exists()):
+            synthesize(model, segy, overwrite=True)
+        true = open_result(truth).compute()
+        tops = true["true_top_time"]
+        if overwrite or not horizon.exists():
+            export(tops.isel(layer=THIN, drop=True).rename("time"), horizon, overwrite=True)
+        if overwrite or not layers.exists():
+            layers.write_text(LAYERS, encoding="utf-8")
+        yield f"Ingesting it into {survey}"
+        ingest(segy, survey, angle_byte=37, overwrite=overwrite)
+        yield f"Running the recipe 'layer-fit' on the thin sand into {fitted}"
+        settings = {"fit_layer.model": str(layers), "fit_layer.wavelet": wavelet, "fit_layer.horizon": str(horizon)}
+        run("layer-fit", survey, fitted, settings=settings, overwrite=overwrite)
     yield f"Running the recipe 'dispersion' into {linear}"
     run("dispersion", survey, linear, settings={"dispersion.wavelet": wavelet}, overwrite=overwrite)
-    yield f"Running the recipe 'layer-fit' on the thin sand into {fitted}"
-    settings = {"fit_layer.model": str(layers), "fit_layer.wavelet": wavelet, "fit_layer.horizon": str(horizon)}
-    run("layer-fit", survey, fitted, settings=settings, overwrite=overwrite)
 
     dispersion, fit = open_result(linear)["p_dispersion"].compute(), open_result(fitted).compute()
     along = {
