@@ -20,6 +20,12 @@ settings.register_profile("quick", max_examples=25, deadline=None, derandomize=T
 settings.load_profile("quick")
 
 ROOT = Path(__file__).parents[1]
+# The longest files start first, so that no core waits at the end. While one core installs, the other compiles.
+FIRST = ("test_installed.py", "test_dispersion.py", "test_docs.py", "test_bucket.py", "test_failures.py")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: FIRST.index(item.path.name) if item.path.name in FIRST else len(FIRST))
 
 
 @pytest.fixture

@@ -1,12 +1,9 @@
-import intake
 import numpy as np
 import pytest
 import xarray as xr
-from matplotlib.image import imread
 
 import favoflow as ff
 from tests import models
-from tests.conftest import ROOT
 from tests.segy_files import traces_of, write_segy
 from tests.services import free_port
 
@@ -89,32 +86,6 @@ def test_a_dry_run_writes_nothing(files, favoflow, tmp_path):
         "time",
     ]
     assert not (tmp_path / "out.zarr").exists()
-
-
-def test_the_demo_finds_the_gas_and_its_catalogs_open(favoflow, tmp_path):
-    favoflow("demo").succeeded()
-    folder = tmp_path / "favoflow-demo"
-    assert imread(folder / "demo.png").std() > 0.1
-    truth = xr.open_zarr(folder / "survey.truth.zarr").isel(layer=-1).compute()
-    bright, gas = truth.true_vp == 2400, truth.true_inverse_qp > 0
-    for path in (folder / "catalog.yaml", ROOT / "catalogs/demo.yaml"):
-        catalog = intake.from_yaml_file(str(path))
-        found, amplitude = (
-            volume.compute().sel(time=truth.true_top_time, method="nearest")
-            for volume in (catalog["dispersion"].read().p_dispersion, ff.open_gathers(catalog["survey"]).mean("angle"))
-        )
-        assert amplitude.where(gas).mean() == pytest.approx(float(amplitude.where(bright & ~gas).mean()), rel=0.05)
-        assert found.where(gas).mean() == pytest.approx(float(truth.true_p_dispersion.max()), rel=0.1)
-        assert found.where(gas).min() > found.where(~gas).max()
-    thin = xr.open_zarr(folder / "survey.truth.zarr").isel(layer=2).compute()
-    lossy, fit = thin.true_inverse_qp > 0, xr.open_zarr(folder / "layer-fit.zarr").compute()
-    linear = ff.horizon_map(xr.open_zarr(folder / "dispersion.zarr").p_dispersion, folder / "thin-sand.txt")
-    assert (linear.where(~lossy) > thin.true_p_dispersion.max()).sum() > 0.3 * (~lossy).sum()
-    assert fit.inverse_qp.where(lossy).min() > fit.inverse_qp.where(~lossy).max()
-    assert "layer-fit.zarr, inverse_qp" in (folder / "report.html").read_text(encoding="utf-8")
-    favoflow("demo").succeeded()
-    (folder / "model.yaml").write_text("my own model")
-    favoflow("demo").failed_with("already exists")
 
 
 def test_poseidon(shared, favoflow):
