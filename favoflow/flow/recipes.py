@@ -132,6 +132,11 @@ def load_recipe(recipe: Recipe, settings: Mapping[str, Any] | None = None) -> St
         if not fits and not _takes_logs(name, before):
             raise FavoflowError(f"{source}: {name} takes {takes}, but {before} gives {given}; mend the order")
         given = given if gives == ANY else gives
+    for name, step in zip(names, steps, strict=True):
+        fields = options_of(STAGES[name][0]).model_fields
+        for option, field in fields.items() if step[name].keys() <= fields.keys() else ():  # a typo is told below
+            if field.is_required() and option not in step[name]:
+                raise FavoflowError(f"{source}: {name} needs {option}; add it, or pass --set {name}.{option}=...")
     return [
         {name: dict(validate(options_of(STAGES[name][0]), step[name], f"{source}, stage {name}"))}
         for name, step in zip(names, steps, strict=True)

@@ -57,7 +57,9 @@ def _background_option(value: Any) -> xr.Dataset:
     for name in (name for name in ELASTIC if name not in value):
         raise ValueError(f"it lacks '{name}'; it needs vp, vs and density, and may have qp and qs")
     for dim in set(value["vp"].dims) - {"time", *LINES}:
-        raise ValueError(f"it has the axis '{dim}'; give it on 'time' (logs_in_time converts a well)")
+        raise ValueError(
+            f"it has the axis '{dim}'; give it on 'time' (the recipe 'background' or logs_in_time makes that of a well)"
+        )
     return value
 
 

@@ -15,6 +15,7 @@ from favoflow.spectral import estimation
 from favoflow.spectral.equal_bands import EqualBands, default_width
 from favoflow.stages.blockwise import map_gathers
 from favoflow.stages.horizons import HorizonOption
+from favoflow.stages.inversion_options import scale_fault
 from favoflow.stages.labels import check_nyquist, check_traces, fit_angles, reference_index
 from favoflow.stages.linear import RatioOption, check_scheme, gradients
 from favoflow.stages.maps import check_window
@@ -57,8 +58,8 @@ def dispersion(
     each event's own phase. A band is a Gaussian of standard deviation `band_width` (Hz; default a sixth of the
     reference frequency), turned down where the wavelet has under `water_level` of its peak amplitude.
 
-    With a `wavelet` (amplitude = reflectivity * wavelet) the units are 1/Hz and no data are read. Without one, it is
-    estimated for each angle from a sample of gathers in the elastic `window` (s, from the `horizon` if one is given;
+    With a `wavelet` (amplitude = reflectivity * wavelet) the units are 1/Hz and nothing is computed. Without one, it
+    is estimated for each angle from a sample of gathers in the elastic `window` (s, from the `horizon` if one is given;
     default the whole trace), and the result is relative. Frequencies that are left out are the wavelet's
     `key_frequencies`. Every choice is recorded in the attribute `favoflow_recipe`. `scheme`, `vs_vp` and
     `gardner_exponent` are as in `invert_linear`.
@@ -82,6 +83,8 @@ def dispersion(
     if window is not None and has_scale(wavelet):
         note("window is where a wavelet would be estimated; one was given, so window is not used")
     wavelets = wavelet_samples(wavelet, gathers, interval)
+    if has_scale(wavelet) and (fault := scale_fault(gathers, ("angle", "time"), wavelets)):
+        note(f"the result is not in true 1/Hz: {fault}")
     frequencies, reference = _choose_frequencies(frequencies, reference_frequency, wavelets, interval)
     check_band(frequencies, wavelets, interval, "data's" if estimated else "wavelet's")
     centres, samples = np.array(frequencies), gathers.sizes["time"]

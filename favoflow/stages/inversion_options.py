@@ -9,6 +9,7 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
+from favoflow.inversion.lossy_logs import REFLECTIONS
 from favoflow.io.validation import Number
 from favoflow.stages.gatherwise import VETTING, Output
 from favoflow.stages.labels import check_times
@@ -68,3 +69,14 @@ def vetted_sample(gathers: xr.DataArray, core: Sequence[str]) -> np.ndarray:
         except FavoflowError:  # all are dead, and will be NaN; the run itself reports a damaged chunk
             pass
     return np.empty((0, *(gathers.sizes[dim] for dim in core)))
+
+
+def scale_fault(gathers: xr.DataArray, core: Sequence[str], wavelets: np.ndarray) -> str | None:
+    """What to tell the user if the gathers and the wavelets cannot be of one scale."""
+    peaks = [np.abs(gather).max() for gather in vetted_sample(gathers, core)]
+    if not peaks or REFLECTIONS[0] <= (ratio := np.median(peaks) / np.abs(wavelets).max()) <= REFLECTIONS[1]:
+        return None
+    return (
+        f"the gathers reach {ratio:.3g} times the wavelet's peak, which no reflections do; "
+        "scale the wavelet so that amplitude = reflectivity * wavelet, as tie_well does"
+    )

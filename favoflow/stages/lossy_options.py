@@ -10,7 +10,7 @@ import xarray as xr
 from favoflow.errors import FavoflowError
 from favoflow.inversion.event_equations import Path
 from favoflow.inversion.log_traces import convolved, trimmed
-from favoflow.inversion.lossy_logs import FEWEST_PERIODS, REFLECTIONS, Settings
+from favoflow.inversion.lossy_logs import FEWEST_PERIODS, Settings
 from favoflow.io.axes import sample_interval
 from favoflow.io.provenance import provenance, recorded_steps
 from favoflow.io.validation import AnyCase, Number
@@ -21,9 +21,9 @@ from favoflow.stages.horizons import horizon_on
 from favoflow.stages.inversion_options import (
     FIT,
     check_wavelet_time,
+    scale_fault,
     scaled_wavelet,
     tied_signal_to_noise,
-    vetted_sample,
     wavelet_origin,
 )
 from favoflow.stages.labels import check_nyquist, check_traces, fit_angles, listing, match_labels, select_window
@@ -129,12 +129,8 @@ def _check_size(gathers: xr.DataArray, wavelets: np.ndarray, samples: int, perio
             f"{samples:,} samples times the wavelet's {length:,} are over the limit of {MOST_ENTRIES:,}; "
             "set a window, shorten the wavelet or resample"
         )
-    peaks = [np.abs(gather).max() for gather in vetted_sample(gathers, _core(gathers))]
-    if peaks and not REFLECTIONS[0] <= (ratio := np.median(peaks) / np.abs(wavelets).max()) <= REFLECTIONS[1]:
-        raise FavoflowError(
-            f"the gathers reach {ratio:.3g} times the wavelet's peak, which no reflections do; "
-            "scale the wavelet so that amplitude = reflectivity * wavelet, as tie_well does"
-        )
+    if fault := scale_fault(gathers, _core(gathers), wavelets):
+        raise FavoflowError(fault)
 
 
 def set_up(

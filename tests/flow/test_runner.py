@@ -175,3 +175,9 @@ def test_a_huge_and_nearly_empty_store(tmp_path):
     found = ff.open_result(tmp_path / "a.zarr").p_dispersion
     np.testing.assert_array_equal(found[9001:9003, 77:79], ff.dispersion(gathers).p_dispersion)
     assert found[5, 5].isnull().all()
+
+
+@pytest.mark.parametrize(("options", "words"), [({}, "--set fit_layer.model="), ({"modle": 1}, "no option 'modle'")])
+def test_an_option_that_must_be_set_is_named(options, words, made, tmp_path):
+    with pytest.raises(ff.FavoflowError, match=words):
+        ff.run({"stages": [{"fit_layer": options}]}, made / "survey.zarr", tmp_path / "a.zarr")

@@ -176,3 +176,8 @@ def test_an_event_that_a_spike_drowns_has_a_wide_error():
     gather[0, 0, 3, 120] = -99999
     result = at(run(gather), SAND_TIME)
     assert abs(result.p_dispersion.item() - truth) < 3 * result.p_dispersion_error.item()
+
+
+def test_a_wavelet_of_another_scale_gets_a_note():
+    with pytest.warns(ff.FavoflowNote, match="not in true 1/Hz"):
+        run(1e3 * models.survey((1, 2)))
