@@ -29,7 +29,7 @@ def numpy_bank(traces):
 
 
 def spectral_rows():
-    values = np.random.default_rng(0).standard_normal((20, 32, ANGLES.size, SAMPLES), np.float32)
+    values = 0.1 * np.random.default_rng(0).standard_normal((20, 32, ANGLES.size, SAMPLES), np.float32)
     coords = {"inline": range(20), "crossline": range(32), "angle": ANGLES, "time": np.arange(SAMPLES) * INTERVAL}
     gathers, traces = xr.DataArray(values, coords), values.reshape(-1, SAMPLES)
     wavelet, morlet = ff.ricker(30, INTERVAL), ssqueezepy.Wavelet(("morlet", {"mu": 6}))

@@ -37,13 +37,16 @@ seal,2743,1394,2160,
 THIN_ELASTIC: dict[str, Any] = {"name": "thin elastic sand", "inline": [105], "crossline": [222]}
 WARM_UP = """import numpy, xarray, favoflow
 coords = {"angle": [5, 15, 25], "time": 0.002 * numpy.arange(200)}
-favoflow.dispersion(xarray.DataArray(numpy.eye(3, 200, 99, "float32"), coords), wavelet={"ricker": 30})
+gather = xarray.DataArray(numpy.eye(3, 200, 99, "float32"), coords)
+favoflow.dispersion(gather, wavelet={"ricker": 30})
+favoflow.avo_attributes(gather, 0.5)
+favoflow.balance(favoflow.decompose(gather, [20, 30], "stft"), 30, wavelet={"ricker": 30})
 """
 
 
 @contextmanager
-def _compiling_dispersion() -> Iterator[None]:
-    """Compiling is a third of a first run, so another core fills the cache meanwhile. If it fails, this one will."""
+def _compiling_ahead() -> Iterator[None]:
+    """Compiling is half of a first run, so another core fills the cache for the last steps, which otherwise would."""
     with subprocess.Popen([sys.executable, "-c", WARM_UP], stderr=subprocess.DEVNULL) as process:
         try:
             yield
@@ -82,7 +85,7 @@ def demo(folder: Path, overwrite: bool = False) -> Iterator[str]:
     description = read_yaml(Location.of(model), "model")
     wavelet = description["wavelet"]
 
-    with _compiling_dispersion():
+    with _compiling_ahead():
         yield f"Modelling {segy} (the first run also compiles the kernels)"
         if overwrite or not (segy.exists() and (truth / "zarr.json").exists()):
             synthesize(model, segy, overwrite=True)
