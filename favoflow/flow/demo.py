@@ -46,7 +46,7 @@ favoflow.balance(favoflow.decompose(gather, [20, 30], "stft"), 30, wavelet={"ric
 
 @contextmanager
 def _compiling_ahead() -> Iterator[None]:
-    """Compiling is half of a first run, so another core fills the cache for the last steps, which otherwise would."""
+    """Compiling is half of a first run, so another core meanwhile compiles what the last steps need."""
     with subprocess.Popen([sys.executable, "-c", WARM_UP], stderr=subprocess.DEVNULL) as process:
         try:
             yield

@@ -42,7 +42,6 @@ from favoflow.physics.layered import (
     _vertical_phases,
 )
 
-PARAMETERS = ("vp", "vs", "density", "inverse_qp", "inverse_qs")
 P_PHASE, S_PHASE = SS_PHASE + 1, SS_PHASE + 2  # one-way; further rows of what all angles share
 # Rows of the downward sweep: its two waves, then what one interface adds to the derivatives by the logarithms of the
 # complex Vp and Vs, the density and the thickness above it, of the first three below it, and of the top layer's Vp.
@@ -253,7 +252,7 @@ class Stack(NamedTuple):
     Velocities are those at the `reference` frequency. 1/Q may have either sign.
     """
 
-    rocks: np.ndarray  # (6, layer): the five PARAMETERS, then the thickness
+    rocks: np.ndarray  # (6, layer): Vp, Vs, density, 1/Qp, 1/Qs and thickness
     angles: np.ndarray  # degrees
     frequencies: np.ndarray  # Hz
     reference: float
