@@ -43,8 +43,8 @@ def test_imports_point_down_and_kernels_are_plain():
 
 def test_compiled_code_is_dropped_when_any_kernel_changes(tmp_path):
     for age, name in (
-        (30, "inversion/__pycache__/old.nbi"),
-        (20, "spectral/callee.py"),
+        (30, "inversion/layer/__pycache__/old.nbi"),
+        (20, "inversion/linear/callee.py"),
         (10, "physics/__pycache__/new.nbi"),
     ):
         (tmp_path / name).parent.mkdir(parents=True)
