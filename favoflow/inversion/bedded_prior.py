@@ -6,8 +6,8 @@ keeps its spread at every sample; only its memory is short at the edge of a bed 
 
 import numpy as np
 
-from favoflow.inversion import band_matrices
 from favoflow.inversion.log_traces import Prior, add_prior, log_spread_prior
+from favoflow.numerics import band_matrices
 
 MEMORY, END_MEMORY = 2.0, 0.4  # periods: within a bed, and beyond the traces' ends
 RENEWALS = 2.0  # of the loss for each one of the elastic log, whose steps are blurred and so look too small

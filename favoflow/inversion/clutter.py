@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
-from favoflow.inversion.small_matrices import inverse_roots
+from favoflow.numerics.small_matrices import inverse_roots
 
 # What is assumed until the data say otherwise, and the number of coefficients that each assumption is worth.
 USUAL_CONTRASTS = np.array([[1.0, 0.5, 0.2], [0.5, 1.5, 0.2], [0.2, 0.2, 0.6]])

@@ -7,10 +7,10 @@ import numpy as np
 
 from favoflow.inversion.events import ENVELOPE_STEPS, envelope_at, find_events, mark_usable
 from favoflow.inversion.linear import MOMENTS, accumulate, solve
-from favoflow.physics.compiling import FAST
+from favoflow.numerics.compiling import FAST
+from favoflow.numerics.tiles import as_rows
+from favoflow.numerics.vector_fft import LANES, get, load, safe_gain, store
 from favoflow.spectral.equal_bands import EqualBands, Tables, cut_bands
-from favoflow.spectral.lanes import LANES, get, load, safe_gain, store
-from favoflow.spectral.tiles import as_rows
 
 EXPLAINED = 2.0  # times the events' summed envelopes: the amplitude that they and noise account for
 # In standard deviations of the envelope:

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.ndimage
 
-from favoflow.inversion import band_matrices
 from favoflow.inversion.event_bands import CHANNELS, EventBands
 from favoflow.inversion.log_traces import SHEAR_LOSS_SHARE
+from favoflow.numerics import band_matrices
 
 SIZES, TIME, LEVELS, PATH_LOSS, PHASE, UNKNOWNS = slice(0, CHANNELS), 3, slice(4, 6), 6, 7, 8
 ENTRIES = np.array([*range(UNKNOWNS), 4 - UNKNOWNS, 5 - UNKNOWNS])  # a reflection also has the levels above it

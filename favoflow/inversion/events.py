@@ -6,7 +6,7 @@ Times are in samples of the bands' coarse grid.
 import numba
 import numpy as np
 
-from favoflow.physics.compiling import FAST
+from favoflow.numerics.compiling import FAST
 from favoflow.spectral.mutes import live_spans
 
 ENVELOPE_STEPS = 32  # entries in the table of the envelope, for each coarse sample

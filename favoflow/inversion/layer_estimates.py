@@ -23,7 +23,7 @@ from favoflow.inversion.layer_unknowns import (
     Predictor,
     Unknowns,
 )
-from favoflow.inversion.small_matrices import inverse_roots
+from favoflow.numerics.small_matrices import inverse_roots
 from favoflow.physics.few_layers import GRADING, INVERSE_QP, LOG_DENSITY, LOG_TIME, LOG_VP, LOG_VS, LOSS_SLOPE
 
 # For each fault: its probability, and the share of its spread that remains without it.

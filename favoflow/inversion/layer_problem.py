@@ -7,7 +7,7 @@ import numpy as np
 
 from favoflow.inversion.clutter import Clutter
 from favoflow.inversion.layer_unknowns import Predictor
-from favoflow.inversion.small_matrices import inverse_roots
+from favoflow.numerics.small_matrices import inverse_roots
 
 BOUND = 5.0  # standard deviations of the prior
 SETTLED = 0.05  # a step that promises less log posterior than this ends the fit

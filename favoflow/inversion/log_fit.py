@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from favoflow.inversion import band_matrices
 from favoflow.inversion.bedded_prior import bed_correlations, bedded_or_plain
 from favoflow.inversion.log_traces import Prior, Whitened, add_prior, likeliest_prior, modelled
+from favoflow.numerics import band_matrices
 
 SETTLED = 0.01  # RMS change of the logs in one iteration, over their RMS
 

@@ -7,7 +7,7 @@ import scipy.fft
 import scipy.linalg
 import scipy.ndimage
 
-from favoflow.inversion.band_matrices import add_block, log_normal_matrix
+from favoflow.numerics.band_matrices import add_block, log_normal_matrix
 
 CLEANEST = 40.0  # signal-to-noise; no linear equation fits better
 NEGLIGIBLE = 1e-3  # of the peak of a wavelet, or of the RMS of a gather

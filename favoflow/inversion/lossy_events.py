@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 import scipy.ndimage
 
-from favoflow.inversion import band_matrices
 from favoflow.inversion.event_bands import CHANNELS, EventBands
 from favoflow.inversion.event_equations import (
     LEVELS,
@@ -23,6 +22,7 @@ from favoflow.inversion.event_equations import (
     Losses,
     Path,
 )
+from favoflow.numerics import band_matrices
 
 ROUNDS = 10
 SIGNIFICANT = 25.0  # chi-square that a reflection must explain

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from favoflow.physics.compiling import FAST
+from favoflow.numerics.compiling import FAST
 
 UNKNOWNS = 5
 BOUND = 30.0  # without one, an unknown that the data cannot see would have no mean

@@ -9,7 +9,7 @@ import math
 import numba
 import numpy as np
 
-from favoflow.physics.compiling import FUSED
+from favoflow.numerics.compiling import FUSED
 from favoflow.physics.layered import FREQUENCY as HERTZ
 from favoflow.physics.layered import (
     LANES,

@@ -9,7 +9,7 @@ import math
 import numba
 import numpy as np
 
-from favoflow.physics.compiling import FUSED
+from favoflow.numerics.compiling import FUSED
 
 LANES = 64  # frequencies worked on together
 SINE = np.array([(-1) ** term / math.factorial(2 * term + 1) for term in range(10, -1, -1)])

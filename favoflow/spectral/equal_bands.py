@@ -9,9 +9,9 @@ import numba
 import numpy as np
 import scipy.fft
 
+from favoflow.numerics import vector_fft as lanes
+from favoflow.numerics.vector_fft import ELEMENT, LANES, get, put, spread, transform
 from favoflow.physics.wavelets import spectrum
-from favoflow.spectral import lanes
-from favoflow.spectral.lanes import ELEMENT, LANES, get, put, spread, transform
 
 STEPS = (64, 48, 32, 24, 16, 12, 8, 6, 4, 3, 2, 1)
 PADDING = 3.5  # standard deviations of the envelope, at each end of the trace

@@ -10,11 +10,11 @@ import numba
 import numpy as np
 import scipy.fft
 
-from favoflow.physics.compiling import FAST
-from favoflow.spectral import lanes
-from favoflow.spectral.lanes import LANES, get, put, store, transform
+from favoflow.numerics import vector_fft as lanes
+from favoflow.numerics.compiling import FAST
+from favoflow.numerics.tiles import as_rows, restore_gaps
+from favoflow.numerics.vector_fft import LANES, get, put, store, transform
 from favoflow.spectral.polarity import event_signs
-from favoflow.spectral.tiles import as_rows, restore_gaps
 
 TOLERANCE = 2e-5  # of a band's peak response; what is weaker may be cut off
 STEPS = (32, 16, 8, 4, 2, 1)

@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from favoflow.physics.compiling import FAST
+from favoflow.numerics.compiling import FAST
 
 # Two envelope peaks are separate events when the energy between them falls below this share of both.
 VALLEY = 0.5

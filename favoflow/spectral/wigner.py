@@ -4,10 +4,10 @@ import numba
 import numpy as np
 import scipy.fft
 
-from favoflow.physics.compiling import FUSED
+from favoflow.numerics.compiling import FUSED
+from favoflow.numerics.tiles import as_rows, padded_length, padded_tiles, restore_gaps
 from favoflow.spectral.kernels import gauss_window
 from favoflow.spectral.polarity import envelope_step, event_signs
-from favoflow.spectral.tiles import as_rows, padded_length, padded_tiles, restore_gaps
 
 HILBERT_PADDING = 64  # samples that keep one end of a trace from showing at the other
 UNROLL = 4

@@ -8,8 +8,8 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError, note
 from favoflow.io.validation import Duration, Listed, Number, Window, options_of, validate
+from favoflow.numerics.segments import best_cuts
 from favoflow.physics import wells
-from favoflow.physics.segments import best_cuts
 from favoflow.stages.backgrounds import ELASTIC, QUALITIES
 from favoflow.stages.layers import layer_model
 from favoflow.stages.wells import WellOption, fill_logs, well_name, well_times

@@ -15,7 +15,7 @@ from favoflow.io.location import Location
 from favoflow.io.provenance import ORIGIN
 from favoflow.io.store import is_store
 from favoflow.io.validation import Listed, Number, options_of, validate
-from favoflow.physics import surfaces
+from favoflow.numerics import surfaces
 from favoflow.stages.labels import LATEST_TIME
 from favoflow.stages.options import File, labelled, recorded_path
 from favoflow.stages.places import has_positions, line_labels

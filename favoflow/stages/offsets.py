@@ -18,7 +18,7 @@ from favoflow.io.provenance import provenance
 from favoflow.io.store import is_store
 from favoflow.io.validation import AnyCase, Listed, Number, Positive, Window
 from favoflow.io.velocities import read_velocities
-from favoflow.physics.surfaces import brackets
+from favoflow.numerics.surfaces import brackets
 from favoflow.spectral.mutes import live_spans
 from favoflow.spectral.unstretch import WIDEST_GAP, Shaping, stack_angles
 from favoflow.stages.gatherwise import Output, map_each_gather

@@ -13,9 +13,9 @@ from favoflow.inversion.clutter import Clutter, contrast_weights
 from favoflow.inversion.layer_estimates import _conditioned
 from favoflow.inversion.layer_fit import LayerFit
 from favoflow.inversion.layer_unknowns import Spreads
-from favoflow.inversion.small_matrices import inverse_roots
+from favoflow.numerics.segments import best_cuts
+from favoflow.numerics.small_matrices import inverse_roots
 from favoflow.physics import few_layers
-from favoflow.physics.segments import best_cuts
 from favoflow.stages.layer_options import layer_stack
 from tests import sands, solvers
 

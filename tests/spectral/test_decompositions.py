@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import favoflow as ff
-from favoflow.spectral import lanes
+from favoflow.numerics import vector_fft as lanes
 from tests import models
 
 

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 from scipy.linalg import lapack
 
-from favoflow.physics.compiling import FUSED
+from favoflow.numerics.compiling import FUSED
 
 _compiled = numba.njit(nogil=True, cache=True, fastmath=FUSED, error_model="numpy")
 

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import scipy.fft
 
-from favoflow.spectral.lanes import copy_finite
+from favoflow.numerics.vector_fft import copy_finite
 
 TILE_SAMPLES = 96 * 1024
 

@@ -1,0 +1,1 @@
+"""Numerical tools that know nothing of seismic: compiling, the vector FFT, small and banded matrices, surfaces."""
