@@ -9,7 +9,6 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.inversion.angles import AngleConversion
 from favoflow.io import tables
 from favoflow.io.axes import AMPLITUDE, LINES, axis, describe_dims
 from favoflow.io.gathers import open_gathers
@@ -18,9 +17,10 @@ from favoflow.io.provenance import provenance
 from favoflow.io.store import is_store
 from favoflow.io.validation import AnyCase, Listed, Number, Positive, Window
 from favoflow.io.velocities import read_velocities
+from favoflow.moveout.angles import AngleConversion
+from favoflow.moveout.unstretch import WIDEST_GAP, Shaping, stack_angles
 from favoflow.numerics.surfaces import brackets
 from favoflow.spectral.mutes import live_spans
-from favoflow.spectral.unstretch import WIDEST_GAP, Shaping, stack_angles
 from favoflow.stages.gatherwise import Output, map_each_gather
 from favoflow.stages.labels import LATEST_TIME, check_traces, fit_angles, listing, on_lines
 from favoflow.stages.maps import sample_window

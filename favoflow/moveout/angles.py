@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from favoflow.errors import FavoflowError
-from favoflow.physics import rays
+from favoflow.moveout import rays
+from favoflow.moveout.unstretch import WIDEST_GAP, Shaping, resample, stack_angles
 from favoflow.spectral.mutes import live_spans
-from favoflow.spectral.unstretch import WIDEST_GAP, Shaping, resample, stack_angles
 
 SLOWEST, FASTEST = 250.0, 9000.0  # m/s, of an interval
 SMOOTHING = 0.012  # s on each side, over which Dix's velocity is averaged for the ray paths

@@ -1,0 +1,1 @@
+"""Rays, angles and normal moveout (NMO), on plain arrays."""
