@@ -13,11 +13,11 @@ import numpy as np
 
 import favoflow as ff
 from favoflow.flow.experiments import well_tests
-from favoflow.inversion.fluid_factor import FluidFactor, loss_model
-from favoflow.inversion.frequency_gathers import reduce_frequencies
-from favoflow.inversion.log_fit import solve_logs
-from favoflow.inversion.log_traces import likeliest_prior
-from favoflow.inversion.lossy_logs import typical_loss
+from favoflow.inversion.attenuation.attenuation_logs import typical_loss
+from favoflow.inversion.attenuation.fluid_factor import FluidFactor, loss_model
+from favoflow.inversion.attenuation.frequency_gathers import reduce_frequencies
+from favoflow.inversion.attenuation.log_fit import solve_logs
+from favoflow.inversion.attenuation.log_traces import likeliest_prior
 from favoflow.stages.lossy_options import set_up
 from tests import dense_logs, lossy_sands
 

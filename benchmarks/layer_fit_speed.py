@@ -13,7 +13,7 @@ from layered import tuned_recursion
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import favoflow as ff
-from favoflow.inversion.layer_problem import SETTLED, Problem
+from favoflow.inversion.layer.gauss_newton import SETTLED, Problem
 from favoflow.physics import few_layers
 from tests import sands
 

@@ -11,7 +11,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 import emcee
 import numpy as np
 
-from favoflow.inversion import sampler
+from favoflow.inversion.attenuation import mcmc as sampler
 from tests import posteriors
 
 NOISES = (0.002, 0.01, 0.05)  # of LQEI

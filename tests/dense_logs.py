@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.linalg
 
-from favoflow.inversion.log_fit import SETTLED
+from favoflow.inversion.attenuation.log_fit import SETTLED
 
 
 def operator(data, columns):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from favoflow.inversion.sampler import BOUND, Posteriors
+from favoflow.inversion.attenuation.mcmc import BOUND, Posteriors
 from favoflow.physics.attenuative_impedance import impedance_weights, relaxation_law
 
 

@@ -7,8 +7,8 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import note
-from favoflow.inversion.attenuation import Attenuation
-from favoflow.inversion.lqei import Lqei
+from favoflow.inversion.attenuation.inverse_q import Attenuation
+from favoflow.inversion.attenuation.lqei import Lqei
 from favoflow.io.axes import axis
 from favoflow.io.validation import AnyCase, Hertz, Seconds, Window
 from favoflow.stages.backgrounds import BackgroundOption

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from favoflow.errors import note
-from favoflow.inversion import conventional
+from favoflow.inversion.linear import conventional
 from favoflow.io.provenance import provenance
 from favoflow.stages.blockwise import map_gathers
 from favoflow.stages.labels import check_traces, fit_angles

@@ -7,8 +7,8 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.inversion.dispersion import Dispersion
-from favoflow.inversion.linear import liu_columns
+from favoflow.inversion.linear.dispersion import Dispersion
+from favoflow.inversion.linear.schemes import liu_columns
 from favoflow.io.provenance import provenance
 from favoflow.io.validation import Hertz, Number, Window
 from favoflow.spectral import estimation

@@ -8,8 +8,8 @@ import scipy.special
 import xarray as xr
 
 from favoflow.errors import FavoflowError
-from favoflow.inversion.layer_fit import LayerFit
-from favoflow.inversion.layer_unknowns import Spreads
+from favoflow.inversion.layer.fit import LayerFit
+from favoflow.inversion.layer.unknowns import Spreads
 from favoflow.io.axes import axis, sample_interval
 from favoflow.io.provenance import provenance
 from favoflow.io.validation import Duration, Hertz, Listed, Number, Positive, options_of, validate

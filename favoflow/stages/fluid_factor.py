@@ -6,7 +6,7 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import note
-from favoflow.inversion.fluid_factor import FluidFactor
+from favoflow.inversion.attenuation.fluid_factor import FluidFactor
 from favoflow.io.validation import Hertz, Number, Seconds, Window
 from favoflow.physics.fluid_term import DRY_VP_VS, LEAST_DRY_VP_VS
 from favoflow.stages.backgrounds import BackgroundOption

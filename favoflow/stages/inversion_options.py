@@ -9,7 +9,7 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.inversion.lossy_logs import REFLECTIONS
+from favoflow.inversion.attenuation.attenuation_logs import REFLECTIONS
 from favoflow.io.validation import Number
 from favoflow.stages.gatherwise import VETTING, Output
 from favoflow.stages.labels import check_times

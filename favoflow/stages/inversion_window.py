@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.inversion.trace_space import Frame
-from favoflow.inversion.windowed import STRONGEST, strength
+from favoflow.inversion.waveform.trace_space import Frame
+from favoflow.inversion.waveform.window import STRONGEST, strength
 from favoflow.io.axes import time_axis
 from favoflow.stages.backgrounds import ELASTIC, QUALITIES, background_on
 from favoflow.stages.gatherwise import Output, map_each_gather

@@ -7,8 +7,8 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.inversion.layer_fit import CORE, LayerFit
-from favoflow.inversion.layer_unknowns import Spreads
+from favoflow.inversion.layer.fit import CORE, LayerFit
+from favoflow.inversion.layer.unknowns import Spreads
 from favoflow.io.provenance import provenance
 from favoflow.io.validation import Hertz, Number, Window
 from favoflow.spectral.estimation import peak_frequency

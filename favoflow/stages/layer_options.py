@@ -9,7 +9,7 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note, suggest
-from favoflow.inversion.layer_fit import CORE
+from favoflow.inversion.layer.fit import CORE
 from favoflow.io.validation import Duration, Number
 from favoflow.stages.layers import complex_layers, layer_label, layer_model
 from favoflow.stages.modelling import warn_past_critical

@@ -8,7 +8,7 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.inversion import linear
+from favoflow.inversion.linear import schemes as linear
 from favoflow.io.provenance import provenance
 from favoflow.io.validation import Hertz
 from favoflow.physics.checks import LARGEST_VS_VP

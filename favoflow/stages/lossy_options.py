@@ -8,9 +8,9 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError
-from favoflow.inversion.event_equations import Path
-from favoflow.inversion.log_traces import convolved, trimmed
-from favoflow.inversion.lossy_logs import FEWEST_PERIODS, Settings
+from favoflow.inversion.attenuation.attenuation_logs import FEWEST_PERIODS, Settings
+from favoflow.inversion.attenuation.event_equations import Path
+from favoflow.inversion.attenuation.log_traces import convolved, trimmed
 from favoflow.io.axes import sample_interval
 from favoflow.io.provenance import provenance, recorded_steps
 from favoflow.io.validation import AnyCase, Number

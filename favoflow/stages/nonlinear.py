@@ -8,8 +8,8 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.inversion.nonlinear import ROUNDS, NonlinearInversion
-from favoflow.inversion.trace_space import FEWEST_SAMPLES, Frame
+from favoflow.inversion.waveform.nonlinear import ROUNDS, NonlinearInversion
+from favoflow.inversion.waveform.trace_space import FEWEST_SAMPLES, Frame
 from favoflow.io.provenance import provenance
 from favoflow.io.validation import AnyCase, Hertz, Number, Seconds, Window
 from favoflow.spectral import estimation

@@ -8,7 +8,7 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.inversion import tie
+from favoflow.inversion import well_tie as tie
 from favoflow.io.axes import LINES, axis, time_axis
 from favoflow.io.provenance import provenance
 from favoflow.io.validation import Duration, Number, Seconds, Window

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import xarray as xr
 
 from favoflow.errors import note
-from favoflow.inversion.waveform import ROUNDS, ElasticInversion
+from favoflow.inversion.waveform.elastic_logs import ROUNDS, ElasticInversion
 from favoflow.io.provenance import provenance
 from favoflow.io.validation import AnyCase, Hertz, Seconds, Window
 from favoflow.spectral.estimation import peak_frequency

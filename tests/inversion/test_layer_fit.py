@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import favoflow as ff
-from favoflow.inversion.clutter import Clutter, contrast_weights
-from favoflow.inversion.layer_estimates import _conditioned
-from favoflow.inversion.layer_fit import LayerFit
-from favoflow.inversion.layer_unknowns import Spreads
+from favoflow.inversion.layer.fit import LayerFit
+from favoflow.inversion.layer.noise_covariance import Clutter, contrast_weights
+from favoflow.inversion.layer.posterior import _conditioned
+from favoflow.inversion.layer.unknowns import Spreads
 from favoflow.numerics.segments import best_cuts
 from favoflow.numerics.small_matrices import inverse_roots
 from favoflow.physics import few_layers

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from favoflow.inversion import sampler
-from favoflow.inversion.bedded_prior import evidence
-from favoflow.inversion.log_fit import solve_logs
-from favoflow.inversion.log_traces import Prior, modelled, whitened
+from favoflow.inversion.attenuation import mcmc as sampler
+from favoflow.inversion.attenuation.bedded_prior import evidence
+from favoflow.inversion.attenuation.log_fit import solve_logs
+from favoflow.inversion.attenuation.log_traces import Prior, modelled, whitened
 from tests import dense_logs, posteriors
 
 

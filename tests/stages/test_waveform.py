@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 import favoflow as ff
 from favoflow.errors import FavoflowError, FavoflowNote
-from favoflow.inversion.full_wave import FullWave, source_spectrum
-from favoflow.inversion.gauss_newton import Solver
-from favoflow.inversion.log_prior import LogPrior
-from favoflow.inversion.single_interface import Primaries, SingleInterface
-from favoflow.inversion.trace_space import Frame, Noise, Space
+from favoflow.inversion.waveform.full_wave import FullWave, source_spectrum
+from favoflow.inversion.waveform.gauss_newton import Solver
+from favoflow.inversion.waveform.prior import LogPrior
+from favoflow.inversion.waveform.single_interface import Primaries, SingleInterface
+from favoflow.inversion.waveform.trace_space import Frame, Noise, Space
 from tests import blocky, models
 
 WAVELET = ff.ricker(40, 0.002)

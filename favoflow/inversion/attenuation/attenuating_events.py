@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.ndimage
 
-from favoflow.inversion.event_bands import CHANNELS, EventBands
-from favoflow.inversion.event_equations import (
+from favoflow.inversion.attenuation.event_bands import CHANNELS, EventBands
+from favoflow.inversion.attenuation.event_equations import (
     LEVELS,
     PHASE,
     SIZES,

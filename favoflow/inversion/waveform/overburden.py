@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 
-from favoflow.inversion.full_wave import source_spectrum
-from favoflow.inversion.trace_space import synthesis
-from favoflow.inversion.windowed import Problem, Windowed
+from favoflow.inversion.waveform.full_wave import source_spectrum
+from favoflow.inversion.waveform.trace_space import synthesis
+from favoflow.inversion.waveform.window import Problem, Windowed
 from favoflow.physics.frechet import Stack
 
 MOST_LAYERS = 2000  # above the window; the cost grows with their square

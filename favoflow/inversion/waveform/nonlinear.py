@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from favoflow.inversion.full_wave import FullWave, source_spectrum
-from favoflow.inversion.gauss_newton import Solver
-from favoflow.inversion.overburden import gain_and_coda, traces_under_beds
-from favoflow.inversion.windowed import FIRST_STEP, STRONGEST, WORST_MISFIT, Problem, Windowed
+from favoflow.inversion.waveform.full_wave import FullWave, source_spectrum
+from favoflow.inversion.waveform.gauss_newton import Solver
+from favoflow.inversion.waveform.overburden import gain_and_coda, traces_under_beds
+from favoflow.inversion.waveform.window import FIRST_STEP, STRONGEST, WORST_MISFIT, Problem, Windowed
 from favoflow.physics.frechet import constant_q_shape
 from favoflow.physics.wells import smoothed
 

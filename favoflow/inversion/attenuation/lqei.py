@@ -2,10 +2,16 @@
 
 import numpy as np
 
-from favoflow.inversion.event_bands import band_wavelets
-from favoflow.inversion.log_fit import fit_logs
-from favoflow.inversion.log_traces import IMPEDANCE_SPREAD, convolved, modelled
-from favoflow.inversion.lossy_logs import LossyLogs, Settings, elastic_columns, elastic_trend, inverse_qualities
+from favoflow.inversion.attenuation.attenuation_logs import (
+    LossyLogs,
+    Settings,
+    elastic_columns,
+    elastic_trend,
+    inverse_qualities,
+)
+from favoflow.inversion.attenuation.event_bands import band_wavelets
+from favoflow.inversion.attenuation.log_fit import fit_logs
+from favoflow.inversion.attenuation.log_traces import IMPEDANCE_SPREAD, convolved, modelled
 from favoflow.physics.attenuative_impedance import lqei
 
 

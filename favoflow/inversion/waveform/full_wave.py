@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from favoflow.inversion.log_prior import LogPrior
-from favoflow.inversion.trace_space import Frame, Space, synthesis
+from favoflow.inversion.waveform.prior import LogPrior
+from favoflow.inversion.waveform.trace_space import Frame, Space, synthesis
 from favoflow.physics.frechet import Stack, constant_q_shape
 from favoflow.physics.wavelets import spectrum
 

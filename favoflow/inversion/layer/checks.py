@@ -6,9 +6,9 @@ residual lies, and in what the fit had to assume.
 
 import numpy as np
 
-from favoflow.inversion.layer_problem import SETTLED, Posterior, Problem
-from favoflow.inversion.layer_unknowns import DELAY
-from favoflow.inversion.window_basis import Basis
+from favoflow.inversion.layer.gauss_newton import SETTLED, Posterior, Problem
+from favoflow.inversion.layer.unknowns import DELAY
+from favoflow.inversion.layer.window_basis import Basis
 from favoflow.physics.few_layers import LOG_TIME
 
 INNER, OUTER = 0.5, 1.5  # periods above and below the target: where its misfit is taken, and its neighbourhood

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.ndimage
 
-from favoflow.inversion.event_bands import CHANNELS, EventBands
-from favoflow.inversion.log_traces import SHEAR_LOSS_SHARE
+from favoflow.inversion.attenuation.event_bands import CHANNELS, EventBands
+from favoflow.inversion.attenuation.log_traces import SHEAR_LOSS_SHARE
 from favoflow.numerics import band_matrices
 
 SIZES, TIME, LEVELS, PATH_LOSS, PHASE, UNKNOWNS = slice(0, CHANNELS), 3, slice(4, 6), 6, 7, 8

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from favoflow.inversion.full_wave import FullWave, changed_logs, source_spectrum
-from favoflow.inversion.gauss_newton import Model, Solver
-from favoflow.inversion.single_interface import BEST_RATIO, SingleInterface, gaussian_fit, primaries
-from favoflow.inversion.windowed import ELASTIC, FIRST_STEP, STRONGEST, Problem, Windowed
+from favoflow.inversion.waveform.full_wave import FullWave, changed_logs, source_spectrum
+from favoflow.inversion.waveform.gauss_newton import Model, Solver
+from favoflow.inversion.waveform.single_interface import BEST_RATIO, SingleInterface, gaussian_fit, primaries
+from favoflow.inversion.waveform.window import ELASTIC, FIRST_STEP, STRONGEST, Problem, Windowed
 
 FULL_WAVE_RATIO = 50.0  # the best signal-to-noise ratio that layers on a grid can claim
 TAILS = {"blocky": 1.0, "gaussian": None}

@@ -5,11 +5,8 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from favoflow.inversion import sampler
-from favoflow.inversion.event_equations import WAVES
-from favoflow.inversion.log_fit import Logs
-from favoflow.inversion.log_traces import ROCK_TIES
-from favoflow.inversion.lossy_logs import (
+from favoflow.inversion.attenuation import mcmc as sampler
+from favoflow.inversion.attenuation.attenuation_logs import (
     LossModel,
     LossyLogs,
     Parts,
@@ -20,6 +17,9 @@ from favoflow.inversion.lossy_logs import (
     inverse_qualities,
     loss_sizes,
 )
+from favoflow.inversion.attenuation.event_equations import WAVES
+from favoflow.inversion.attenuation.log_fit import Logs
+from favoflow.inversion.attenuation.log_traces import ROCK_TIES
 from favoflow.physics.attenuative_impedance import relaxation_law
 
 NAMES = ("p_impedance", "s_impedance", "density", "inverse_qp", "inverse_qs")

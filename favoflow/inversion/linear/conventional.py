@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from favoflow.inversion.linear import liu_columns, wilson_gradient
+from favoflow.inversion.linear.schemes import liu_columns, wilson_gradient
 from favoflow.spectral.mutes import blank_mutes
 
 MUDROCK_SLOPE = 1.16  # dVp/dVs of wet clastic rocks (Castagna et al. 1985)

@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from favoflow.inversion.log_prior import LogPrior
-from favoflow.inversion.trace_space import Noise, Space
+from favoflow.inversion.waveform.prior import LogPrior
+from favoflow.inversion.waveform.trace_space import Noise, Space
 
 LARGEST_STEP = 0.4  # in the logarithm of any log
 TOLERANCE = 0.01  # of the cost for each coefficient, which noise alone makes about 1

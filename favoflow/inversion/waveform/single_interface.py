@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from favoflow.inversion.log_prior import COVARIANCE, LogPrior, angle_weights, cosine_basis, precision_spectra
-from favoflow.inversion.trace_space import BEST_SIGNAL_TO_NOISE, Space, convolved
+from favoflow.inversion.waveform.prior import COVARIANCE, LogPrior, angle_weights, cosine_basis, precision_spectra
+from favoflow.inversion.waveform.trace_space import BEST_SIGNAL_TO_NOISE, Space, convolved
 
 # Kinds of noise: its white share, the rest having the wavelet's spectrum, and the power of the far angles' doubt in it.
 NOISES = (0.7, 0), (0.01, 0), (0.01, 1)

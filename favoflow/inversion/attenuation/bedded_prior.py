@@ -6,7 +6,7 @@ keeps its spread at every sample; only its memory is short at the edge of a bed 
 
 import numpy as np
 
-from favoflow.inversion.log_traces import Prior, add_prior, log_spread_prior
+from favoflow.inversion.attenuation.log_traces import Prior, add_prior, log_spread_prior
 from favoflow.numerics import band_matrices
 
 MEMORY, END_MEMORY = 2.0, 0.4  # periods: within a bed, and beyond the traces' ends

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from favoflow.inversion.clutter import Clutter, bed_spectrum, contrast_weights
-from favoflow.inversion.layer_checks import check_fit, flags
-from favoflow.inversion.layer_estimates import estimates, hypotheses, recentred
-from favoflow.inversion.layer_problem import Posterior, Problem
-from favoflow.inversion.layer_scan import Scan, scan_for
-from favoflow.inversion.layer_unknowns import DELAY, Predictor, Spreads, Unknowns, wavelet_terms
-from favoflow.inversion.window_basis import Basis, Sampling, usable_band, window_basis
+from favoflow.inversion.layer.checks import check_fit, flags
+from favoflow.inversion.layer.gauss_newton import Posterior, Problem
+from favoflow.inversion.layer.grid_search import Scan, scan_for
+from favoflow.inversion.layer.noise_covariance import Clutter, bed_spectrum, contrast_weights
+from favoflow.inversion.layer.posterior import estimates, hypotheses, recentred
+from favoflow.inversion.layer.unknowns import DELAY, Predictor, Spreads, Unknowns, wavelet_terms
+from favoflow.inversion.layer.window_basis import Basis, Sampling, usable_band, window_basis
 from favoflow.physics.few_layers import INVERSE_QP, LOG_TIME, LOG_VP, LOG_VS, loss_law
 from favoflow.spectral.mutes import live_spans
 

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from favoflow.inversion.event_bands import EventBands
-from favoflow.inversion.event_equations import MEMORY, STEP_SHARE, WAVES, Losses, Path
-from favoflow.inversion.frequency_gathers import Reduced, reduce_frequencies
-from favoflow.inversion.log_fit import Logs, fit_logs
-from favoflow.inversion.log_traces import (
+from favoflow.inversion.attenuation.attenuating_events import Events, fit_events
+from favoflow.inversion.attenuation.event_bands import EventBands
+from favoflow.inversion.attenuation.event_equations import MEMORY, STEP_SHARE, WAVES, Losses, Path
+from favoflow.inversion.attenuation.frequency_gathers import Reduced, reduce_frequencies
+from favoflow.inversion.attenuation.log_fit import Logs, fit_logs
+from favoflow.inversion.attenuation.log_traces import (
     IMPEDANCE_SPREAD,
     LOSS_SPREAD,
     ROCK_TIES,
@@ -19,7 +20,6 @@ from favoflow.inversion.log_traces import (
     trimmed,
     whitened,
 )
-from favoflow.inversion.lossy_events import Events, fit_events
 from favoflow.physics.attenuative_impedance import impedance_weights
 from favoflow.spectral.mutes import live_spans
 

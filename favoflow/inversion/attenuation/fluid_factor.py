@@ -5,10 +5,7 @@ from typing import Any
 import numpy as np
 
 from favoflow.errors import FavoflowError
-from favoflow.inversion.event_equations import WAVES
-from favoflow.inversion.log_fit import Logs
-from favoflow.inversion.log_traces import ROCK_TIES
-from favoflow.inversion.lossy_logs import (
+from favoflow.inversion.attenuation.attenuation_logs import (
     LossModel,
     LossyLogs,
     Rocks,
@@ -18,6 +15,9 @@ from favoflow.inversion.lossy_logs import (
     inverse_qualities,
     loss_sizes,
 )
+from favoflow.inversion.attenuation.event_equations import WAVES
+from favoflow.inversion.attenuation.log_fit import Logs
+from favoflow.inversion.attenuation.log_traces import ROCK_TIES
 from favoflow.physics.fluid_term import LEAST_DRY_VP_VS, frame_biot, zong_coefficients
 
 MODULI = np.array([[2.0, 0, -1], [0, 2, -1], [0, 0, 1]])  # ln M, ln mu and ln density from ln Ip, ln Is and ln density

@@ -9,9 +9,9 @@ from functools import lru_cache
 import numpy as np
 
 from favoflow import physics
-from favoflow.inversion.clutter import Clutter, contrast_weights
-from favoflow.inversion.layer_unknowns import DELAY, ELASTIC, SCALE, Predictor, Unknowns
-from favoflow.inversion.window_basis import Sampling, window_basis
+from favoflow.inversion.layer.noise_covariance import Clutter, contrast_weights
+from favoflow.inversion.layer.unknowns import DELAY, ELASTIC, SCALE, Predictor, Unknowns
+from favoflow.inversion.layer.window_basis import Sampling, window_basis
 from favoflow.physics.few_layers import LOG_TIME
 
 STEPS = 16  # to a period

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from favoflow.inversion.log_prior import LogPrior
-from favoflow.inversion.trace_space import Frame, Noise, Space, live_samples, space_of
+from favoflow.inversion.waveform.prior import LogPrior
+from favoflow.inversion.waveform.trace_space import Frame, Noise, Space, live_samples, space_of
 
 ELASTIC = ("vp", "vs", "density")
 STRONGEST = 0.6  # RMS reflectivity; with a wavelet of the right scale it is under 0.2

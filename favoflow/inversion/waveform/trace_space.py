@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 import scipy.fft
 
-from favoflow.inversion.window_basis import usable_band
+from favoflow.inversion.layer.window_basis import usable_band
 from favoflow.physics.layered import LANES
 from favoflow.spectral.estimation import relative_spectrum
 from favoflow.spectral.mutes import live_spans

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from favoflow.inversion.events import ENVELOPE_STEPS, envelope_at, find_events, mark_usable
-from favoflow.inversion.linear import MOMENTS, accumulate, solve
+from favoflow.inversion.linear.events import ENVELOPE_STEPS, envelope_at, find_events, mark_usable
+from favoflow.inversion.linear.schemes import MOMENTS, accumulate, solve
 from favoflow.numerics.compiling import FAST
 from favoflow.numerics.tiles import as_rows
 from favoflow.numerics.vector_fft import LANES, get, load, safe_gain, store

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.special
 
-from favoflow.inversion.layer_problem import BOUND, Posterior, Problem
-from favoflow.inversion.layer_unknowns import (
+from favoflow.inversion.layer.gauss_newton import BOUND, Posterior, Problem
+from favoflow.inversion.layer.unknowns import (
     DELAY,
     ELASTIC,
     GAIN,

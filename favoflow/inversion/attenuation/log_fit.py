@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from favoflow.inversion.bedded_prior import bed_correlations, bedded_or_plain
-from favoflow.inversion.log_traces import Prior, Whitened, add_prior, likeliest_prior, modelled
+from favoflow.inversion.attenuation.bedded_prior import bed_correlations, bedded_or_plain
+from favoflow.inversion.attenuation.log_traces import Prior, Whitened, add_prior, likeliest_prior, modelled
 from favoflow.numerics import band_matrices
 
 SETTLED = 0.01  # RMS change of the logs in one iteration, over their RMS

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from favoflow.inversion.clutter import Clutter
-from favoflow.inversion.layer_unknowns import Predictor
+from favoflow.inversion.layer.noise_covariance import Clutter
+from favoflow.inversion.layer.unknowns import Predictor
 from favoflow.numerics.small_matrices import inverse_roots
 
 BOUND = 5.0  # standard deviations of the prior

@@ -1,0 +1,1 @@
+"""Linear FAVO and conventional AVO, on plain arrays."""
