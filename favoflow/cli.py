@@ -40,8 +40,8 @@ from favoflow.flow.runner import Job
 from favoflow.flow.synth import synthesize
 from favoflow.flow.tie import tie as write_tie
 from favoflow.io.location import parse_storage_options, redact
-from favoflow.io.provenance import Steps
 from favoflow.io.retry import is_storage_error
+from favoflow.labelled.provenance import Steps
 from favoflow.views.summary import describe, describe_recipe
 
 app = typer.Typer(

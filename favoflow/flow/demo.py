@@ -17,10 +17,10 @@ from favoflow.flow.recipes import shipped_folder
 from favoflow.flow.report import report
 from favoflow.flow.runner import ingest, run
 from favoflow.flow.synth import synthesize
-from favoflow.io.axes import LINES
 from favoflow.io.gathers import open_gathers, open_result
 from favoflow.io.location import Location
 from favoflow.io.text import read_yaml
+from favoflow.labelled.axes import LINES
 from favoflow.stages.maps import horizon_map
 from favoflow.views.demo import plot_demo
 

@@ -10,9 +10,9 @@ import numpy as np
 from favoflow.flow.batches import batch_size, thread_count
 from favoflow.flow.runner import Job
 from favoflow.flow.write import write
-from favoflow.io.blocks import block_region
 from favoflow.io.location import Location
-from favoflow.io.provenance import recorded_steps
+from favoflow.labelled.blocks import block_region
+from favoflow.labelled.provenance import recorded_steps
 from favoflow.views.summary import describe_recipe, format_size, labelled_line
 
 

@@ -10,17 +10,17 @@ import xarray as xr
 from favoflow._version import __version__
 from favoflow.errors import FavoflowError, suggest
 from favoflow.flow.write import Progress, as_dataset
-from favoflow.io.axes import LINES, describe_dims
 from favoflow.io.gathers import open_result
 from favoflow.io.location import Location, PathLike
 from favoflow.io.origins import reads_from
 from favoflow.io.outputs import MARK, SEGY_ENDINGS, TEXT_ENDINGS, check_output, write_maps
-from favoflow.io.provenance import recorded_steps
 from favoflow.io.segy.writer import write_segy
-from favoflow.io.validation import Hertz, Number, Options, validate
-from favoflow.stages.labels import listing, main_variable
+from favoflow.labelled.axes import LINES, describe_dims
+from favoflow.labelled.labels import listing, main_variable
+from favoflow.labelled.places import with_all_positions
+from favoflow.labelled.provenance import recorded_steps
+from favoflow.labelled.validation import Hertz, Number, Options, validate
 from favoflow.stages.maps import horizon_map
-from favoflow.stages.places import with_all_positions
 from favoflow.views.summary import describe_recipe
 
 

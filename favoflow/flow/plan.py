@@ -11,11 +11,11 @@ from favoflow.errors import FavoflowError, FavoflowNote
 from favoflow.flow.batches import active_client
 from favoflow.flow.recipes import apply_recipe, choices_made, with_choices
 from favoflow.flow.write import as_dataset
-from favoflow.io.axes import LINES, sample_interval
-from favoflow.io.blocks import SHARD, Shape, block_edges, block_shape
 from favoflow.io.gathers import lazy_gathers
-from favoflow.io.provenance import Steps
 from favoflow.io.volume import Volume
+from favoflow.labelled.axes import LINES, sample_interval
+from favoflow.labelled.blocks import SHARD, Shape, block_edges, block_shape
+from favoflow.labelled.provenance import Steps
 from favoflow.stages.gatherwise import COST, PLANNED, VETTING, gathers_per_task
 from favoflow.stages.sampling import sample_gathers
 from favoflow.stages.wavelets import FEWEST_SAMPLES, check_band, estimate_wavelet

@@ -9,9 +9,9 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError, suggest
 from favoflow.io.location import Location, PathLike
-from favoflow.io.provenance import Steps, recorded_steps, to_json
 from favoflow.io.text import parse_yaml, read_yaml
-from favoflow.io.validation import options_of, validate
+from favoflow.labelled.provenance import Steps, recorded_steps, to_json
+from favoflow.labelled.validation import options_of, validate
 from favoflow.stages.attenuation import invert_attenuation, invert_lqei
 from favoflow.stages.background_model import background_model
 from favoflow.stages.balance import balance

@@ -10,18 +10,18 @@ import xarray as xr
 from favoflow.errors import FavoflowError, FavoflowNote, suggest
 from favoflow.flow.recipes import STAGES, apply_recipe, load_recipe
 from favoflow.flow.write import as_dataset
-from favoflow.io.axes import LINES
 from favoflow.io.gathers import locate, open_gathers, open_result
 from favoflow.io.location import Location, PathLike
 from favoflow.io.origins import reads_from
 from favoflow.io.outputs import check_output
-from favoflow.io.provenance import Steps, recorded_steps
 from favoflow.io.store_format import read_manifest
-from favoflow.io.validation import Number, Options, Window, validate
+from favoflow.labelled.axes import LINES
+from favoflow.labelled.labels import main_variable, select_window
+from favoflow.labelled.places import well_lines
+from favoflow.labelled.provenance import Steps, recorded_steps
+from favoflow.labelled.validation import Number, Options, Window, validate
 from favoflow.stages.horizons import HorizonOption
-from favoflow.stages.labels import main_variable, select_window
 from favoflow.stages.options import OneOrMore
-from favoflow.stages.places import well_lines
 from favoflow.stages.wavelets import WaveletOption
 from favoflow.stages.wells import WellOption, well_name
 from favoflow.views.displays import at_lines

@@ -14,15 +14,15 @@ from favoflow.errors import FavoflowError
 from favoflow.flow.plan import Plan, make_plan
 from favoflow.flow.recipes import Recipe, load_recipe
 from favoflow.flow.write import Progress, write_blocks
-from favoflow.io.axes import parse_time
 from favoflow.io.gathers import Sources, locate, open_volume
 from favoflow.io.location import Location, PathLike
-from favoflow.io.provenance import Steps, recorded_steps, to_json
 from favoflow.io.segy.options import SegyOptions
 from favoflow.io.segy.saved_scans import SavedScans
 from favoflow.io.store_format import SCRATCH
 from favoflow.io.store_writer import existing_manifest, finish_store, start_store, written_blocks
-from favoflow.io.validation import Options, validate
+from favoflow.labelled.axes import parse_time
+from favoflow.labelled.provenance import Steps, recorded_steps, to_json
+from favoflow.labelled.validation import Options, validate
 
 
 def _range(value: Any) -> tuple[float, float]:

@@ -5,11 +5,11 @@ from typing import Any
 
 from favoflow.errors import FavoflowError
 from favoflow.flow.write import write
-from favoflow.io.axes import LINES
 from favoflow.io.gathers import locate, open_gathers
 from favoflow.io.location import Location, PathLike
 from favoflow.io.store_writer import existing_manifest
-from favoflow.io.validation import options_of
+from favoflow.labelled.axes import LINES
+from favoflow.labelled.validation import options_of
 from favoflow.stages.tie import tie_well
 from favoflow.stages.wells import read_well, well_arguments
 from favoflow.views.tie import describe_tie

@@ -11,8 +11,6 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError
 from favoflow.flow.batches import compute_blocks
-from favoflow.io.axes import LINES
-from favoflow.io.blocks import SHARD, Shape, block_shape
 from favoflow.io.location import Location, PathLike
 from favoflow.io.origins import reads_from
 from favoflow.io.store_format import RECORDS
@@ -23,6 +21,8 @@ from favoflow.io.store_writer import (
     finish_store,
     start_store,
 )
+from favoflow.labelled.axes import LINES
+from favoflow.labelled.blocks import SHARD, Shape, block_shape
 from favoflow.stages.blockwise import only_block
 
 Progress = Callable[[int, int], None]  # blocks done, and blocks in all

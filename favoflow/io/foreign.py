@@ -10,12 +10,12 @@ import xarray as xr
 import zarr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.io.axes import FOLDS, LINES, LONGEST_INTERVAL, axis, position_attributes
 from favoflow.io.location import Location
 from favoflow.io.segy.headers import scaled
 from favoflow.io.store import Place
 from favoflow.io.tables import LENGTH, unit_factor
 from favoflow.io.volume import Field, Region
+from favoflow.labelled.axes import FOLDS, LINES, LONGEST_INTERVAL, axis, position_attributes
 
 SEISNC_NAMES = {"data": "amplitude", "iline": "inline", "xline": "crossline", "twt": "time", "samples": "time"}
 NETCDF_ENGINES = {b"\x89HDF": "h5netcdf", b"CDF\x01": "scipy", b"CDF\x02": "scipy"}

@@ -6,7 +6,6 @@ from typing import Any
 import xarray as xr
 
 from favoflow.errors import FavoflowError
-from favoflow.io.blocks import Shape
 from favoflow.io.catalog import resolve
 from favoflow.io.foreign import netcdf_engine
 from favoflow.io.location import Location, PathLike
@@ -15,8 +14,9 @@ from favoflow.io.segy.scan import scan_file
 from favoflow.io.segy.survey import Scanner, open_segy
 from favoflow.io.store import is_store, open_store
 from favoflow.io.stored_gathers import open_stored
-from favoflow.io.validation import validate
 from favoflow.io.volume import Volume
+from favoflow.labelled.blocks import Shape
+from favoflow.labelled.validation import validate
 
 Sources = PathLike | Location | Sequence[PathLike | Location]
 

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from favoflow.errors import FavoflowError
-from favoflow.io.axes import LINES
 from favoflow.io.location import Location
 from favoflow.io.segy.writer import slabs
+from favoflow.labelled.axes import LINES
 
 SEGY_ENDINGS, TEXT_ENDINGS = (".sgy", ".segy"), (".txt", ".csv", ".dat", ".xyz")
 MARK = "made by favoflow"  # near the start of each such file

@@ -11,8 +11,6 @@ import xarray as xr
 import zarr
 
 from favoflow.errors import FavoflowError
-from favoflow.io.axes import LINES
-from favoflow.io.blocks import Shape
 from favoflow.io.location import Location, redact
 from favoflow.io.store_format import (
     BLOCKS,
@@ -27,6 +25,8 @@ from favoflow.io.store_format import (
     stored_blocks,
 )
 from favoflow.io.volume import Field, Occupancy, Region, Volume
+from favoflow.labelled.axes import LINES
+from favoflow.labelled.blocks import Shape
 
 
 @dataclass(frozen=True, repr=False)

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from favoflow.errors import FavoflowError
-from favoflow.io.axes import FOLDS
-from favoflow.io.blocks import Shape
 from favoflow.io.location import Location
-from favoflow.io.provenance import FORMAT
+from favoflow.labelled.axes import FOLDS
+from favoflow.labelled.blocks import Shape
+from favoflow.labelled.provenance import FORMAT
 
 METADATA = "zarr.json"
 RECORDS = "_favoflow"

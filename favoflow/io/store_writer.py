@@ -13,10 +13,7 @@ import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 
 from favoflow.errors import FavoflowError
-from favoflow.io.axes import LINES
-from favoflow.io.blocks import Shape, block_counts, block_region, stored_shapes
 from favoflow.io.location import PARTIAL, Location
-from favoflow.io.provenance import FORMAT, provenance, to_json
 from favoflow.io.store_format import (
     BLOCKS,
     EMPTY,
@@ -31,6 +28,9 @@ from favoflow.io.store_format import (
     stored_blocks,
     trace_axes,
 )
+from favoflow.labelled.axes import LINES
+from favoflow.labelled.blocks import Shape, block_counts, block_region, stored_shapes
+from favoflow.labelled.provenance import FORMAT, provenance, to_json
 
 # The checksum is what reveals damage. Gathers compress where they are muted or were once integers; computed floats
 # shrink too little to repay the time.

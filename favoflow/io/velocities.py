@@ -6,10 +6,10 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError, note
 from favoflow.io import tables
-from favoflow.io.axes import LINES
 from favoflow.io.horizons import COLUMNS as PICKS
 from favoflow.io.location import Location
 from favoflow.io.tables import Column, Found
+from favoflow.labelled.axes import LINES
 
 MOST_VALUES = 50_000_000  # in the grid of a table's functions
 STEP = 1e-6  # s; a time that is given twice is a step, and its second row is put this much later

@@ -12,8 +12,8 @@ import scipy.sparse
 import xarray as xr
 
 from favoflow.errors import FavoflowError
-from favoflow.io.axes import LINES
-from favoflow.io.blocks import LAZY_CHUNK, Shape, block_shape
+from favoflow.labelled.axes import LINES
+from favoflow.labelled.blocks import LAZY_CHUNK, Shape, block_shape
 
 Region = tuple[slice, ...]
 Occupancy = tuple[Shape, np.ndarray]  # a block shape, and for each such block whether it may hold data

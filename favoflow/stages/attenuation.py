@@ -9,8 +9,8 @@ import xarray as xr
 from favoflow.errors import note
 from favoflow.inversion.attenuation.inverse_q import Attenuation
 from favoflow.inversion.attenuation.lqei import Lqei
-from favoflow.io.axes import axis
-from favoflow.io.validation import AnyCase, Hertz, Seconds, Window
+from favoflow.labelled.axes import axis
+from favoflow.labelled.validation import AnyCase, Hertz, Seconds, Window
 from favoflow.stages.backgrounds import BackgroundOption
 from favoflow.stages.gatherwise import Output, gather_labels
 from favoflow.stages.horizons import HorizonOption

@@ -9,15 +9,15 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.io.axes import LINES, sample_interval
-from favoflow.io.provenance import provenance
-from favoflow.io.validation import AnyCase, Hertz, Positive
+from favoflow.labelled.axes import LINES, sample_interval
+from favoflow.labelled.places import grid_geometry, line_labels, well_lines, well_position
+from favoflow.labelled.provenance import provenance
+from favoflow.labelled.validation import AnyCase, Hertz, Positive
 from favoflow.physics.wells import along_horizons, completed, smoothed
 from favoflow.stages.backgrounds import ELASTIC, QUALITIES
 from favoflow.stages.blockwise import map_gathers
 from favoflow.stages.horizons import HorizonOption, horizon_name, horizon_on, horizon_values
 from favoflow.stages.options import OneOrMore, checked
-from favoflow.stages.places import grid_geometry, line_labels, well_lines, well_position
 from favoflow.stages.wells import LABELS, WellOption, logs_in_time, well_name, with_q
 
 MOST_WELLS = 1000

@@ -11,12 +11,12 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError, note
 from favoflow.io import tables
-from favoflow.io.axes import LINES, axis
 from favoflow.io.location import Location
 from favoflow.io.store import is_store
+from favoflow.labelled.axes import LINES, axis
+from favoflow.labelled.labels import check_times, on_lines
 from favoflow.physics import checks
 from favoflow.stages.blockwise import map_gathers
-from favoflow.stages.labels import check_times, on_lines
 from favoflow.stages.layers import COLUMNS as LAYER_COLUMNS
 from favoflow.stages.layers import PROPERTIES, blaming
 from favoflow.stages.options import from_record, opened, recorded_path

@@ -6,15 +6,15 @@ import numpy as np
 import xarray as xr
 
 from favoflow.errors import FavoflowError
-from favoflow.io.axes import FOLDS, sample_interval
-from favoflow.io.provenance import provenance, recorded_steps
-from favoflow.io.validation import AnyCase, Hertz, Window
+from favoflow.labelled.axes import FOLDS, sample_interval
+from favoflow.labelled.labels import frequency_axis, match_labels, reference_index
+from favoflow.labelled.provenance import provenance, recorded_steps
+from favoflow.labelled.validation import AnyCase, Hertz, Window
 from favoflow.physics.wavelets import spectrum
 from favoflow.spectral import balancing, estimation
 from favoflow.stages.blockwise import map_gathers
 from favoflow.stages.decompose import build_transform
 from favoflow.stages.horizons import HorizonOption
-from favoflow.stages.labels import frequency_axis, match_labels, reference_index
 from favoflow.stages.maps import in_window, sample_window
 from favoflow.stages.options import Labelled, checked
 from favoflow.stages.wavelets import (

@@ -7,7 +7,7 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.io.validation import Duration, Listed, Number, Window, options_of, validate
+from favoflow.labelled.validation import Duration, Listed, Number, Window, options_of, validate
 from favoflow.numerics.segments import best_cuts
 from favoflow.physics import wells
 from favoflow.stages.backgrounds import ELASTIC, QUALITIES

@@ -7,9 +7,9 @@ import xarray as xr
 
 from favoflow.errors import note
 from favoflow.inversion.linear import conventional
-from favoflow.io.provenance import provenance
+from favoflow.labelled.labels import check_traces, fit_angles
+from favoflow.labelled.provenance import provenance
 from favoflow.stages.blockwise import map_gathers
-from favoflow.stages.labels import check_traces, fit_angles
 from favoflow.stages.linear import RatioOption, ratio_on
 from favoflow.stages.options import checked
 

@@ -9,16 +9,16 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError
-from favoflow.io.axes import axis
-from favoflow.io.provenance import provenance
-from favoflow.io.validation import AnyCase, Duration, Number, Seconds
+from favoflow.labelled.axes import axis
+from favoflow.labelled.labels import check_nyquist, check_traces
+from favoflow.labelled.provenance import provenance
+from favoflow.labelled.validation import AnyCase, Duration, Number, Seconds
 from favoflow.spectral import kernels
 from favoflow.spectral.filter_bank import FilterBank
 from favoflow.spectral.mutes import blank_mutes
 from favoflow.spectral.polarity import envelope_step
 from favoflow.spectral.wigner import WignerVille
 from favoflow.stages.blockwise import map_gathers
-from favoflow.stages.labels import check_nyquist, check_traces
 from favoflow.stages.options import Frequencies, checked
 from favoflow.stages.wavelets import key_frequencies
 

@@ -9,14 +9,14 @@ import xarray as xr
 from favoflow.errors import FavoflowError, note
 from favoflow.inversion.linear.dispersion import Dispersion
 from favoflow.inversion.linear.schemes import liu_columns
-from favoflow.io.provenance import provenance
-from favoflow.io.validation import Hertz, Number, Window
+from favoflow.labelled.labels import check_nyquist, check_traces, fit_angles, reference_index
+from favoflow.labelled.provenance import provenance
+from favoflow.labelled.validation import Hertz, Number, Window
 from favoflow.spectral import estimation
 from favoflow.spectral.equal_bands import EqualBands, default_width
 from favoflow.stages.blockwise import map_gathers
 from favoflow.stages.horizons import HorizonOption
 from favoflow.stages.inversion_options import scale_fault
-from favoflow.stages.labels import check_nyquist, check_traces, fit_angles, reference_index
 from favoflow.stages.linear import RatioOption, check_scheme, gradients
 from favoflow.stages.maps import check_window
 from favoflow.stages.options import Exponent, Frequencies, Scheme, checked

@@ -10,13 +10,13 @@ import xarray as xr
 from favoflow.errors import FavoflowError
 from favoflow.inversion.layer.fit import LayerFit
 from favoflow.inversion.layer.unknowns import Spreads
-from favoflow.io.axes import axis, sample_interval
-from favoflow.io.provenance import provenance
-from favoflow.io.validation import Duration, Hertz, Listed, Number, Positive, options_of, validate
+from favoflow.labelled.axes import axis, sample_interval
+from favoflow.labelled.labels import check_nyquist, fit_angles
+from favoflow.labelled.provenance import provenance
+from favoflow.labelled.validation import Duration, Hertz, Listed, Number, Positive, options_of, validate
 from favoflow.physics.few_layers import LOG_TIME, LOG_VP
 from favoflow.spectral.estimation import peak_frequency
 from favoflow.stages.inversion_options import PhaseError
-from favoflow.stages.labels import check_nyquist, fit_angles
 from favoflow.stages.layer_options import (
     HorizonError,
     ModelError,

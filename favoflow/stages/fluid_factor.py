@@ -7,13 +7,13 @@ import xarray as xr
 
 from favoflow.errors import note
 from favoflow.inversion.attenuation.fluid_factor import FluidFactor
-from favoflow.io.validation import Hertz, Number, Seconds, Window
+from favoflow.labelled.labels import check_nyquist
+from favoflow.labelled.validation import Hertz, Number, Seconds, Window
 from favoflow.physics.fluid_term import DRY_VP_VS, LEAST_DRY_VP_VS
 from favoflow.stages.backgrounds import BackgroundOption
 from favoflow.stages.gatherwise import Output
 from favoflow.stages.horizons import HorizonOption
 from favoflow.stages.inversion_options import Iterations, PhaseError, SignalToNoise
-from favoflow.stages.labels import check_nyquist
 from favoflow.stages.lossy_options import SUMMARY, LossSpread, PathLoss, set_up
 from favoflow.stages.options import Frequencies, checked
 from favoflow.stages.wavelets import WaveletOption

@@ -11,8 +11,8 @@ import threadpoolctl
 import xarray as xr
 from dask.base import tokenize
 
-from favoflow.io.axes import LINES
-from favoflow.io.blocks import block_shape
+from favoflow.labelled.axes import LINES
+from favoflow.labelled.blocks import block_shape
 from favoflow.stages.blockwise import broadcastable, leading_dims, on_chunks, only_block, whole_core
 
 COST = "favoflow_seconds_per_gather"  # in a result's encoding; the runner sizes its blocks by it

@@ -9,16 +9,16 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.io.axes import LINES, axis, parse_time
 from favoflow.io.horizons import read_picks
 from favoflow.io.location import Location
-from favoflow.io.provenance import ORIGIN
 from favoflow.io.store import is_store
-from favoflow.io.validation import Listed, Number, options_of, validate
+from favoflow.labelled.axes import LINES, axis, parse_time
+from favoflow.labelled.labels import LATEST_TIME
+from favoflow.labelled.places import has_positions, line_labels
+from favoflow.labelled.provenance import ORIGIN
+from favoflow.labelled.validation import Listed, Number, options_of, validate
 from favoflow.numerics import surfaces
-from favoflow.stages.labels import LATEST_TIME
 from favoflow.stages.options import File, labelled, recorded_path
-from favoflow.stages.places import has_positions, line_labels
 
 LARGEST_GRID = 200_000_000  # nodes of a horizon
 ONE_PICK = "keep one horizon in a file, with one pick at each place"

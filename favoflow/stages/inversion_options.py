@@ -10,9 +10,9 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError, note
 from favoflow.inversion.attenuation.attenuation_logs import REFLECTIONS
-from favoflow.io.validation import Number
+from favoflow.labelled.labels import check_times
+from favoflow.labelled.validation import Number
 from favoflow.stages.gatherwise import VETTING, Output
-from favoflow.stages.labels import check_times
 from favoflow.stages.sampling import sample_gathers
 from favoflow.stages.wavelets import WaveletOption, as_wavelet, has_scale
 

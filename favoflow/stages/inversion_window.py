@@ -9,12 +9,12 @@ import xarray as xr
 from favoflow.errors import FavoflowError, note
 from favoflow.inversion.waveform.trace_space import Frame
 from favoflow.inversion.waveform.window import STRONGEST, strength
-from favoflow.io.axes import time_axis
+from favoflow.labelled.axes import time_axis
+from favoflow.labelled.labels import check_times, fit_angles, on_lines, select_window
 from favoflow.stages.backgrounds import ELASTIC, QUALITIES, background_on
 from favoflow.stages.gatherwise import Output, map_each_gather
 from favoflow.stages.horizons import horizon_on
 from favoflow.stages.inversion_options import check_wavelet_time, vetted_sample
-from favoflow.stages.labels import check_times, fit_angles, on_lines, select_window
 from favoflow.stages.maps import check_window
 from favoflow.stages.wavelets import wavelet_samples
 

@@ -9,13 +9,13 @@ import xarray as xr
 from favoflow.errors import FavoflowError, note
 from favoflow.inversion.layer.fit import CORE, LayerFit
 from favoflow.inversion.layer.unknowns import Spreads
-from favoflow.io.provenance import provenance
-from favoflow.io.validation import Hertz, Number, Window
+from favoflow.labelled.labels import check_nyquist, check_traces, fit_angles
+from favoflow.labelled.provenance import provenance
+from favoflow.labelled.validation import Hertz, Number, Window
 from favoflow.spectral.estimation import peak_frequency
 from favoflow.stages.gatherwise import Output, map_each_gather
 from favoflow.stages.horizons import HorizonOption, horizon_on
 from favoflow.stages.inversion_options import FIT, Iterations, PhaseError
-from favoflow.stages.labels import check_nyquist, check_traces, fit_angles
 from favoflow.stages.layer_options import (
     HorizonError,
     ModelError,

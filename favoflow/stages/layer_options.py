@@ -10,7 +10,7 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError, note, suggest
 from favoflow.inversion.layer.fit import CORE
-from favoflow.io.validation import Duration, Number
+from favoflow.labelled.validation import Duration, Number
 from favoflow.stages.layers import complex_layers, layer_label, layer_model
 from favoflow.stages.modelling import warn_past_critical
 from favoflow.stages.options import from_record

@@ -12,11 +12,11 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError, note, suggest
 from favoflow.io import tables
-from favoflow.io.axes import sample_interval
 from favoflow.io.location import Location, PathLike
 from favoflow.io.store import is_store, open_store
 from favoflow.io.text import read_yaml
-from favoflow.io.validation import Number, Options, validate
+from favoflow.labelled.axes import sample_interval
+from favoflow.labelled.validation import Number, Options, validate
 from favoflow.physics import checks, kolsky_futterman
 from favoflow.stages.rocks import parse_rock, rock_velocities
 

@@ -9,11 +9,11 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError, note
 from favoflow.inversion.linear import schemes as linear
-from favoflow.io.provenance import provenance
-from favoflow.io.validation import Hertz
+from favoflow.labelled.labels import fit_angles, frequency_axis, match_labels, reference_index
+from favoflow.labelled.provenance import provenance
+from favoflow.labelled.validation import Hertz
 from favoflow.physics.checks import LARGEST_VS_VP
 from favoflow.stages.blockwise import map_gathers
-from favoflow.stages.labels import fit_angles, frequency_axis, match_labels, reference_index
 from favoflow.stages.options import Exponent, Scheme, checked, labelled
 from favoflow.stages.wavelets import reference_coordinate
 

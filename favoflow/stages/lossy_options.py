@@ -11,9 +11,10 @@ from favoflow.errors import FavoflowError
 from favoflow.inversion.attenuation.attenuation_logs import FEWEST_PERIODS, Settings
 from favoflow.inversion.attenuation.event_equations import Path
 from favoflow.inversion.attenuation.log_traces import convolved, trimmed
-from favoflow.io.axes import sample_interval
-from favoflow.io.provenance import provenance, recorded_steps
-from favoflow.io.validation import AnyCase, Number
+from favoflow.labelled.axes import sample_interval
+from favoflow.labelled.labels import check_nyquist, check_traces, fit_angles, listing, match_labels, select_window
+from favoflow.labelled.provenance import provenance, recorded_steps
+from favoflow.labelled.validation import AnyCase, Number
 from favoflow.spectral import estimation, kernels
 from favoflow.stages.backgrounds import background_on
 from favoflow.stages.gatherwise import Output, map_each_gather
@@ -26,7 +27,6 @@ from favoflow.stages.inversion_options import (
     tied_signal_to_noise,
     wavelet_origin,
 )
-from favoflow.stages.labels import check_nyquist, check_traces, fit_angles, listing, match_labels, select_window
 from favoflow.stages.maps import check_window
 from favoflow.stages.wavelets import (
     WaveletOption,

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from favoflow.errors import FavoflowError
-from favoflow.io.axes import sample_interval, time_axis
-from favoflow.io.provenance import provenance
-from favoflow.io.validation import AnyCase, Window
+from favoflow.labelled.axes import sample_interval, time_axis
+from favoflow.labelled.labels import FEWEST_WINDOW_SAMPLES, main_variable, select_window
+from favoflow.labelled.provenance import provenance
+from favoflow.labelled.validation import AnyCase, Window
 from favoflow.stages.blockwise import map_gathers
 from favoflow.stages.horizons import HorizonOption, horizon_name, horizon_on
-from favoflow.stages.labels import FEWEST_WINDOW_SAMPLES, main_variable, select_window
 from favoflow.stages.options import checked_volume
 from favoflow.stages.sampling import sample_gathers
 

@@ -10,11 +10,21 @@ import xarray as xr
 
 from favoflow import physics
 from favoflow.errors import FavoflowError, note
-from favoflow.io.axes import AMPLITUDE, axis, sample_interval, time_axis
 from favoflow.io.location import Location
-from favoflow.io.provenance import provenance, to_json
 from favoflow.io.store import is_store, open_store
-from favoflow.io.validation import AnyCase, Duration, Hertz, Listed, Number, Positive, Window, options_of, validate
+from favoflow.labelled.axes import AMPLITUDE, axis, sample_interval, time_axis
+from favoflow.labelled.provenance import provenance, to_json
+from favoflow.labelled.validation import (
+    AnyCase,
+    Duration,
+    Hertz,
+    Listed,
+    Number,
+    Positive,
+    Window,
+    options_of,
+    validate,
+)
 from favoflow.physics import layered, synthetic
 from favoflow.spectral import estimation
 from favoflow.stages.layers import Model, complex_layers, layer_model

@@ -10,8 +10,9 @@ import xarray as xr
 from favoflow.errors import FavoflowError, note
 from favoflow.inversion.waveform.nonlinear import ROUNDS, NonlinearInversion
 from favoflow.inversion.waveform.trace_space import FEWEST_SAMPLES, Frame
-from favoflow.io.provenance import provenance
-from favoflow.io.validation import AnyCase, Hertz, Number, Seconds, Window
+from favoflow.labelled.labels import check_nyquist, check_times, check_traces
+from favoflow.labelled.provenance import provenance
+from favoflow.labelled.validation import AnyCase, Hertz, Number, Seconds, Window
 from favoflow.spectral import estimation
 from favoflow.stages import inversion_window as shared
 from favoflow.stages.backgrounds import BackgroundOption
@@ -24,7 +25,6 @@ from favoflow.stages.inversion_options import (
     tied_signal_to_noise,
     wavelet_origin,
 )
-from favoflow.stages.labels import check_nyquist, check_times, check_traces
 from favoflow.stages.options import Frequencies, checked
 from favoflow.stages.wavelets import (
     WaveletOption,

@@ -10,19 +10,19 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError, note
 from favoflow.io import tables
-from favoflow.io.axes import AMPLITUDE, LINES, axis, describe_dims
 from favoflow.io.gathers import open_gathers
 from favoflow.io.location import Location
-from favoflow.io.provenance import provenance
 from favoflow.io.store import is_store
-from favoflow.io.validation import AnyCase, Listed, Number, Positive, Window
 from favoflow.io.velocities import read_velocities
+from favoflow.labelled.axes import AMPLITUDE, LINES, axis, describe_dims
+from favoflow.labelled.labels import LATEST_TIME, check_traces, fit_angles, listing, on_lines
+from favoflow.labelled.provenance import provenance
+from favoflow.labelled.validation import AnyCase, Listed, Number, Positive, Window
 from favoflow.moveout.angles import AngleConversion
 from favoflow.moveout.unstretch import WIDEST_GAP, Shaping, stack_angles
 from favoflow.numerics.surfaces import brackets
 from favoflow.spectral.mutes import live_spans
 from favoflow.stages.gatherwise import Output, map_each_gather
-from favoflow.stages.labels import LATEST_TIME, check_traces, fit_angles, listing, on_lines
 from favoflow.stages.maps import sample_window
 from favoflow.stages.options import checked, labelled, recorded_path, with_origin
 from favoflow.stages.wavelets import WaveletOption, as_wavelet, estimate_wavelet, wavelet_samples

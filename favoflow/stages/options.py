@@ -12,9 +12,9 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError
 from favoflow.io.location import Location
-from favoflow.io.provenance import ORIGIN
 from favoflow.io.store import as_volume, only_variable, open_dataset
-from favoflow.io.validation import AnyCase, Hertz, Listed, Number, options_of, validate
+from favoflow.labelled.provenance import ORIGIN
+from favoflow.labelled.validation import AnyCase, Hertz, Listed, Number, options_of, validate
 
 MOST_FREQUENCIES = 2048
 Arguments = ParamSpec("Arguments")

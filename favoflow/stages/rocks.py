@@ -8,7 +8,7 @@ import numpy as np
 
 from favoflow import physics
 from favoflow.errors import FavoflowError, suggest
-from favoflow.io.validation import AnyCase, Duration, Hertz, Number, Options, Positive, validate
+from favoflow.labelled.validation import AnyCase, Duration, Hertz, Number, Options, Positive, validate
 from favoflow.physics import checks
 
 Velocities = tuple[np.ndarray, np.ndarray, float]  # complex vp and vs at each frequency, and density

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from favoflow.io.axes import AMPLITUDE, LINES, axis, position_attributes
 from favoflow.io.location import Location, PathLike
-from favoflow.io.provenance import provenance, to_json
 from favoflow.io.text import read_yaml
-from favoflow.io.validation import validate
 from favoflow.io.volume import Field, Region, Volume
+from favoflow.labelled.axes import AMPLITUDE, LINES, axis, position_attributes
+from favoflow.labelled.provenance import provenance, to_json
+from favoflow.labelled.validation import validate
 from favoflow.physics import inverse_q
 from favoflow.physics.synthetic import add_noise
 from favoflow.stages.layers import complex_layers

@@ -8,7 +8,7 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError
-from favoflow.io.validation import AnyCase, Duration, Hertz, Listed, Number, Options, Positive, Window, validate
+from favoflow.labelled.validation import AnyCase, Duration, Hertz, Listed, Number, Options, Positive, Window, validate
 from favoflow.stages.layers import Material, blaming, check_material, layer_label, layer_model
 from favoflow.stages.modelling import Angles, Engine, Geometry, Noise
 from favoflow.stages.rocks import parse_rock, rock_velocities

@@ -9,16 +9,16 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError, note
 from favoflow.inversion import well_tie as tie
-from favoflow.io.axes import LINES, axis, time_axis
-from favoflow.io.provenance import provenance
-from favoflow.io.validation import Duration, Number, Seconds, Window
+from favoflow.labelled.axes import LINES, axis, time_axis
+from favoflow.labelled.labels import check_traces, listing, select_window
+from favoflow.labelled.places import line_labels, well_lines
+from favoflow.labelled.provenance import provenance
+from favoflow.labelled.validation import Duration, Number, Seconds, Window
 from favoflow.physics.wells import bridged
 from favoflow.spectral import estimation
 from favoflow.spectral.mutes import blank_mutes
 from favoflow.stages.backgrounds import ELASTIC
-from favoflow.stages.labels import check_traces, listing, select_window
 from favoflow.stages.options import checked
-from favoflow.stages.places import line_labels, well_lines
 from favoflow.stages.wavelets import half_length
 from favoflow.stages.wells import WellOption, logs_in_time, well_name, well_times
 

@@ -7,8 +7,9 @@ import xarray as xr
 
 from favoflow.errors import note
 from favoflow.inversion.waveform.elastic_logs import ROUNDS, ElasticInversion
-from favoflow.io.provenance import provenance
-from favoflow.io.validation import AnyCase, Hertz, Seconds, Window
+from favoflow.labelled.labels import check_nyquist, check_traces
+from favoflow.labelled.provenance import provenance
+from favoflow.labelled.validation import AnyCase, Hertz, Seconds, Window
 from favoflow.spectral.estimation import peak_frequency
 from favoflow.stages import inversion_window as shared
 from favoflow.stages.backgrounds import ELASTIC, QUALITIES, BackgroundOption
@@ -22,7 +23,6 @@ from favoflow.stages.inversion_options import (
     tied_signal_to_noise,
     wavelet_origin,
 )
-from favoflow.stages.labels import check_nyquist, check_traces
 from favoflow.stages.layers import PROPERTIES
 from favoflow.stages.options import checked
 from favoflow.stages.wavelets import WaveletOption, reference_coordinate

@@ -8,15 +8,15 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.io.axes import axis, sample_interval, time_axis
 from favoflow.io.location import Location
 from favoflow.io.store import is_store
 from favoflow.io.tables import TIME, Column, read_table
-from favoflow.io.validation import Duration, Hertz, Window, options_of, validate
+from favoflow.labelled.axes import axis, sample_interval, time_axis
+from favoflow.labelled.labels import check_nyquist, check_traces, listing, match_labels
+from favoflow.labelled.validation import Duration, Hertz, Window, options_of, validate
 from favoflow.physics import wavelets as shapes
 from favoflow.spectral import estimation
 from favoflow.stages.horizons import HorizonOption
-from favoflow.stages.labels import check_nyquist, check_traces, listing, match_labels
 from favoflow.stages.maps import sample_window
 from favoflow.stages.options import checked, labelled, opened
 

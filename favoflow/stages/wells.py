@@ -10,14 +10,14 @@ import xarray as xr
 
 from favoflow import physics
 from favoflow.errors import FavoflowError, note
-from favoflow.io.axes import LINES, time_axis
 from favoflow.io.location import Location
 from favoflow.io.logs import read_logs
-from favoflow.io.provenance import ORIGIN
 from favoflow.io.store import is_store
 from favoflow.io.text import read_yaml
-from favoflow.io.validation import AnyCase, Duration, Number, Positive, Seconds, options_of, validate
 from favoflow.io.well_surveys import read_checkshots, read_deviation
+from favoflow.labelled.axes import LINES, time_axis
+from favoflow.labelled.provenance import ORIGIN
+from favoflow.labelled.validation import AnyCase, Duration, Number, Positive, Seconds, options_of, validate
 from favoflow.physics import wells
 from favoflow.stages.backgrounds import ELASTIC, EXTRAS, QUALITIES
 from favoflow.stages.borehole import borehole_path, header_elevation, two_way_times

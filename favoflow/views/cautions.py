@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from favoflow.io.axes import sample_interval
+from favoflow.labelled.axes import sample_interval
+from favoflow.labelled.labels import listing
 from favoflow.spectral import estimation, quality
-from favoflow.stages.labels import listing
 from favoflow.stages.sampling import sample_gathers
 
 FEWEST_ANGLES, NARROWEST_SPAN = 4, 20.0  # and degrees

@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 from favoflow.errors import FavoflowError, suggest
-from favoflow.io.axes import FOLDS, LINES, describe_dims
-from favoflow.io.validation import Options, Window, validate
+from favoflow.labelled.axes import FOLDS, LINES, describe_dims
+from favoflow.labelled.labels import listing, main_variable
+from favoflow.labelled.places import well_lines
+from favoflow.labelled.validation import Options, Window, validate
 from favoflow.stages.horizons import HorizonOption, horizon_name, horizon_on
-from favoflow.stages.labels import listing, main_variable
 from favoflow.stages.maps import Statistic, horizon_map, sample_window
 from favoflow.stages.options import OneOrMore
-from favoflow.stages.places import well_lines
 from favoflow.stages.wells import WellOption, well_name
 from favoflow.views.plots import colour_bar, colour_scale, image, label_of, new_figure, plain, wiggles
 

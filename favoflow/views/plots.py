@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from favoflow.errors import FavoflowError
-from favoflow.io.axes import LINES, describe_dims
+from favoflow.labelled.axes import LINES, describe_dims
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

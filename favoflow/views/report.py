@@ -13,14 +13,14 @@ import xarray as xr
 
 from favoflow._version import __version__
 from favoflow.errors import FavoflowError, FavoflowNote
-from favoflow.io.axes import LINES, sample_interval
 from favoflow.io.outputs import MARK
-from favoflow.io.provenance import Steps
+from favoflow.labelled.axes import LINES, sample_interval
+from favoflow.labelled.labels import listing, main_variable
+from favoflow.labelled.provenance import Steps
 from favoflow.stages.balance import balance
 from favoflow.stages.conventional import avo_attributes
 from favoflow.stages.decompose import decompose
 from favoflow.stages.horizons import horizon_name, horizon_on
-from favoflow.stages.labels import listing, main_variable
 from favoflow.stages.maps import horizon_map
 from favoflow.stages.wavelets import as_wavelet, estimate_wavelet, key_frequencies, wavelet_samples
 from favoflow.stages.wells import well_name

@@ -9,16 +9,16 @@ import numpy as np
 import xarray as xr
 
 from favoflow.errors import FavoflowError, FavoflowNote
-from favoflow.io.axes import LINES, sample_interval
 from favoflow.io.gathers import Sources, is_segy, lazy_gathers, locate, open_volume
-from favoflow.io.provenance import Steps, recorded_steps
 from favoflow.io.segy.headers import line_number_candidates, sample_headers
 from favoflow.io.segy.layout import read_layout
 from favoflow.io.segy.options import SegyOptions
 from favoflow.io.store import as_volume, is_store, open_dataset
-from favoflow.io.validation import validate
+from favoflow.labelled.axes import LINES, sample_interval
+from favoflow.labelled.labels import listing
+from favoflow.labelled.provenance import Steps, recorded_steps
+from favoflow.labelled.validation import validate
 from favoflow.spectral import estimation
-from favoflow.stages.labels import listing
 from favoflow.stages.wavelets import estimate_wavelet, key_frequencies
 
 BAR = 40  # characters

@@ -9,7 +9,7 @@ import xarray as xr
 import zarr
 
 import favoflow as ff
-from favoflow.io import blocks
+from favoflow.labelled import blocks
 from tests import models
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from favoflow.flow.experiments.claims import Claim, Outcome, figures
-from favoflow.io.axes import time_axis
+from favoflow.labelled.axes import time_axis
 from favoflow.physics.wavelets import ricker
 from favoflow.stages.decompose import decompose
 from favoflow.views.plots import new_figure, spectrum_image

@@ -9,7 +9,7 @@ import xarray as xr
 from favoflow import physics
 from favoflow.errors import FavoflowError
 from favoflow.inversion.attenuation.log_traces import convolved
-from favoflow.io.axes import axis
+from favoflow.labelled.axes import axis
 from favoflow.physics.fluid_term import DRY_VP_VS, frame_biot
 from favoflow.physics.synthetic import add_noise
 from favoflow.physics.wells import smoothed, sonic_time

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 import pydantic
 
-from favoflow.io.validation import AnyCase, Duration, Listed, Number, Options, Positive
+from favoflow.labelled.validation import AnyCase, Duration, Listed, Number, Options, Positive
 
 TWO_BYTE_FIELDS = {*range(29, 37, 2), 69, 71, *range(89, 181, 2)}  # in the standard
 

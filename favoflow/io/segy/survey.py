@@ -7,15 +7,15 @@ import numpy as np
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.io.axes import AMPLITUDE, LINES, axis, position_attributes, time_axis
 from favoflow.io.location import Location
-from favoflow.io.provenance import provenance, to_json
 from favoflow.io.segy.headers import HeaderMap, choose_headers
 from favoflow.io.segy.layout import Layout, read_layout
 from favoflow.io.segy.options import SegyOptions
 from favoflow.io.segy.reader import FileReader, SurveyReader
 from favoflow.io.segy.scan import Scan, regular_axis, scan_file
 from favoflow.io.volume import Field, Region, Volume, mask_occupancy
+from favoflow.labelled.axes import AMPLITUDE, LINES, axis, position_attributes, time_axis
+from favoflow.labelled.provenance import provenance, to_json
 
 FOOT = 0.3048
 LONGEST_TRACE = 200_000  # samples, once the traces' delays are on one axis

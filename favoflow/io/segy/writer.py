@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from favoflow.errors import FavoflowError
-from favoflow.io.axes import FOLDS, LINES, sample_interval
 from favoflow.io.location import Location
 from favoflow.io.segy.layout import TRACE_HEADER
+from favoflow.labelled.axes import FOLDS, LINES, sample_interval
 
 SLAB = 256 * 2**20  # bytes in memory at a time
 SHORT = 2**15 - 1

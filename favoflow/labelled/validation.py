@@ -11,7 +11,7 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError, suggest
-from favoflow.io.axes import parse_time
+from favoflow.labelled.axes import parse_time
 
 
 def _listed(value: Any) -> Any:

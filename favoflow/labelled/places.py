@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.io.axes import LINES
+from favoflow.labelled.axes import LINES
 
 PROBES = 12  # lines along each axis, whose coordinates fix the grid
 FAR = 100.0  # in the map's unit, from a 2-D line

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from favoflow.errors import FavoflowError
-from favoflow.io.axes import LINES, describe_dims, sample_interval
+from favoflow.labelled.axes import LINES, describe_dims, sample_interval
 
 FEWEST_WINDOW_SAMPLES = 3
 LATEST_TIME = 60.0  # s; a later one is in milliseconds

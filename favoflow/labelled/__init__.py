@@ -1,0 +1,1 @@
+"""Axes, option types and provenance: xarray, but no files."""
