@@ -16,7 +16,7 @@ import xarray as xr
 import favoflow as ff
 from favoflow.flow.write import as_dataset, write_blocks
 from favoflow.io.location import Location
-from favoflow.io.store_writer import finish_store, start_store
+from favoflow.io.stores.writer import finish_store, start_store
 
 SIDE, ANGLES, SAMPLES, BLOCK = 7456, np.arange(1.0, 31), 1500, (16, 16)
 LIVE = [(3, 7), (200, 201), (465, 400)]  # blocks

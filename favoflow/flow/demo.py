@@ -19,7 +19,7 @@ from favoflow.flow.runner import ingest, run
 from favoflow.flow.synth import synthesize
 from favoflow.io.gathers import open_gathers, open_result
 from favoflow.io.location import Location
-from favoflow.io.text import read_yaml
+from favoflow.io.text.decoding import read_yaml
 from favoflow.labelled.axes import LINES
 from favoflow.stages.maps import horizon_map
 from favoflow.views.demo import plot_demo

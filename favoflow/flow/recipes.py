@@ -9,7 +9,7 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError, suggest
 from favoflow.io.location import Location, PathLike
-from favoflow.io.text import parse_yaml, read_yaml
+from favoflow.io.text.decoding import parse_yaml, read_yaml
 from favoflow.labelled.provenance import Steps, recorded_steps, to_json
 from favoflow.labelled.validation import options_of, validate
 from favoflow.stages.attenuation import invert_attenuation, invert_lqei

@@ -14,7 +14,7 @@ from favoflow.io.gathers import locate, open_gathers, open_result
 from favoflow.io.location import Location, PathLike
 from favoflow.io.origins import reads_from
 from favoflow.io.outputs import check_output
-from favoflow.io.store_format import read_manifest
+from favoflow.io.stores.layout import read_manifest
 from favoflow.labelled.axes import LINES
 from favoflow.labelled.labels import main_variable, select_window
 from favoflow.labelled.places import well_lines

@@ -18,8 +18,8 @@ from favoflow.io.gathers import Sources, locate, open_volume
 from favoflow.io.location import Location, PathLike
 from favoflow.io.segy.options import SegyOptions
 from favoflow.io.segy.saved_scans import SavedScans
-from favoflow.io.store_format import SCRATCH
-from favoflow.io.store_writer import existing_manifest, finish_store, start_store, written_blocks
+from favoflow.io.stores.layout import SCRATCH
+from favoflow.io.stores.writer import existing_manifest, finish_store, start_store, written_blocks
 from favoflow.labelled.axes import parse_time
 from favoflow.labelled.provenance import Steps, recorded_steps, to_json
 from favoflow.labelled.validation import Options, validate

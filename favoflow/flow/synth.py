@@ -11,7 +11,7 @@ from favoflow.flow.write import Progress, write
 from favoflow.io.location import Location, PathLike
 from favoflow.io.outputs import MARK, SEGY_ENDINGS, check_output
 from favoflow.io.segy.writer import write_segy
-from favoflow.io.store_writer import existing_manifest
+from favoflow.io.stores.writer import existing_manifest
 from favoflow.labelled.blocks import LAZY_CHUNK, SHARD, block_shape
 from favoflow.stages.survey import survey_volume
 

@@ -13,14 +13,8 @@ from favoflow.errors import FavoflowError
 from favoflow.flow.batches import compute_blocks
 from favoflow.io.location import Location, PathLike
 from favoflow.io.origins import reads_from
-from favoflow.io.store_format import RECORDS
-from favoflow.io.store_writer import (
-    BlockWriter,
-    blockwise_names,
-    existing_manifest,
-    finish_store,
-    start_store,
-)
+from favoflow.io.stores.layout import RECORDS
+from favoflow.io.stores.writer import BlockWriter, blockwise_names, existing_manifest, finish_store, start_store
 from favoflow.labelled.axes import LINES
 from favoflow.labelled.blocks import SHARD, Shape, block_shape
 from favoflow.stages.blockwise import only_block

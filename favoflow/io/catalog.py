@@ -7,7 +7,7 @@ from typing import Any
 
 from favoflow.errors import FavoflowError, suggest
 from favoflow.io.location import Location, redact
-from favoflow.io.text import read_yaml
+from favoflow.io.text.decoding import read_yaml
 
 
 def _entry(catalog: Location, name: str) -> Any:

@@ -7,13 +7,13 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError
 from favoflow.io.catalog import resolve
-from favoflow.io.foreign import netcdf_engine
 from favoflow.io.location import Location, PathLike
 from favoflow.io.segy.options import SegyOptions
 from favoflow.io.segy.scan import scan_file
 from favoflow.io.segy.survey import Scanner, open_segy
-from favoflow.io.store import is_store, open_store
-from favoflow.io.stored_gathers import open_stored
+from favoflow.io.stores.foreign import netcdf_engine
+from favoflow.io.stores.gathers import open_stored
+from favoflow.io.stores.reader import is_store, open_store
 from favoflow.io.volume import Volume
 from favoflow.labelled.blocks import Shape
 from favoflow.labelled.validation import validate

@@ -10,9 +10,9 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.io import tables
 from favoflow.io.location import Location
-from favoflow.io.store import is_store
+from favoflow.io.stores.reader import is_store
+from favoflow.io.text import tables
 from favoflow.labelled.axes import LINES, axis
 from favoflow.labelled.labels import check_times, on_lines
 from favoflow.physics import checks

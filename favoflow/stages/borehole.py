@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from favoflow.errors import FavoflowError, note
-from favoflow.io import tables
-from favoflow.io.well_surveys import Checkshots
+from favoflow.io.text import tables
+from favoflow.io.text.well_surveys import Checkshots
 from favoflow.physics import wells
 
 USUAL_DRIFT = 0.1  # between the checkshots' travel time and the sonic's

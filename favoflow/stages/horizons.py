@@ -9,9 +9,9 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.io.horizons import read_picks
 from favoflow.io.location import Location
-from favoflow.io.store import is_store
+from favoflow.io.stores.reader import is_store
+from favoflow.io.text.horizons import read_picks
 from favoflow.labelled.axes import LINES, axis, parse_time
 from favoflow.labelled.labels import LATEST_TIME
 from favoflow.labelled.places import has_positions, line_labels

@@ -11,10 +11,10 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note, suggest
-from favoflow.io import tables
 from favoflow.io.location import Location, PathLike
-from favoflow.io.store import is_store, open_store
-from favoflow.io.text import read_yaml
+from favoflow.io.stores.reader import is_store, open_store
+from favoflow.io.text import tables
+from favoflow.io.text.decoding import read_yaml
 from favoflow.labelled.axes import sample_interval
 from favoflow.labelled.validation import Number, Options, validate
 from favoflow.physics import checks, kolsky_futterman

@@ -11,7 +11,7 @@ import xarray as xr
 from favoflow import physics
 from favoflow.errors import FavoflowError, note
 from favoflow.io.location import Location
-from favoflow.io.store import is_store, open_store
+from favoflow.io.stores.reader import is_store, open_store
 from favoflow.labelled.axes import AMPLITUDE, axis, sample_interval, time_axis
 from favoflow.labelled.provenance import provenance, to_json
 from favoflow.labelled.validation import (

@@ -9,11 +9,11 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.io import tables
 from favoflow.io.gathers import open_gathers
 from favoflow.io.location import Location
-from favoflow.io.store import is_store
-from favoflow.io.velocities import read_velocities
+from favoflow.io.stores.reader import is_store
+from favoflow.io.text import tables
+from favoflow.io.text.velocities import read_velocities
 from favoflow.labelled.axes import AMPLITUDE, LINES, axis, describe_dims
 from favoflow.labelled.labels import LATEST_TIME, check_traces, fit_angles, listing, on_lines
 from favoflow.labelled.provenance import provenance

@@ -12,7 +12,7 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError
 from favoflow.io.location import Location
-from favoflow.io.store import as_volume, only_variable, open_dataset
+from favoflow.io.stores.reader import as_volume, only_variable, open_dataset
 from favoflow.labelled.provenance import ORIGIN
 from favoflow.labelled.validation import AnyCase, Hertz, Listed, Number, options_of, validate
 

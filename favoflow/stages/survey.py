@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from favoflow.io.location import Location, PathLike
-from favoflow.io.text import read_yaml
+from favoflow.io.text.decoding import read_yaml
 from favoflow.io.volume import Field, Region, Volume
 from favoflow.labelled.axes import AMPLITUDE, LINES, axis, position_attributes
 from favoflow.labelled.provenance import provenance, to_json

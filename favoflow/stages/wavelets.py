@@ -9,8 +9,8 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError, note
 from favoflow.io.location import Location
-from favoflow.io.store import is_store
-from favoflow.io.tables import TIME, Column, read_table
+from favoflow.io.stores.reader import is_store
+from favoflow.io.text.tables import TIME, Column, read_table
 from favoflow.labelled.axes import axis, sample_interval, time_axis
 from favoflow.labelled.labels import check_nyquist, check_traces, listing, match_labels
 from favoflow.labelled.validation import Duration, Hertz, Window, options_of, validate

@@ -11,10 +11,10 @@ import xarray as xr
 from favoflow import physics
 from favoflow.errors import FavoflowError, note
 from favoflow.io.location import Location
-from favoflow.io.logs import read_logs
-from favoflow.io.store import is_store
-from favoflow.io.text import read_yaml
-from favoflow.io.well_surveys import read_checkshots, read_deviation
+from favoflow.io.stores.reader import is_store
+from favoflow.io.text.decoding import read_yaml
+from favoflow.io.text.logs import read_logs
+from favoflow.io.text.well_surveys import read_checkshots, read_deviation
 from favoflow.labelled.axes import LINES, time_axis
 from favoflow.labelled.provenance import ORIGIN
 from favoflow.labelled.validation import AnyCase, Duration, Number, Positive, Seconds, options_of, validate

@@ -13,7 +13,7 @@ from favoflow.io.gathers import Sources, is_segy, lazy_gathers, locate, open_vol
 from favoflow.io.segy.headers import line_number_candidates, sample_headers
 from favoflow.io.segy.layout import read_layout
 from favoflow.io.segy.options import SegyOptions
-from favoflow.io.store import as_volume, is_store, open_dataset
+from favoflow.io.stores.reader import as_volume, is_store, open_dataset
 from favoflow.labelled.axes import LINES, sample_interval
 from favoflow.labelled.labels import listing
 from favoflow.labelled.provenance import Steps, recorded_steps

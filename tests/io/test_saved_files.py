@@ -7,7 +7,7 @@ import xarray as xr
 
 import favoflow as ff
 from favoflow.io.location import Location
-from favoflow.io.velocities import read_velocities
+from favoflow.io.text.velocities import read_velocities
 
 LOGS = "Depth (m),DT (µs/ft),RHOB (g/cm³)\n1000.5,101.5,2.31\n1001.0,102.25,2.32\n1001.5,99.75,2.35\n"
 LAS = "~V\nVERS. 2.0 :\nWRAP. NO :\n~W\nNULL. -999.25 :\n~C\nDEPT.M :\nDT.µS/F :\n~A\n1000.5 101.5\n1001.0 102.25\n"

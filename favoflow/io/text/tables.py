@@ -11,7 +11,7 @@ import numpy as np
 
 from favoflow.errors import FavoflowError, note, suggest
 from favoflow.io.location import Location
-from favoflow.io.text import read_text
+from favoflow.io.text.decoding import read_text
 
 LARGEST_TABLE = 64 * 2**20  # bytes
 MOST_TITLE_LINES = 50

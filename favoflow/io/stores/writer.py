@@ -14,7 +14,7 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 
 from favoflow.errors import FavoflowError
 from favoflow.io.location import PARTIAL, Location
-from favoflow.io.store_format import (
+from favoflow.io.stores.layout import (
     BLOCKS,
     EMPTY,
     FILLED,

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from favoflow.errors import FavoflowError, note
-from favoflow.io import tables
 from favoflow.io.location import Location
-from favoflow.io.logs import DEPTHS, NULLS, VERTICAL
-from favoflow.io.tables import Column, Found
+from favoflow.io.text import tables
+from favoflow.io.text.logs import DEPTHS, NULLS, VERTICAL
+from favoflow.io.text.tables import Column, Found
 
 DEGREES = {"deg": 1.0, "degree": 1.0, "degrees": 1.0, "°": 1.0, "rad": 180 / np.pi}
 CHECKSHOTS = {

@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from favoflow.errors import FavoflowError
-from favoflow.io.tables import Found, split_cells
+from favoflow.io.text.tables import Found, split_cells
 
 # lasio logs what it cannot parse, and what matters of that is said here.
 logging.getLogger("lasio").addHandler(logging.NullHandler())

@@ -5,10 +5,10 @@ import scipy.ndimage
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.io import tables
-from favoflow.io.horizons import COLUMNS as PICKS
 from favoflow.io.location import Location
-from favoflow.io.tables import Column, Found
+from favoflow.io.text import tables
+from favoflow.io.text.horizons import COLUMNS as PICKS
+from favoflow.io.text.tables import Column, Found
 from favoflow.labelled.axes import LINES
 
 MOST_VALUES = 50_000_000  # in the grid of a table's functions

@@ -8,10 +8,10 @@ from contextlib import suppress
 import numpy as np
 
 from favoflow.errors import FavoflowError, note, suggest
-from favoflow.io import tables
 from favoflow.io.location import Location
-from favoflow.io.tables import Column
-from favoflow.io.text import read_text
+from favoflow.io.text import tables
+from favoflow.io.text.decoding import read_text
+from favoflow.io.text.tables import Column
 
 LARGEST_HORIZON = 2**30  # bytes
 LARGEST_LINE_NUMBER = 100_000

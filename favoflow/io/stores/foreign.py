@@ -12,8 +12,8 @@ import zarr
 from favoflow.errors import FavoflowError, note
 from favoflow.io.location import Location
 from favoflow.io.segy.headers import scaled
-from favoflow.io.store import Place
-from favoflow.io.tables import LENGTH, unit_factor
+from favoflow.io.stores.reader import Place
+from favoflow.io.text.tables import LENGTH, unit_factor
 from favoflow.io.volume import Field, Region
 from favoflow.labelled.axes import FOLDS, LINES, LONGEST_INTERVAL, axis, position_attributes
 

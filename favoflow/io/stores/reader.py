@@ -12,7 +12,7 @@ import zarr
 
 from favoflow.errors import FavoflowError
 from favoflow.io.location import Location, redact
-from favoflow.io.store_format import (
+from favoflow.io.stores.layout import (
     BLOCKS,
     EMPTY,
     FILLED,

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.io.foreign import MaskedReader, open_netcdf, standardise
 from favoflow.io.location import Location
 from favoflow.io.segy.options import SegyOptions
-from favoflow.io.store import Place, as_volume, is_store, open_dataset
+from favoflow.io.stores.foreign import MaskedReader, open_netcdf, standardise
+from favoflow.io.stores.reader import Place, as_volume, is_store, open_dataset
 from favoflow.io.volume import Field, Region, Volume, mask_occupancy
 from favoflow.labelled.axes import AMPLITUDE, FOLDS, LINES, axis
 

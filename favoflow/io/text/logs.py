@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from favoflow.errors import FavoflowError, note, suggest
-from favoflow.io import tables
-from favoflow.io.las import is_las, read_las
 from favoflow.io.location import Location
-from favoflow.io.tables import Column, Found, plain_unit
-from favoflow.io.text import read_text
+from favoflow.io.text import tables
+from favoflow.io.text.decoding import read_text
+from favoflow.io.text.las import is_las, read_las
+from favoflow.io.text.tables import Column, Found, plain_unit
 from favoflow.physics.checks import LARGEST_VS_VP
 
 LARGEST_LAS = 256 * 2**20  # bytes

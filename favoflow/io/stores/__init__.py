@@ -1,0 +1,1 @@
+"""Zarr stores: favoflow's own, and those of other programs."""
