@@ -18,7 +18,7 @@ from favoflow.inversion.attenuation.fluid_factor import FluidFactor, loss_model
 from favoflow.inversion.attenuation.frequency_gathers import reduce_frequencies
 from favoflow.inversion.attenuation.log_fit import solve_logs
 from favoflow.inversion.attenuation.log_traces import likeliest_prior
-from favoflow.stages.lossy_options import set_up
+from favoflow.stages.methods.attenuation_options import set_up
 from tests import dense_logs, lossy_sands
 
 ITERATIONS = 20

@@ -9,28 +9,28 @@ from favoflow.flow.runner import ingest, run
 from favoflow.flow.synth import synthesize
 from favoflow.flow.write import write
 from favoflow.io.gathers import open_gathers, open_result
-from favoflow.stages.attenuation import invert_attenuation, invert_lqei
-from favoflow.stages.background_model import background_model
-from favoflow.stages.balance import balance, balancing_weights
-from favoflow.stages.blocking import block_logs
-from favoflow.stages.conventional import avo_attributes
-from favoflow.stages.decompose import decompose
-from favoflow.stages.dispersion import dispersion
-from favoflow.stages.feasibility import feasibility
-from favoflow.stages.fluid_factor import invert_fluid_factor
-from favoflow.stages.horizons import read_horizon
-from favoflow.stages.layer_fit import fit_layer
-from favoflow.stages.layers import layer_model
-from favoflow.stages.linear import invert_linear
-from favoflow.stages.maps import flatten, horizon_map
-from favoflow.stages.modelling import layer_velocities, layered_response, synthetic_gathers
-from favoflow.stages.nonlinear import invert_nonlinear
-from favoflow.stages.offsets import angle_gathers, partial_stacks
-from favoflow.stages.survey import synthetic_survey
-from favoflow.stages.tie import tie_well
-from favoflow.stages.waveform import invert_avo, invert_waveform
-from favoflow.stages.wavelets import estimate_wavelet, key_frequencies, ricker
-from favoflow.stages.wells import fill_logs, logs_in_time, read_well, with_q
+from favoflow.stages.methods.attenuation import invert_attenuation, invert_lqei
+from favoflow.stages.methods.conventional import avo_attributes
+from favoflow.stages.methods.dispersion import dispersion
+from favoflow.stages.methods.feasibility import feasibility
+from favoflow.stages.methods.fluid_factor import invert_fluid_factor
+from favoflow.stages.methods.layer_fit import fit_layer
+from favoflow.stages.methods.linear import invert_linear
+from favoflow.stages.methods.nonlinear import invert_nonlinear
+from favoflow.stages.methods.waveform import invert_avo, invert_waveform
+from favoflow.stages.modelling.layers import layer_model
+from favoflow.stages.modelling.survey import synthetic_survey
+from favoflow.stages.modelling.synthetics import layer_velocities, layered_response, synthetic_gathers
+from favoflow.stages.seismic.balance import balance, balancing_weights
+from favoflow.stages.seismic.decompose import decompose
+from favoflow.stages.seismic.horizons import read_horizon
+from favoflow.stages.seismic.maps import flatten, horizon_map
+from favoflow.stages.seismic.offsets import angle_gathers, partial_stacks
+from favoflow.stages.seismic.wavelets import estimate_wavelet, key_frequencies, ricker
+from favoflow.stages.wells.background_model import background_model
+from favoflow.stages.wells.blocking import block_logs
+from favoflow.stages.wells.logs import fill_logs, logs_in_time, read_well, with_q
+from favoflow.stages.wells.tie import tie_well
 from favoflow.views.displays import crossplot, plot_frequencies, plot_gather, plot_map, plot_section, plot_spectra
 from favoflow.views.summary import info
 from favoflow.views.tie import plot_tie

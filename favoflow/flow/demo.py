@@ -21,7 +21,7 @@ from favoflow.io.gathers import open_gathers, open_result
 from favoflow.io.location import Location
 from favoflow.io.text.decoding import read_yaml
 from favoflow.labelled.axes import LINES
-from favoflow.stages.maps import horizon_map
+from favoflow.stages.seismic.maps import horizon_map
 from favoflow.views.demo import plot_demo
 
 MODEL = Path(__file__).with_suffix(".yaml")

@@ -20,7 +20,7 @@ from favoflow.labelled.labels import listing, main_variable
 from favoflow.labelled.places import with_all_positions
 from favoflow.labelled.provenance import recorded_steps
 from favoflow.labelled.validation import Hertz, Number, Options, validate
-from favoflow.stages.maps import horizon_map
+from favoflow.stages.seismic.maps import horizon_map
 from favoflow.views.summary import describe_recipe
 
 

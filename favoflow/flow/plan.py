@@ -16,9 +16,9 @@ from favoflow.io.volume import Volume
 from favoflow.labelled.axes import LINES, sample_interval
 from favoflow.labelled.blocks import SHARD, Shape, block_edges, block_shape
 from favoflow.labelled.provenance import Steps
-from favoflow.stages.gatherwise import COST, PLANNED, VETTING, gathers_per_task
-from favoflow.stages.sampling import sample_gathers
-from favoflow.stages.wavelets import FEWEST_SAMPLES, check_band, estimate_wavelet
+from favoflow.stages.blockwise.gatherwise import COST, PLANNED, VETTING, gathers_per_task
+from favoflow.stages.blockwise.sampling import sample_gathers
+from favoflow.stages.seismic.wavelets import FEWEST_SAMPLES, check_band, estimate_wavelet
 
 BLOCK_MEMORY = 256 * 2**20  # bytes for one task, unless a worker has less to spare
 WORKER_BASE = 400 * 2**20  # bytes that a worker needs for itself

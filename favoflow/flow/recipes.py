@@ -12,20 +12,20 @@ from favoflow.io.location import Location, PathLike
 from favoflow.io.text.decoding import parse_yaml, read_yaml
 from favoflow.labelled.provenance import Steps, recorded_steps, to_json
 from favoflow.labelled.validation import options_of, validate
-from favoflow.stages.attenuation import invert_attenuation, invert_lqei
-from favoflow.stages.background_model import background_model
-from favoflow.stages.balance import balance
-from favoflow.stages.conventional import avo_attributes
-from favoflow.stages.decompose import decompose
-from favoflow.stages.dispersion import dispersion
-from favoflow.stages.fluid_factor import invert_fluid_factor
-from favoflow.stages.gatherwise import COST
-from favoflow.stages.layer_fit import fit_layer
-from favoflow.stages.linear import invert_linear
-from favoflow.stages.maps import flatten, horizon_map
-from favoflow.stages.nonlinear import invert_nonlinear
-from favoflow.stages.offsets import angle_gathers, partial_stacks
-from favoflow.stages.waveform import invert_avo, invert_waveform
+from favoflow.stages.blockwise.gatherwise import COST
+from favoflow.stages.methods.attenuation import invert_attenuation, invert_lqei
+from favoflow.stages.methods.conventional import avo_attributes
+from favoflow.stages.methods.dispersion import dispersion
+from favoflow.stages.methods.fluid_factor import invert_fluid_factor
+from favoflow.stages.methods.layer_fit import fit_layer
+from favoflow.stages.methods.linear import invert_linear
+from favoflow.stages.methods.nonlinear import invert_nonlinear
+from favoflow.stages.methods.waveform import invert_avo, invert_waveform
+from favoflow.stages.seismic.balance import balance
+from favoflow.stages.seismic.decompose import decompose
+from favoflow.stages.seismic.maps import flatten, horizon_map
+from favoflow.stages.seismic.offsets import angle_gathers, partial_stacks
+from favoflow.stages.wells.background_model import background_model
 
 ANY = "any volume"
 # Each stage, with what it takes and what it gives.

@@ -20,10 +20,10 @@ from favoflow.labelled.labels import main_variable, select_window
 from favoflow.labelled.places import well_lines
 from favoflow.labelled.provenance import Steps, recorded_steps
 from favoflow.labelled.validation import Number, Options, Window, validate
-from favoflow.stages.horizons import HorizonOption
 from favoflow.stages.options import OneOrMore
-from favoflow.stages.wavelets import WaveletOption
-from favoflow.stages.wells import WellOption, well_name
+from favoflow.stages.seismic.horizons import HorizonOption
+from favoflow.stages.seismic.wavelets import WaveletOption
+from favoflow.stages.wells.logs import WellOption, well_name
 from favoflow.views.displays import at_lines
 from favoflow.views.report import Subject, render
 

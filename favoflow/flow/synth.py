@@ -13,7 +13,7 @@ from favoflow.io.outputs import MARK, SEGY_ENDINGS, check_output
 from favoflow.io.segy.writer import write_segy
 from favoflow.io.stores.writer import existing_manifest
 from favoflow.labelled.blocks import LAZY_CHUNK, SHARD, block_shape
-from favoflow.stages.survey import survey_volume
+from favoflow.stages.modelling.survey import survey_volume
 
 
 def synthesize(

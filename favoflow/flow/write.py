@@ -17,7 +17,7 @@ from favoflow.io.stores.layout import RECORDS
 from favoflow.io.stores.writer import BlockWriter, blockwise_names, existing_manifest, finish_store, start_store
 from favoflow.labelled.axes import LINES
 from favoflow.labelled.blocks import SHARD, Shape, block_shape
-from favoflow.stages.blockwise import only_block
+from favoflow.stages.blockwise.chunkwise import only_block
 
 Progress = Callable[[int, int], None]  # blocks done, and blocks in all
 

@@ -9,7 +9,7 @@ import xarray as xr
 from favoflow.labelled.axes import sample_interval
 from favoflow.labelled.labels import listing
 from favoflow.spectral import estimation, quality
-from favoflow.stages.sampling import sample_gathers
+from favoflow.stages.blockwise.sampling import sample_gathers
 
 FEWEST_ANGLES, NARROWEST_SPAN = 4, 20.0  # and degrees
 WEAK = 0.2  # of the spectrum's peak

@@ -12,10 +12,10 @@ from favoflow.labelled.axes import FOLDS, LINES, describe_dims
 from favoflow.labelled.labels import listing, main_variable
 from favoflow.labelled.places import well_lines
 from favoflow.labelled.validation import Options, Window, validate
-from favoflow.stages.horizons import HorizonOption, horizon_name, horizon_on
-from favoflow.stages.maps import Statistic, horizon_map, sample_window
 from favoflow.stages.options import OneOrMore
-from favoflow.stages.wells import WellOption, well_name
+from favoflow.stages.seismic.horizons import HorizonOption, horizon_name, horizon_on
+from favoflow.stages.seismic.maps import Statistic, horizon_map, sample_window
+from favoflow.stages.wells.logs import WellOption, well_name
 from favoflow.views.plots import colour_bar, colour_scale, image, label_of, new_figure, plain, wiggles
 
 if TYPE_CHECKING:

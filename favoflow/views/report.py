@@ -17,13 +17,13 @@ from favoflow.io.outputs import MARK
 from favoflow.labelled.axes import LINES, sample_interval
 from favoflow.labelled.labels import listing, main_variable
 from favoflow.labelled.provenance import Steps
-from favoflow.stages.balance import balance
-from favoflow.stages.conventional import avo_attributes
-from favoflow.stages.decompose import decompose
-from favoflow.stages.horizons import horizon_name, horizon_on
-from favoflow.stages.maps import horizon_map
-from favoflow.stages.wavelets import as_wavelet, estimate_wavelet, key_frequencies, wavelet_samples
-from favoflow.stages.wells import well_name
+from favoflow.stages.methods.conventional import avo_attributes
+from favoflow.stages.seismic.balance import balance
+from favoflow.stages.seismic.decompose import decompose
+from favoflow.stages.seismic.horizons import horizon_name, horizon_on
+from favoflow.stages.seismic.maps import horizon_map
+from favoflow.stages.seismic.wavelets import as_wavelet, estimate_wavelet, key_frequencies, wavelet_samples
+from favoflow.stages.wells.logs import well_name
 from favoflow.views import displays
 from favoflow.views.cautions import Check, check_fits, check_gathers, check_size
 from favoflow.views.summary import short

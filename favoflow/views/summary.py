@@ -19,7 +19,7 @@ from favoflow.labelled.labels import listing
 from favoflow.labelled.provenance import Steps, recorded_steps
 from favoflow.labelled.validation import validate
 from favoflow.spectral import estimation
-from favoflow.stages.wavelets import estimate_wavelet, key_frequencies
+from favoflow.stages.seismic.wavelets import estimate_wavelet, key_frequencies
 
 BAR = 40  # characters
 ROWS = 16

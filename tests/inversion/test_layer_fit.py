@@ -16,7 +16,7 @@ from favoflow.inversion.layer.unknowns import Spreads
 from favoflow.numerics.segments import best_cuts
 from favoflow.numerics.small_matrices import inverse_roots
 from favoflow.physics import few_layers
-from favoflow.stages.layer_options import layer_stack
+from favoflow.stages.methods.layer_options import layer_stack
 from tests import sands, solvers
 
 ANGLES, SEEDS = np.array(sands.ANGLES, float), st.integers(0, 10**6)

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import favoflow as ff
-from favoflow.stages.horizons import horizon_on
+from favoflow.stages.seismic.horizons import horizon_on
 from tests import models
 
 SURVEY = models.survey((5, 7))

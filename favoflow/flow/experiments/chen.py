@@ -5,7 +5,7 @@ import xarray as xr
 from favoflow import physics
 from favoflow.flow.experiments import well_tests
 from favoflow.flow.experiments.claims import Claim, Outcome, figures
-from favoflow.stages.attenuation import invert_attenuation
+from favoflow.stages.methods.attenuation import invert_attenuation
 from favoflow.views.plots import new_figure
 
 PAPER = "Chen and Innanen"

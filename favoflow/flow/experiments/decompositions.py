@@ -8,7 +8,7 @@ import xarray as xr
 from favoflow.flow.experiments.claims import Claim, Outcome, figures
 from favoflow.labelled.axes import time_axis
 from favoflow.physics.wavelets import ricker
-from favoflow.stages.decompose import decompose
+from favoflow.stages.seismic.decompose import decompose
 from favoflow.views.plots import new_figure, spectrum_image
 
 PAPER = "Wu 2014"

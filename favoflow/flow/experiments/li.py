@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 
 from favoflow.flow.experiments.claims import Claim, Outcome, figures, largest_near
-from favoflow.stages.balance import balance
-from favoflow.stages.decompose import decompose
-from favoflow.stages.layers import layer_model
-from favoflow.stages.modelling import synthetic_gathers
-from favoflow.stages.wavelets import ricker
+from favoflow.stages.modelling.layers import layer_model
+from favoflow.stages.modelling.synthetics import synthetic_gathers
+from favoflow.stages.seismic.balance import balance
+from favoflow.stages.seismic.decompose import decompose
+from favoflow.stages.seismic.wavelets import ricker
 from favoflow.views.plots import new_figure, wiggles
 
 PAPER = "Li 2020"

@@ -7,13 +7,13 @@ from favoflow.flow.experiments.claims import Claim, Outcome, figures
 from favoflow.flow.experiments.li import PAPER, PEAK
 from favoflow.physics import empirical_q
 from favoflow.physics.wells import smoothed
-from favoflow.stages.backgrounds import ELASTIC
-from favoflow.stages.dispersion import dispersion
-from favoflow.stages.modelling import synthetic_gathers
-from favoflow.stages.nonlinear import invert_nonlinear
-from favoflow.stages.waveform import invert_avo, invert_waveform
-from favoflow.stages.wavelets import ricker
-from favoflow.stages.wells import logs_in_time
+from favoflow.stages.methods.dispersion import dispersion
+from favoflow.stages.methods.nonlinear import invert_nonlinear
+from favoflow.stages.methods.waveform import invert_avo, invert_waveform
+from favoflow.stages.modelling.synthetics import synthetic_gathers
+from favoflow.stages.seismic.wavelets import ricker
+from favoflow.stages.wells.backgrounds import ELASTIC
+from favoflow.stages.wells.logs import logs_in_time
 from favoflow.views.plots import curves, new_figure, wiggles
 
 ANGLES = np.arange(0.0, 51, 5).tolist()

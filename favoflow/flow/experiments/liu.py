@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from favoflow.flow.experiments.claims import Claim, Outcome, largest_near, value_at
-from favoflow.stages.balance import balance
-from favoflow.stages.decompose import decompose
-from favoflow.stages.dispersion import dispersion
-from favoflow.stages.linear import invert_linear
-from favoflow.stages.modelling import layer_velocities, synthetic_gathers
-from favoflow.stages.wavelets import ricker
+from favoflow.stages.methods.dispersion import dispersion
+from favoflow.stages.methods.linear import invert_linear
+from favoflow.stages.modelling.synthetics import layer_velocities, synthetic_gathers
+from favoflow.stages.seismic.balance import balance
+from favoflow.stages.seismic.decompose import decompose
+from favoflow.stages.seismic.wavelets import ricker
 from favoflow.views.plots import curves, new_figure, wiggles
 
 PAPER = "Liu 2019"

@@ -13,8 +13,8 @@ from favoflow.labelled.axes import axis
 from favoflow.physics.fluid_term import DRY_VP_VS, frame_biot
 from favoflow.physics.synthetic import add_noise
 from favoflow.physics.wells import smoothed, sonic_time
-from favoflow.stages.wavelets import ricker
-from favoflow.stages.wells import fill_logs, logs_in_time, well_name, with_q
+from favoflow.stages.seismic.wavelets import ricker
+from favoflow.stages.wells.logs import fill_logs, logs_in_time, well_name, with_q
 
 INTERVAL, REFERENCE = 0.002, 30.0
 ANGLES, FREQUENCIES = np.arange(5.0, 31, 5), np.array([15.0, 25.0, 35.0, 45.0])

@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from favoflow.flow.experiments.claims import Claim, Outcome, figures, largest_near, value_at
-from favoflow.stages.balance import balance, balancing_weights
-from favoflow.stages.decompose import decompose
-from favoflow.stages.dispersion import dispersion
-from favoflow.stages.linear import invert_linear
-from favoflow.stages.modelling import synthetic_gathers
-from favoflow.stages.wavelets import ricker
+from favoflow.stages.methods.dispersion import dispersion
+from favoflow.stages.methods.linear import invert_linear
+from favoflow.stages.modelling.synthetics import synthetic_gathers
+from favoflow.stages.seismic.balance import balance, balancing_weights
+from favoflow.stages.seismic.decompose import decompose
+from favoflow.stages.seismic.wavelets import ricker
 from favoflow.views.plots import curves, new_figure, wiggles
 
 PAPER = "Wu 2014"

@@ -8,7 +8,7 @@ from favoflow.flow.experiments import well_tests
 from favoflow.flow.experiments.claims import Claim, Outcome, figures
 from favoflow.flow.experiments.well_tests import REFERENCE, exact_reflectivity
 from favoflow.physics.fluid_term import DRY_VP_VS
-from favoflow.stages.fluid_factor import invert_fluid_factor
+from favoflow.stages.methods.fluid_factor import invert_fluid_factor
 from favoflow.views.plots import new_figure
 
 PAPER = "Zong 2021"

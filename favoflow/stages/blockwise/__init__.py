@@ -1,0 +1,1 @@
+"""How a kernel meets Dask, and the sample of gathers."""

@@ -1,0 +1,129 @@
+"""Attenuative elastic impedance: gathers to impedances and inverse Q, with their posterior."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+import pydantic
+import xarray as xr
+
+from favoflow.errors import note
+from favoflow.inversion.attenuation.inverse_q import Attenuation
+from favoflow.inversion.attenuation.lqei import Lqei
+from favoflow.labelled.axes import axis
+from favoflow.labelled.validation import AnyCase, Hertz, Seconds, Window
+from favoflow.stages.blockwise.gatherwise import Output, gather_labels
+from favoflow.stages.methods.attenuation_options import SUMMARY, LossSpread, PathLoss, set_up
+from favoflow.stages.methods.inversion_options import PhaseError, SignalToNoise
+from favoflow.stages.options import Frequencies, checked
+from favoflow.stages.seismic.horizons import HorizonOption
+from favoflow.stages.seismic.wavelets import WaveletOption
+from favoflow.stages.wells.backgrounds import BackgroundOption
+
+SECONDS, DRAW_SECONDS, TRACE_SECONDS = 2e-4, 8e-7, 1e-5  # for each sample: of a gather, of a draw, of a trace's LQEI
+FAR_OFF = 10.0  # times the wavelet's peak frequency, or that share of it
+LOGS = {
+    "p_impedance": ("kg/m2/s", "P-wave impedance"),
+    "s_impedance": ("kg/m2/s", "S-wave impedance"),
+    "density": ("kg/m3", "density"),
+    "inverse_qp": ("1", "1/Qp"),
+    "inverse_qs": ("1", "1/Qs"),
+}
+OUTPUTS = {
+    key: Output(("time",), own_units, words)
+    for name, (units, label) in LOGS.items()
+    for key, own_units, words in (
+        (name, units, label),
+        (f"{name}_error", units, f"error of {label}"),
+        (f"{name}_p10", units, f"P10 of {label}"),
+        (f"{name}_p90", units, f"P90 of {label}"),
+        (f"{name}_narrowing", "1", f"share by which the data narrowed the prior of {label}"),
+    )
+} | {"r_hat": Output(("time",), "1", "largest R-hat of the chains"), **SUMMARY}
+
+
+@checked
+def invert_attenuation(
+    gathers: xr.DataArray,
+    background: BackgroundOption,
+    wavelet: WaveletOption,
+    window: Window | None = None,
+    *,
+    horizon: HorizonOption | None = None,
+    frequencies: Frequencies | None = None,
+    reference_frequency: Hertz | None = None,
+    form: Annotated[Literal["consistent", "printed"], AnyCase] = "consistent",
+    signal_to_noise: SignalToNoise | None = None,
+    loss_spread: LossSpread | None = None,
+    path_loss: PathLoss = "auto",
+    wavelet_time: Seconds | None = None,
+    phase_error: PhaseError | None = None,
+    iterations: Annotated[int, pydantic.Field(ge=20, le=100_000)] = 400,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Impedances, density, 1/Qp and 1/Qs with their posterior, after Chen and Innanen. With g = (Vs/Vp)^2,
+
+        LQEI(angle, f) = sec^2 (ln Ip + Gamma(f) / Qp) - 8 g sin^2 (ln Is + Gamma(f) / Qs) + (4 g sin^2 - tan^2) ln rho
+
+    and the reflectivity is half its step. Gamma is that of `physics.relaxation_law` about the `reference_frequency`
+    (default the wavelet's peak). The `form` "printed" is the paper's eq. 7 instead; see `physics.lqei`.
+
+    Damped least squares finds LQEI at all angles and frequencies together. Then at each sample two Metropolis-Hastings
+    chains of `iterations` draws explore the posterior, under a Cauchy prior about the background. They are seeded by
+    `seed` and the gather's labels. 1/Q keeps its sign. The gathers and the other options are as in
+    `invert_fluid_factor`.
+
+    Returns on `time` the means `p_impedance`, `s_impedance` (kg/m2/s), `density` (kg/m3), `inverse_qp` and
+    `inverse_qs`, each with `*_error`, `*_p10`, `*_p90` (the low and the high value) and `*_narrowing`, which is 1 less
+    the width of that range over the prior's; `r_hat`, which is 1 where the chains agree; and maps of `misfit`,
+    `starting_misfit`, `converged`, `flagged`, `path_loss` and `wavelet_phase` (degrees). They are NaN where fewer
+    than two angles are live.
+    """
+    shared = frequencies, reference_frequency, window, horizon, signal_to_noise, loss_spread, path_loss
+    problem = set_up("invert_attenuation", gathers, background, wavelet, *shared, wavelet_time, phase_error)
+    settings = problem.settings
+    if abs(np.log(settings.reference / settings.peak)) > np.log(FAR_OFF):
+        note(f"the seismic band says almost nothing of Q at {settings.reference:g} Hz; see inverse_qp_narrowing")
+    problem.inputs.update(gather_labels(problem.gathers))
+    return problem.solved(
+        Attenuation(settings, form == "printed", iterations, seed),
+        OUTPUTS,
+        (SECONDS + DRAW_SECONDS * iterations) * problem.samples,
+        form=form,
+        loss_spread=loss_spread,
+        path_loss=path_loss,
+        **problem.wavelet_options,
+        iterations=iterations,
+        seed=seed,
+    )
+
+
+@checked
+def invert_lqei(
+    gathers: xr.DataArray,
+    background: BackgroundOption,
+    wavelet: WaveletOption,
+    window: Window | None = None,
+    *,
+    horizon: HorizonOption | None = None,
+    frequencies: Frequencies | None = None,
+    reference_frequency: Hertz | None = None,
+    signal_to_noise: SignalToNoise | None = None,
+) -> xr.Dataset:
+    """The logarithm of attenuative elastic impedance, for each angle and frequency by itself (Chen and Innanen, eq. 9):
+
+        X = X0 + (A' A + damping)^-1 A' (trace - A X0)        A X = wavelet * (the steps of X) / 2
+
+    X0 is `physics.lqei` of the background, with impedances and density over their geometric means in the window. The
+    damping is the one under which the trace is likeliest. The options are as in `invert_attenuation`.
+
+    Returns `lqei` and `lqei_error`, without units, on `angle`, `time` and `frequency`.
+    """
+    shared = frequencies, reference_frequency, window, horizon, signal_to_noise
+    problem = set_up("invert_lqei", gathers, background, wavelet, *shared)
+    settings, dims, label = problem.settings, ("angle", "time", "frequency"), "log attenuative elastic impedance"
+    return problem.solved(
+        Lqei(settings),
+        {"lqei": Output(dims, "1", label), "lqei_error": Output(dims, "1", f"error of {label}")},
+        TRACE_SECONDS * problem.samples * settings.angles.size * settings.frequencies.size,
+        {"frequency": axis("frequency", settings.frequencies)},
+    )

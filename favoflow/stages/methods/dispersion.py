@@ -1,0 +1,123 @@
+"""The main job: gathers to dispersion, in one task for each chunk."""
+
+from typing import Annotated
+
+import numpy as np
+import pydantic
+import xarray as xr
+
+from favoflow.errors import FavoflowError, note
+from favoflow.inversion.linear.dispersion import Dispersion
+from favoflow.inversion.linear.schemes import liu_columns
+from favoflow.labelled.labels import check_nyquist, check_traces, fit_angles, reference_index
+from favoflow.labelled.provenance import provenance
+from favoflow.labelled.validation import Hertz, Number, Window
+from favoflow.spectral import estimation
+from favoflow.spectral.equal_bands import EqualBands, default_width
+from favoflow.stages.blockwise.chunkwise import map_gathers
+from favoflow.stages.methods.inversion_options import scale_fault
+from favoflow.stages.methods.linear import RatioOption, check_scheme, gradients
+from favoflow.stages.options import Exponent, Frequencies, Scheme, checked
+from favoflow.stages.seismic.horizons import HorizonOption
+from favoflow.stages.seismic.maps import check_window
+from favoflow.stages.seismic.wavelets import (
+    WaveletOption,
+    as_wavelet,
+    check_band,
+    estimate_wavelet,
+    has_scale,
+    wavelet_samples,
+)
+
+
+def _choose_frequencies(
+    frequencies: list[float] | None, reference: float | None, wavelets: np.ndarray, interval: float
+) -> tuple[list[float], float]:
+    if frequencies is None or reference is None:
+        keys, peak = estimation.key_frequencies(wavelets, interval)
+        if frequencies is None:
+            frequencies = keys.tolist()
+        reference = reference or min(frequencies, key=lambda frequency: abs(frequency - peak))
+    others = [frequency for frequency in frequencies if not np.isclose(frequency, reference, rtol=1e-6)]
+    if not others:
+        raise FavoflowError(f"dispersion needs at least two frequencies, but has only {reference:g} Hz; give more")
+    return sorted([*others, reference]), reference
+
+
+@checked
+def dispersion(
+    gathers: xr.DataArray,
+    frequencies: Frequencies | None = None,
+    reference_frequency: Hertz | None = None,
+    wavelet: WaveletOption | None = None,
+    window: Window | None = None,
+    scheme: Scheme = "liu",
+    *,
+    horizon: HorizonOption | None = None,
+    vs_vp: RatioOption | None = None,
+    gardner_exponent: Exponent = 0.0,
+    band_width: Annotated[Hertz, pydantic.Field(ge=0.1)] | None = None,
+    water_level: Annotated[Number, pydantic.Field(ge=1e-4, le=0.5)] = 0.01,
+) -> xr.Dataset:
+    """P-wave dispersion Ia = d(dVp/Vp)/df from dR(angle)/df = Ia sec^2 / 2 - 4 Ib sin^2, at the reference frequency.
+
+    R is measured in bands of one shape at `frequencies` (Hz), after the wavelet has been divided out, and against
+    each event's own phase. A band is a Gaussian of standard deviation `band_width` (Hz; default a sixth of the
+    reference frequency), turned down where the wavelet has under `water_level` of its peak amplitude.
+
+    With a `wavelet` (amplitude = reflectivity * wavelet) the units are 1/Hz and nothing is computed. Without one, it
+    is estimated for each angle from a sample of gathers in the elastic `window` (s, from the `horizon` if one is given;
+    default the whole trace), and the result is relative. Frequencies that are left out are the wavelet's
+    `key_frequencies`. Every choice is recorded in the attribute `favoflow_recipe`. `scheme`, `vs_vp` and
+    `gardner_exponent` are as in `invert_linear`.
+
+    Returns `p_dispersion`, `p_dispersion_error` (one standard deviation) and the second gradient, on the gathers'
+    dims less `angle`. They are NaN where fewer than two angles are live.
+    """
+    interval, angles = check_traces(gathers, "dispersion"), fit_angles(gathers, "dispersion")
+    if frequencies or reference_frequency:
+        check_nyquist([*(frequencies or []), reference_frequency or 0], interval)
+    check_window(gathers, window, horizon)
+    estimated = wavelet is None
+    if wavelet is None:
+        wavelet = estimate_wavelet(gathers, window, horizon=horizon)
+        if window is None:
+            note(
+                "the wavelet is estimated from whole traces, so its change with depth will read as dispersion; "
+                "set window to an elastic interval near the target"
+            )
+    wavelet = as_wavelet(wavelet, interval)
+    if window is not None and has_scale(wavelet):
+        note("window is where a wavelet would be estimated; one was given, so window is not used")
+    wavelets = wavelet_samples(wavelet, gathers, interval)
+    if has_scale(wavelet) and (fault := scale_fault(gathers, ("angle", "time"), wavelets)):
+        note(f"the result is not in true 1/Hz: {fault}")
+    frequencies, reference = _choose_frequencies(frequencies, reference_frequency, wavelets, interval)
+    check_band(frequencies, wavelets, interval, "data's" if estimated else "wavelet's")
+    centres, samples = np.array(frequencies), gathers.sizes["time"]
+    band_width = band_width or default_width(centres, reference, interval)
+    if band_width > reference:
+        raise FavoflowError(f"band_width {band_width:g} Hz is wider than the reference frequency; give a few Hz")
+    vs_vp = check_scheme(scheme, vs_vp)
+
+    bands = EqualBands(wavelets, centres, interval, float(gathers["time"][0]), samples, band_width, water_level)
+    kernel = Dispersion(
+        bands, centres, reference_index(centres, reference), liu_columns(angles, gardner_exponent), interval
+    )
+    fit = map_gathers(kernel, gathers, ("angle", "time"), {"time": samples}, "dispersion", 3)
+    result = gradients(fit, vs_vp if scheme == "wilson" else None, gardner_exponent, reference, has_scale(wavelet))
+    recipe = provenance(
+        gathers,
+        "dispersion",
+        frequencies=frequencies,
+        reference_frequency=reference,
+        wavelet=wavelet,
+        window=window,
+        scheme=scheme,
+        horizon=horizon,
+        vs_vp=vs_vp,
+        gardner_exponent=gardner_exponent,
+        band_width=band_width,
+        water_level=water_level,
+    )
+    return result.assign_attrs(frequencies=frequencies, **recipe)

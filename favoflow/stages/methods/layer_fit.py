@@ -1,0 +1,197 @@
+"""The layer fit: gathers to maps of one layer's properties."""
+
+from typing import Annotated
+
+import numpy as np
+import pydantic
+import xarray as xr
+
+from favoflow.errors import FavoflowError, note
+from favoflow.inversion.layer.fit import CORE, LayerFit
+from favoflow.inversion.layer.unknowns import Spreads
+from favoflow.labelled.labels import check_nyquist, check_traces, fit_angles
+from favoflow.labelled.provenance import provenance
+from favoflow.labelled.validation import Hertz, Number, Window
+from favoflow.spectral.estimation import peak_frequency
+from favoflow.stages.blockwise.gatherwise import Output, map_each_gather
+from favoflow.stages.methods.inversion_options import FIT, Iterations, PhaseError
+from favoflow.stages.methods.layer_options import (
+    HorizonError,
+    ModelError,
+    ModelOption,
+    OverburdenError,
+    ScaleError,
+    TargetOption,
+    ThicknessSpread,
+    WaterLevel,
+    check_window,
+    default_window,
+    is_estimate,
+    layer_stack,
+    loss_held_to,
+    target_index,
+)
+from favoflow.stages.options import checked
+from favoflow.stages.seismic.horizons import HorizonOption, horizon_on
+from favoflow.stages.seismic.wavelets import WaveletOption, as_wavelet, has_scale, reference_coordinate, wavelet_samples
+
+SECONDS = 2e-5  # for each gather, angle and unknown, with a further 3 ms for each gather
+ESTIMATED = {
+    "inverse_qp": ("1", "1/Qp of the target"),
+    "velocity_dispersion": ("m/s/Hz", "dVp/df of the target"),
+    "thickness": ("m", "thickness of the target"),
+    "vp": ("m/s", "P-wave velocity of the target"),
+    "vs": ("m/s", "S-wave velocity of the target"),
+    "density": ("kg/m3", "density of the target"),
+    "top_time": ("s", "time of the target's top"),
+    "wavelet_scale": ("1", "factor on the wavelet"),
+    "wavelet_phase": ("degree", "phase added to the wavelet"),
+    "overburden_inverse_qp": ("1", "1/Qp added to the other layers"),
+}
+OUTPUTS = (
+    {
+        key: output
+        for name, (units, label) in ESTIMATED.items()
+        for key, output in ((name, Output((), units, label)), (f"{name}_error", Output((), units, f"error of {label}")))
+    }
+    | FIT
+    | {
+        "probability": Output((), "1", "probability that 1/Qp exceeds the threshold"),
+        "target_misfit": Output((), "1", "misfit around the target"),
+        "signal_to_noise": Output((), "1", "RMS of the signal over RMS of the noise"),
+        "layering": Output((), "1", "RMS variation of 9 m beds that would give the clutter"),
+        "flag_reason": Output(
+            (),
+            "1",
+            "1 polarity, 2 missing reflector, 3 lost in clutter, 4 past the prior, 5 unconverged, 6 negative loss",
+        ),
+        "flagged": Output((), "1", "1 where the model cannot explain the gather"),
+    }
+)
+
+
+def _check_reach(top: xr.DataArray, times: np.ndarray, above: float, below: float, hung: bool) -> None:
+    if top.chunks is None and not ((top >= times[0] + above) & (top <= times[-1] - below)).any():
+        known = top.values[np.isfinite(top.values)]
+        if known.size == 0:
+            return note("the horizon has no time at any of these gathers, so every result is NaN")
+        mend = "check the horizon" if hung else "without a horizon, time 0 is the top of layer 0"
+        raise FavoflowError(
+            f"the target's top at {np.median(known):.3f} s needs traces from {above:.3f} s above to {below:.3f} s "
+            f"below it, but they run from {times[0]:g} to {times[-1]:g} s; {mend}"
+        )
+    return None
+
+
+@checked
+def fit_layer(
+    gathers: xr.DataArray,
+    model: ModelOption,
+    wavelet: WaveletOption,
+    target: TargetOption | None = None,
+    horizon: HorizonOption | None = None,
+    *,
+    window: Window | None = None,
+    reference_frequency: Hertz | None = None,
+    threshold: Annotated[Number, pydantic.Field(ge=0, le=0.5)] = 0.02,
+    horizon_error: HorizonError = 0.008,
+    scale_error: ScaleError = 0.2,
+    phase_error: PhaseError = 20.0,
+    overburden_error: OverburdenError = 0.01,
+    model_error: ModelError = 0.02,
+    thickness_spread: ThicknessSpread = 0.8,
+    cautious: bool | None = None,
+    water_level: WaterLevel = 0.01,
+    iterations: Iterations = 12,
+) -> xr.Dataset:
+    """Fit a few-layer `model` to each gather with the full-wave response, and map one layer's properties.
+
+    gather = wavelet * (layered_response(model) + weak random reflectors) + noise. The covariance of the last two is
+    estimated for each gather. The `target` (a number or a name; default the layer named "target", or else 2, or
+    1 of only three) has constant Q: v(f) = v [1 + ln(f / fr) / (pi Q) + i / (2 Q)], with fr the `reference_frequency`
+    (default the wavelet's peak). 1/Qp keeps its sign, so an elastic layer scatters about 0.
+
+    `horizon` is the time (s) of the target's top. Without one, time 0 is the top of layer 0. `window` (s) counts from
+    the horizon if there is one; its default is from 8 periods above the target to 5 below.
+
+    The `*_error` options are standard deviations of what is not known: the top's time (s), the wavelet's scale
+    (relative) and phase (degrees), the other layers' 1/Qp, and their Vp and density (relative; Vs has twice that).
+    The last three, faults in the wavelet's shape and the gathers' flatness, and a graded top or base of the target,
+    count as far as each gather gives evidence for them. With `cautious` they all count in full; that is the default for
+    an estimated or tied wavelet.
+    `thickness_spread` is the standard deviation of the logarithm of the target's thickness about the model's.
+    The band ends where the wavelet has twice `water_level` of its peak amplitude.
+
+    Returns maps of `inverse_qp`, `velocity_dispersion` (m/s per Hz), `thickness` (m), `vp`, `vs` (m/s), `density`
+    (kg/m3), `top_time` (s), `wavelet_scale`, `wavelet_phase` (degrees) and `overburden_inverse_qp`, each with an
+    `*_error` of one standard deviation; the `probability` that 1/Qp exceeds `threshold`; `signal_to_noise` and
+    `layering`; `misfit`, `starting_misfit`, `target_misfit` and `converged`; and `flagged` with its `flag_reason`,
+    where the model cannot explain the gather. All are NaN where fewer than two angles are live around the target.
+    """
+    interval, angles = check_traces(gathers, "fit_layer"), fit_angles(gathers, "fit_layer")
+    target = target_index(model, target)
+    wavelet = as_wavelet(wavelet, interval)
+    wavelets = wavelet_samples(wavelet, gathers, interval)
+    peak = peak_frequency(wavelets, interval)
+    reference = reference_frequency or peak
+    check_nyquist([reference], interval)
+    stack, row = layer_stack(model, target, angles, reference)
+    times = np.exp(stack[:, -1])
+    top = xr.DataArray(times[:row].sum()) if horizon is None else horizon_on(horizon, gathers).reset_coords(drop=True)
+    origin = float(top) if horizon is None else 0.0
+    if window is None:
+        first, last = default_window(times[row], 1 / peak)
+        window = round(origin + first, 4), round(origin + last, 4)
+    span = window[0] - origin, window[1] - origin
+    check_window(span, times, row, interval, 1 / peak)
+    _check_reach(top, gathers["time"].values, CORE / peak, times[row] + CORE / peak, horizon is not None)
+    if not has_scale(wavelet):
+        note("the wavelet is an estimate, so its scale is taken from the model and the errors allow for its shape")
+    cautious = is_estimate(wavelet) if cautious is None else cautious
+
+    spreads = Spreads(
+        horizon_error, scale_error, np.radians(phase_error), overburden_error, model_error, thickness_spread
+    )
+    kernel = LayerFit(
+        stack,
+        row,
+        angles,
+        wavelets,
+        interval,
+        float(gathers["time"][0]),
+        span,
+        reference,
+        spreads,
+        peak=peak,
+        scaled=has_scale(wavelet),
+        cautious=cautious,
+        held=loss_held_to(wavelet),
+        water_level=water_level,
+        threshold=threshold,
+        iterations=iterations,
+    )
+    seconds = 0.003 + SECONDS * angles.size * kernel.unknowns.count
+    result = map_each_gather(kernel, gathers, ("angle", "time"), {"top": top}, OUTPUTS, "fit_layer", seconds)
+    result["probability"].attrs["long_name"] = f"probability that 1/Qp exceeds {threshold:g}"
+    result.coords["reference_frequency"] = reference_coordinate(reference)
+    result.attrs = provenance(
+        gathers,
+        "fit_layer",
+        model=model,
+        wavelet=wavelet,
+        target=target,
+        horizon=horizon,
+        window=window,
+        reference_frequency=reference,
+        threshold=threshold,
+        horizon_error=horizon_error,
+        scale_error=scale_error,
+        phase_error=phase_error,
+        overburden_error=overburden_error,
+        model_error=model_error,
+        thickness_spread=thickness_spread,
+        cautious=cautious,
+        water_level=water_level,
+        iterations=iterations,
+    )
+    return result

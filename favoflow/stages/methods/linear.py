@@ -1,0 +1,151 @@
+"""Linear FAVO on balanced spectra, and the labelled gradients that `dispersion` also returns."""
+
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+import pydantic
+import xarray as xr
+
+from favoflow.errors import FavoflowError, note
+from favoflow.inversion.linear import schemes as linear
+from favoflow.labelled.labels import fit_angles, frequency_axis, match_labels, reference_index
+from favoflow.labelled.provenance import provenance
+from favoflow.labelled.validation import Hertz
+from favoflow.physics.checks import LARGEST_VS_VP
+from favoflow.stages.blockwise.chunkwise import map_gathers
+from favoflow.stages.options import Exponent, Scheme, checked, labelled
+from favoflow.stages.seismic.wavelets import reference_coordinate
+
+LATEST_TIME = 60.0  # s; a later one is in milliseconds
+
+
+def _ratio_option(value: Any) -> Any:
+    if not isinstance(value, np.ndarray | xr.DataArray | dict | bool):
+        try:
+            value = float(value)
+        except (TypeError, ValueError):
+            value = labelled(value)
+    elif not isinstance(value, np.ndarray):
+        value = labelled(value)
+    if not isinstance(value, float | np.ndarray | xr.DataArray):
+        raise ValueError("give a number or a labelled array")
+    if getattr(value, "chunks", None) is None:
+        values = np.asarray(value, float)
+        known = values[~np.isnan(values)]
+        wrong = known[(known <= 0) | (known >= LARGEST_VS_VP)] if known.size else values.ravel()
+        if wrong.size:
+            raise ValueError(f"Vs/Vp of {wrong[0]:g} is not between 0 and {LARGEST_VS_VP:.3f}; give Vs/Vp, not Vp/Vs")
+    return value
+
+
+RatioOption = Annotated[float | np.ndarray | xr.DataArray, pydantic.PlainValidator(_ratio_option)]
+
+
+def ratio_on(vs_vp: RatioOption, gradient: xr.DataArray) -> float | xr.Variable:
+    """Vs/Vp on the axes of a result; linear in time, and held level beyond its ends."""
+    times = gradient["time"].values
+    if isinstance(vs_vp, np.ndarray):
+        if vs_vp.shape not in ((), times.shape):
+            raise FavoflowError(f"a plain vs_vp array needs one value for each of the {times.size} times; or label it")
+        return xr.Variable(("time",) * vs_vp.ndim, vs_vp)
+    if not isinstance(vs_vp, xr.DataArray):
+        return vs_vp
+    if "time" in vs_vp.dims and "time" in vs_vp.coords:
+        vs_vp = vs_vp.sortby("time")
+        own = vs_vp["time"].values
+        if (
+            own[0] > times[-1]
+            or own[-1] < times[0]
+            or own[-1] > LATEST_TIME
+            or vs_vp["time"].attrs.get("units") == "ms"
+        ):
+            raise FavoflowError(
+                f"vs_vp runs from {own[0]:g} to {own[-1]:g} s, which does not fit the traces; label it in seconds"
+            )
+        if own[0] > times[0] + 1e-6 or own[-1] < times[-1] - 1e-6:
+            note(f"vs_vp covers only {own[0]:g} to {own[-1]:g} s; its end values are used beyond")
+        position = xr.DataArray(np.interp(times, own, np.arange(own.size)), {"time": times})
+        below, plain = position.astype(int), vs_vp.drop_vars("time")
+        share = position - below
+        vs_vp = plain.isel(time=below) * (1 - share) + plain.isel(time=np.ceil(position).astype(int)) * share
+    ratio = match_labels(vs_vp, gradient, "vs_vp").variable
+    return ratio.where((ratio > 0) & (ratio < LARGEST_VS_VP))
+
+
+def check_scheme(scheme: str, vs_vp: RatioOption | None) -> RatioOption | None:
+    if scheme == "wilson" and vs_vp is None:
+        note("Wilson's scheme needs Vs/Vp and none was given; assumed 0.5, which affects only s_dispersion")
+        return 0.5
+    return vs_vp
+
+
+def gradients(
+    fit: list[xr.DataArray], vs_vp: RatioOption | None, gardner_exponent: float, reference: float, absolute: bool
+) -> xr.Dataset:
+    """Label Ia, its error and Liu's Ib. With `vs_vp` the last becomes Wilson's."""
+    first, error, second = (part.variable for part in fit)
+    name, meaning = "mixed_dispersion", "mixed dispersion gradient"
+    if vs_vp is not None:
+        name, meaning = "s_dispersion", "S-wave dispersion gradient, d(dVs/Vs)/df"
+        second = linear.wilson_gradient(first, second, ratio_on(vs_vp, fit[0]), gardner_exponent).transpose(*first.dims)
+    units = "1/Hz" if absolute else "relative amplitude/Hz"
+    variables = {
+        "p_dispersion": (first, "P-wave dispersion gradient, d(dVp/Vp)/df"),
+        "p_dispersion_error": (error, "standard deviation of p_dispersion"),
+        name: (second, meaning),
+    }
+    return xr.Dataset(
+        {key: (part.dims, part.data, {"units": units, "long_name": label}) for key, (part, label) in variables.items()},
+        {**fit[0].coords.variables, "reference_frequency": reference_coordinate(reference)},
+    )
+
+
+@checked
+def invert_linear(
+    balanced: xr.DataArray,
+    scheme: Scheme = "liu",
+    vs_vp: RatioOption | None = None,
+    *,
+    gardner_exponent: Exponent = 0.25,
+    reference_frequency: Hertz | None = None,
+) -> xr.Dataset:
+    """Fit D(angle, f) - D(angle, f0) = (f - f0) (A Ia + B Ib) by least squares at each time.
+
+    With k = (Vs/Vp)^2 and g the `gardner_exponent`:
+
+    - "wilson" (Wu et al. 2014): A = (g + sec^2) / 2 - 2 g k sin^2, B = -4 k sin^2; Ib is `s_dispersion`.
+    - "liu" (Liu et al. 2019): A = (g + sec^2) / 2, B = -4 sin^2; Ib is `mixed_dispersion`, and no Vs/Vp is needed.
+
+    Both give the same Ia, `p_dispersion`. The published g = 1/4 makes it 20% lower than d(dVp/Vp)/df; g = 0 does not.
+    `vs_vp` is a number, or an array on any of `inline`, `crossline` and `time`. f0 comes with the balanced spectra.
+    `p_dispersion_error` is one standard deviation from the scatter over angle, and needs three live angles.
+    Units: 1/Hz after balancing by a wavelet of known scale, else relative. Dims: the spectra's less `angle` and
+    `frequency`.
+    """
+    frequencies, angles = frequency_axis(balanced, "invert_linear"), fit_angles(balanced, "invert_linear")
+    if "time" not in balanced.dims:
+        raise FavoflowError("invert_linear needs a 'time' axis; select a time from its result instead")
+    if balanced.dtype.kind == "c" or balanced.attrs.get("output") == "magnitude":
+        raise FavoflowError("invert_linear needs real amplitudes with their polarity; decompose with output='signed'")
+    if frequencies.size < 2:
+        raise FavoflowError("invert_linear needs at least two frequencies; decompose at more")
+    own = float(balanced["reference_frequency"]) if "reference_frequency" in balanced.coords else None
+    reference = reference_frequency or own
+    if reference is None:
+        raise FavoflowError("the spectra are not balanced, so the wavelet would read as dispersion; call balance first")
+    index = reference_index(frequencies, reference)
+    table = balanced.coords.get("effective_frequency", balanced["frequency"]).variable
+    effective = table.set_dims({"angle": angles.size, "frequency": frequencies.size}).values.astype(float)
+    vs_vp = check_scheme(scheme, vs_vp)
+    kernel = partial(
+        linear.invert,
+        offsets=np.ascontiguousarray(effective - effective[:, index, None]),
+        reference=index,
+        columns=linear.liu_columns(angles, gardner_exponent),
+    )
+    fit = map_gathers(kernel, balanced, ("angle", "time", "frequency"), {"time": balanced.sizes["time"]}, "invert", 3)
+    absolute = balanced.attrs.get("scale") == "absolute"
+    result = gradients(fit, vs_vp if scheme == "wilson" else None, gardner_exponent, reference, absolute)
+    options = {"scheme": scheme, "vs_vp": vs_vp, "gardner_exponent": gardner_exponent, "reference_frequency": reference}
+    return result.assign_attrs(frequencies=frequencies.tolist(), **provenance(balanced, "invert_linear", **options))

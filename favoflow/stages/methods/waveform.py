@@ -1,0 +1,129 @@
+"""Gathers to Vp, Vs and density: by the full viscoelastic wave, or by single interfaces."""
+
+import math
+from typing import Annotated, Any, Literal
+
+import xarray as xr
+
+from favoflow.errors import note
+from favoflow.inversion.waveform.elastic_logs import ROUNDS, ElasticInversion
+from favoflow.labelled.labels import check_nyquist, check_traces
+from favoflow.labelled.provenance import provenance
+from favoflow.labelled.validation import AnyCase, Hertz, Seconds, Window
+from favoflow.spectral.estimation import peak_frequency
+from favoflow.stages.blockwise.gatherwise import Output
+from favoflow.stages.methods import inversion_window as shared
+from favoflow.stages.methods.inversion_options import (
+    FIT,
+    Iterations,
+    SignalToNoise,
+    scaled_wavelet,
+    tied_signal_to_noise,
+    wavelet_origin,
+)
+from favoflow.stages.modelling.layers import PROPERTIES
+from favoflow.stages.options import checked
+from favoflow.stages.seismic.horizons import HorizonOption
+from favoflow.stages.seismic.wavelets import WaveletOption, reference_coordinate
+from favoflow.stages.wells.backgrounds import ELASTIC, QUALITIES, BackgroundOption
+
+OUTPUTS = (
+    {name: Output(("time",), *PROPERTIES[name]) for name in (*ELASTIC, *QUALITIES)}
+    | {f"{name}_error": Output(("time",), PROPERTIES[name][0], f"error of {PROPERTIES[name][1]}") for name in ELASTIC}
+    | {shared.OVERBURDEN: Output((), "1", "mean 1/Qp between wavelet_time and the logs")}
+    | FIT
+)
+Prior = Annotated[Literal["blocky", "gaussian"], AnyCase]
+
+
+def _invert(stage: str, gathers: xr.DataArray, **options: Any) -> xr.Dataset:
+    interval, traces = check_traces(gathers, stage), shared.with_angles(gathers, stage)
+    background, wavelet = options["background"], scaled_wavelet(options["wavelet"], interval, stage)
+    full_wave = stage == "invert_waveform"
+    place = shared.window_place(traces, options["window"], options["horizon"], interval)
+    frame = shared.make_frame(traces, wavelet, interval, place.samples)
+    reference = options.get("reference_frequency") or peak_frequency(frame.wavelets, interval)
+    origin = options.get("wavelet_time")
+    check_nyquist([reference], interval)
+    if full_wave:
+        origin = wavelet_origin(wavelet, background, traces, "the background") if origin is None else origin
+        options |= {"reference_frequency": reference, "wavelet_time": origin}
+        if "qp" not in background:
+            note("the background has no qp, so the rock is taken to be elastic; add qp and qs to allow for loss")
+    start, inputs = shared.log_inputs(background, traces, place, frame, origin, "the background")
+    shared.check_scale(traces, place, frame)
+    outputs = {name: output for name, output in OUTPUTS.items() if full_wave or name != shared.OVERBURDEN}
+    kernel = ElasticInversion(
+        frame=frame,
+        logs_start=start,
+        output=place.reach,
+        wavelet_at=None if origin is None else (origin - float(traces["time"][0])) / interval,
+        reference=reference,
+        signal_to_noise=options["signal_to_noise"],
+        tied_ratio=tied_signal_to_noise(wavelet) or math.inf,
+        iterations=options["iterations"],
+        full_wave=full_wave,
+        prior_name=options["prior"],
+        names=tuple(outputs),
+    )
+    direct = not full_wave and options["prior"] == "gaussian"
+    seconds = shared.cost(frame, 1) / 20 if direct else shared.cost(frame, ROUNDS[options["prior"]] + 2)
+    result = shared.map_window(kernel, traces, place, inputs, outputs, stage, seconds)
+    if full_wave:
+        result.coords["reference_frequency"] = reference_coordinate(reference)
+        result.coords["wavelet_time"] = xr.Variable((), origin, {"units": "s", "long_name": "time of the wavelet"})
+    result.attrs = provenance(gathers, stage, **options | {"wavelet": wavelet})
+    return result
+
+
+@checked
+def invert_waveform(
+    gathers: xr.DataArray,
+    background: BackgroundOption,
+    wavelet: WaveletOption,
+    window: Window | None = None,
+    *,
+    horizon: HorizonOption | None = None,
+    reference_frequency: Hertz | None = None,
+    wavelet_time: Seconds | None = None,
+    prior: Prior = "blocky",
+    signal_to_noise: SignalToNoise | None = None,
+    iterations: Iterations = 20,
+) -> xr.Dataset:
+    """Vp, Vs and density from gather = wavelet * layered_response(logs) + noise, after Li et al. (2020).
+
+    Each sample is a layer from its time to the next, with the smooth `background`'s constant Q; velocities are those
+    at `reference_frequency` (Hz; default the wavelet's peak). Loss, transmission, multiples and conversions within the
+    `window` (s, from the `horizon` if one is given; default the whole trace) are modelled, and so is the loss from
+    `wavelet_time` (s) to the window. That time defaults to a tied wavelet's own, or else to the background's first.
+
+    The `prior` ties the three logs together, and takes their steps to be "blocky" or "gaussian". Its strength and the
+    noise are learnt from each gather, but with a tied wavelet the noise is at least what the tie left unexplained.
+    `signal_to_noise` (a ratio of RMS values) fixes its level. At most `iterations` Gauss-Newton steps are taken.
+
+    Returns `vp`, `vs` (m/s) and `density` (kg/m3), each with an `*_error` of one standard deviation, and the
+    background's `qp` and `qs`, on the window's `time`; and maps of `starting_misfit`, `misfit`, `converged` and
+    `overburden_inverse_qp`. With a horizon the time axis stays whole, and the three logs are NaN outside the window.
+    """
+    return _invert("invert_waveform", **locals())
+
+
+@checked
+def invert_avo(
+    gathers: xr.DataArray,
+    background: BackgroundOption,
+    wavelet: WaveletOption,
+    window: Window | None = None,
+    *,
+    horizon: HorizonOption | None = None,
+    prior: Prior = "gaussian",
+    signal_to_noise: SignalToNoise | None = None,
+    iterations: Iterations = 20,
+) -> xr.Dataset:
+    """Vp, Vs and density from gather = wavelet * R + noise, with no loss and no multiples.
+
+    R = sec^2 d(ln Vp) / 2 - 4 k sin^2 d(ln Vs) + (1 - 4 k sin^2) d(ln density) / 2, with k = (Vs/Vp)^2 from the
+    `background`. Options, priors and outputs are those of `invert_waveform`. The "gaussian" prior is solved in closed
+    form, and is hundreds of times faster than "blocky".
+    """
+    return _invert("invert_avo", **locals())

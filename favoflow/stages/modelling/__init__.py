@@ -1,0 +1,1 @@
+"""Rocks, layer models and synthetics."""

@@ -1,0 +1,174 @@
+"""A lazy synthetic survey of any size, with its truth."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from favoflow.io.location import Location, PathLike
+from favoflow.io.text.decoding import read_yaml
+from favoflow.io.volume import Field, Region, Volume
+from favoflow.labelled.axes import AMPLITUDE, LINES, axis, position_attributes
+from favoflow.labelled.provenance import provenance, to_json
+from favoflow.labelled.validation import validate
+from favoflow.physics import inverse_q
+from favoflow.physics.synthetic import add_noise
+from favoflow.stages.modelling.layers import complex_layers
+from favoflow.stages.modelling.survey_model import Earth, Grid, SurveyOptions
+from favoflow.stages.modelling.synthetics import GatherMaker, modelled_time, warn_past_critical
+from favoflow.stages.seismic.wavelets import as_wavelet
+
+TRUTH = {
+    "top_time": ("s", "two-way time to the layer's top"),
+    "thickness": ("m", "thickness"),
+    "vp": ("m/s", "P-wave velocity"),
+    "vs": ("m/s", "S-wave velocity"),
+    "density": ("kg/m3", "density"),
+    "inverse_qp": ("1", "1/Qp"),
+    "velocity_dispersion": ("m/s/Hz", "dVp/df"),
+    "p_dispersion": ("1/Hz", "d(dVp/Vp)/df at the layer's top"),
+}
+
+
+@dataclass(frozen=True, repr=False)
+class _Survey:
+    earth: Earth
+    maker: GatherMaker
+    options: SurveyOptions
+    properties: dict[str, np.ndarray]  # of each material, at the reference frequency
+
+    def _lines(self, region: Region) -> list[np.ndarray]:
+        return [self.earth.grid.labels(dim)[part] for dim, part in zip(LINES, region, strict=False)]
+
+    def amplitude(self, region: Region) -> np.ndarray:
+        inlines, crosslines = self._lines(region)
+        materials, thickness = (
+            values.reshape(inlines.size, crosslines.size, -1) for values in self.earth.stacks(inlines, crosslines)
+        )
+        gathers = np.empty(
+            (inlines.size, crosslines.size, self.maker.angles.size, self.maker.synthesis.samples), np.float32
+        )
+        made: dict[bytes, np.ndarray] = {}
+        colour = self.maker.wavelets if self.options.noise == "wavelet" else None
+        for place in np.ndindex(gathers.shape[:2]):
+            key = materials[place].tobytes() + thickness[place].tobytes()
+            if key not in made:
+                present = thickness[place] > 0
+                present[1] |= not present[0]  # layer 0 is what the first interface reflects into
+                made[key] = self.maker(materials[place][present], thickness[place][present][:-1])
+            gathers[place] = made[key]
+            if self.options.signal_to_noise is not None:
+                seed = self.options.seed, int(inlines[place[0]]), int(crosslines[place[1]])
+                gathers[place] = add_noise(made[key], self.options.signal_to_noise, colour, seed)
+        return gathers[:, :, region[2], region[3]]
+
+    def truth(self, name: str, region: Region) -> np.ndarray:
+        materials, thickness = self.earth.stacks(*self._lines(region))
+        top = np.where(thickness[..., 0] > 0, materials[..., 0], materials[..., 1])
+        whole, speed = thickness.sum(axis=-1), self.properties["vp"]
+        if name == "thickness":
+            values = whole
+        elif name == "top_time":
+            delays = (2 * thickness / speed[materials]).sum(axis=-1)[..., :-1]
+            values = np.pad(np.cumsum(delays, axis=-1), [(0, 0), (0, 0), (1, 0)])
+        elif name == "p_dispersion":
+            # The layer above is the last one that has not pinched out.
+            above = np.maximum.accumulate(np.where(whole > 0, np.arange(whole.shape[-1]), 0), axis=-1)[..., :-1]
+            upper, lower, slope = (
+                np.take_along_axis(materials[..., 1], above, -1),
+                top[..., 1:],
+                self.properties["velocity_dispersion"],
+            )
+            values = np.full(whole.shape, np.nan)
+            values[..., 1:] = (
+                4 * (speed[upper] * slope[lower] - speed[lower] * slope[upper]) / (speed[upper] + speed[lower]) ** 2
+            )
+            values[whole == 0] = np.nan
+        else:
+            values = self.properties[name][top]
+        return values[..., region[2]].astype(np.float32)
+
+
+def _position(grid: Grid, coordinate: int, region: Region) -> np.ndarray:
+    """Crosslines count eastward and inlines northward."""
+    return grid.origin[coordinate] + grid.spacing * np.mgrid[region][1 - coordinate]
+
+
+def _properties(earth: Earth, reference: float) -> dict[str, np.ndarray]:
+    frequencies = reference * np.array([1, 1 - 1e-4, 1 + 1e-4])
+    vp, vs, density = complex_layers(earth.materials, frequencies, reference)
+    slope = (vp[:, 2] - vp[:, 1]).real / (frequencies[2] - frequencies[1])
+    return {
+        "vp": vp[:, 0].real,
+        "vs": vs[:, 0].real,
+        "density": density,
+        "inverse_qp": inverse_q(vp[:, 0] ** 2),
+        "velocity_dispersion": slope,
+    }
+
+
+def _warn_past_critical(earth: Earth, maker: GatherMaker) -> None:
+    groups = [[own, *(material for _, material in bodies)] for own, bodies in zip(earth.own, earth.bodies, strict=True)]
+    pairs = [
+        (upper, lower) for above, below in zip(groups, groups[1:], strict=False) for upper in above for lower in below
+    ]
+    pairs += [
+        (material, own)
+        for own, bodies in zip(earth.own, earth.bodies, strict=True)
+        for extent, material in bodies
+        if extent.column
+    ]
+    upper, lower = np.array(pairs).T
+    warn_past_critical(maker.speed[upper], maker.speed[lower], [earth.labels[index] for index in lower], maker.angles)
+
+
+def survey_volume(model: PathLike | Mapping[str, Any]) -> Volume:
+    source, document = "the model", model
+    if isinstance(model, str | os.PathLike):
+        source, document = Location.of(model).name, read_yaml(Location.of(model), "model")
+    options = validate(SurveyOptions, document, source)
+    earth, time = Earth(options.layers, options.grid), modelled_time(options.window, options.dt)
+    wavelet = as_wavelet(options.wavelet, options.dt)
+    maker = GatherMaker(
+        earth.materials, options.angles, wavelet, time, options.reference_frequency, options.engine, options.geometry
+    )
+    if options.engine == "layered" and options.geometry == "angle":
+        _warn_past_critical(earth, maker)
+    survey = _Survey(earth, maker, options, _properties(earth, maker.reference))
+    coords = {dim: axis(dim, options.grid.labels(dim)) for dim in LINES} | {
+        "angle": axis("angle", maker.angles),
+        "time": time,
+    }
+    shape, single = tuple(values.size for values in coords.values()), np.dtype(np.float32)
+    fields = {"amplitude": Field(survey.amplitude, tuple(coords), shape, single, AMPLITUDE)}
+    for name, (units, label) in TRUTH.items():
+        attributes = {"units": units, "long_name": f"true {label}"}
+        fields[f"true_{name}"] = Field(
+            partial(survey.truth, name), (*LINES, "layer"), (*shape[:2], len(earth.own)), single, attributes
+        )
+    for coordinate, name in enumerate(("cdp_x", "cdp_y")):
+        fields[name] = Field(
+            partial(_position, options.grid, coordinate),
+            LINES,
+            shape[:2],
+            np.dtype(float),
+            position_attributes(name, "m"),
+        )
+    coords["layer"] = xr.Variable("layer", np.arange(len(earth.own)), {"units": "1", "long_name": "layer"})
+    made_with = dict(options) | {"grid": dict(options.grid), "reference_frequency": maker.reference}
+    labels = xr.Dataset(coords=coords, attrs=provenance(None) | {"favoflow_source": to_json({"synthetic": made_with})})
+    return Volume(labels, fields, ("cdp_x", "cdp_y"), None)
+
+
+def synthetic_survey(model: PathLike | Mapping[str, Any]) -> xr.Dataset:
+    """A lazy 3-D survey from a YAML file or a mapping of layers, wedges and fluid bodies; `favoflow synth` stores it.
+
+    Each gather is the one that `synthetic_gathers` makes of the layers beneath it, with noise seeded by its line
+    numbers. Returns `amplitude` on `inline`, `crossline`, `angle` and `time`, and `true_*` variables in SI units on
+    `inline`, `crossline` and `layer`, which describe the top of each layer at the reference frequency.
+    """
+    return survey_volume(model).lazy()

@@ -1,0 +1,265 @@
+"""Forward modelling: the response of a layer model, and gathers made from it."""
+
+import os
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pydantic
+import xarray as xr
+
+from favoflow import physics
+from favoflow.errors import FavoflowError, note
+from favoflow.io.location import Location
+from favoflow.io.stores.reader import is_store, open_store
+from favoflow.labelled.axes import AMPLITUDE, axis, sample_interval, time_axis
+from favoflow.labelled.provenance import provenance, to_json
+from favoflow.labelled.validation import (
+    AnyCase,
+    Duration,
+    Hertz,
+    Listed,
+    Number,
+    Positive,
+    Window,
+    options_of,
+    validate,
+)
+from favoflow.physics import layered, synthetic
+from favoflow.spectral import estimation
+from favoflow.stages.modelling.layers import Model, complex_layers, layer_model
+from favoflow.stages.seismic.wavelets import WaveletOption, as_wavelet, reference_coordinate, wavelet_samples
+
+MOST_SAMPLES = 100_000  # from time 0 to the end of a trace
+MOST_VALUES = 10**8  # layers, or angles, times frequencies
+REFLECTIVITIES: dict[str, Callable[..., np.ndarray]] = {
+    "zoeppritz": physics.zoeppritz,
+    "aki-richards": physics.aki_richards,
+    "smith-gidlow": physics.smith_gidlow,
+}
+
+Angles = Annotated[list[Annotated[Number, pydantic.Field(gt=-90, lt=90)]], pydantic.Field(min_length=1), Listed]
+Spectrum = Annotated[list[Annotated[Number, pydantic.Field(ge=0)]], pydantic.Field(min_length=1), Listed]
+Geometry = Annotated[Literal["angle", "plane-wave"], AnyCase]
+Engine = Annotated[Literal["layered", "zoeppritz", "aki-richards", "smith-gidlow"], AnyCase]
+Noise = Annotated[Literal["wavelet", "white"], AnyCase]
+
+
+def _check_size(*counts: int) -> None:
+    if max(counts[:-1]) * counts[-1] > MOST_VALUES:
+        raise FavoflowError(
+            f"{max(counts[:-1]):,} layers or angles at {counts[-1]:,} frequencies are over the limit of "
+            f"{MOST_VALUES:,} values; use fewer"
+        )
+
+
+def warn_past_critical(upper: np.ndarray, lower: np.ndarray, names: list[str], angles: np.ndarray) -> None:
+    """For the real P velocities above and below each interface, and the name of each lower layer."""
+    critical = np.degrees(np.arcsin(np.minimum(upper / lower, 1)))
+    if critical.size and np.abs(angles).max() > critical.min():
+        note(
+            f"{np.abs(angles).max():g} degrees is past the critical angle, {critical.min():.1f} degrees, at the top of "
+            f"{names[critical.argmin()]}; there the 'angle' geometry is an approximation that does not conserve energy"
+        )
+
+
+def _present(model: xr.Dataset) -> np.ndarray:
+    """The layers that count. In the angle geometry one of no thickness would still bend the rays."""
+    return np.flatnonzero(np.concatenate([[True], model["thickness"].values[1:-1] > 0, [True]]))
+
+
+def _warn(model: xr.Dataset, angles: np.ndarray, reference: float) -> None:
+    kept = _present(model)
+    vp = complex_layers(model, np.array([reference]), reference)[0][kept, 0].real
+    warn_past_critical(vp[:-1], vp[1:], [f"layer {index}" for index in kept[1:]], angles)
+
+
+def layer_velocities(model: Model, frequencies: Spectrum, reference_frequency: Hertz = 30.0) -> xr.Dataset:
+    """What the rock models make of each layer: complex `vp` and `vs` (m/s), 1/Q = Im v^2 / Re v^2, and `density`.
+
+    Frequencies are in Hz. Dims: `layer`, `frequency`.
+    """
+    given = {"frequencies": frequencies, "reference_frequency": reference_frequency}
+    hertz, reference = dict(validate(options_of(layer_velocities), given, "layer_velocities")).values()
+    model = layer_model(model)
+    _check_size(model.sizes["layer"], len(hertz))
+    vp, vs, density = complex_layers(model, np.array(hertz), reference)
+    dims = ("layer", "frequency")
+    variables = {
+        "vp": (dims, vp, model["vp"].attrs),
+        "vs": (dims, vs, model["vs"].attrs),
+        "density": ("layer", density, model["density"].attrs),
+    }
+    for name, velocity in (("qp", vp), ("qs", vs)):
+        variables[f"inverse_{name}"] = (
+            dims,
+            physics.inverse_q(velocity**2),
+            {"units": "1", "long_name": f"1/{name.title()}"},
+        )
+    return xr.Dataset(variables, {"layer": model["layer"], "frequency": axis("frequency", hertz)})
+
+
+def layered_response(
+    model: Model, angles: Angles, frequencies: Spectrum, reference_frequency: Hertz = 30.0, geometry: Geometry = "angle"
+) -> xr.DataArray:
+    """The complex PP response at the top of layer 0, with multiples, conversions, transmission loss and attenuation.
+
+    A delay is exp(-i w t). Layers have constant Q, v(f) = v [1 + ln(f / fr) / (pi Q) + i / (2 Q)] with fr the
+    `reference_frequency`, unless they name a rock model. The `geometry` is
+
+    - "angle": flat angle gathers without stretch. Each interface is met at the given angle, and delays are vertical.
+    - "plane-wave": exact for one horizontal slowness, sin(angle) / vp of layer 0.
+
+    `angles` are in degrees and frequencies in Hz. No units. Dims: `angle`, `frequency`.
+    """
+    given = {
+        "angles": angles,
+        "frequencies": frequencies,
+        "reference_frequency": reference_frequency,
+        "geometry": geometry,
+    }
+    angles, frequencies, reference, geometry = dict(
+        validate(options_of(layered_response), given, "layered_response")
+    ).values()
+    model, degrees, hertz = layer_model(model), np.array(angles), np.array(frequencies)
+    _check_size(model.sizes["layer"], degrees.size, hertz.size)
+    (vp, vs, density), kept = complex_layers(model, hertz, reference), _present(model)
+    if geometry == "angle":
+        _warn(model, degrees, reference)
+    thickness = np.append(model["thickness"].values[kept[:-1]], 0)
+    if kept.size < density.size:
+        vp, vs, density = vp[kept], vs[kept], density[kept]
+    response = layered.layered_response(vp, vs, density, thickness, degrees, hertz, geometry)
+    coords = {
+        "angle": axis("angle", degrees),
+        "frequency": axis("frequency", hertz),
+        "reference_frequency": reference_coordinate(reference),
+    }
+    return xr.DataArray(
+        response,
+        coords,
+        ("angle", "frequency"),
+        "response",
+        {"units": "1", "long_name": "PP response", "geometry": geometry},
+    )
+
+
+class GatherMaker:
+    """Gathers (angle, time) for any stack of the layers of `materials`. Layer 0's top is at `top_time`."""
+
+    def __init__(
+        self,
+        materials: xr.Dataset,
+        angles: list[float],
+        wavelet: xr.DataArray,
+        time: xr.Variable,
+        reference: float | None,
+        engine: str,
+        geometry: str,
+        top_time: float = 0.0,
+    ) -> None:
+        if engine != "layered" and geometry != "angle":
+            raise FavoflowError(f"the '{geometry}' geometry needs the 'layered' engine; change one of them")
+        if len(set(angles)) < len(angles):
+            raise FavoflowError("an angle is given twice; give each once")
+        self.angles, self.engine, self.geometry = np.array(angles), engine, geometry
+        labels = xr.DataArray(
+            np.empty((len(angles), time.size)), {"angle": self.angles, "time": time}, ("angle", "time")
+        )
+        interval = sample_interval(labels)
+        self.wavelets = wavelet_samples(wavelet, labels, interval)
+        if reference is None:
+            frequencies, amplitudes = estimation.relative_spectrum(self.wavelets, interval)
+            reference = max(1.0, round(2 * frequencies[amplitudes.mean(axis=0).argmax()]) / 2)
+        self.reference = reference
+        self.synthesis = synthetic.Synthesis(self.wavelets, float(time[0]) - top_time, interval, time.size)
+        _check_size(materials.sizes["layer"], len(angles), self.synthesis.frequencies.size)
+        self.vp, self.vs, self.density = complex_layers(materials, self.synthesis.frequencies, reference)
+        self.speed = complex_layers(materials, np.array([reference]), reference)[0][:, 0].real
+
+    def __call__(self, layers: np.ndarray, thickness: np.ndarray) -> np.ndarray:
+        """`layers` are indices of materials; `thickness` leaves out the half-space."""
+        times = np.cumsum(2 * thickness / self.speed[layers[:-1]])
+        if self.geometry == "angle":
+            # What lies far below the traces' end cannot reach them, except by wrapping around.
+            count = int(np.searchsorted(times, 1.25 * self.synthesis.latest))
+            layers, thickness, times = layers[: count + 1], thickness[:count], times[:count]
+        stack, frequencies = (self.vp[layers], self.vs[layers], self.density[layers]), self.synthesis.frequencies
+        if self.engine == "layered":
+            response = layered.layered_response(
+                *stack, np.append(thickness, 0), self.angles, frequencies, self.geometry
+            )
+        else:
+            response = synthetic.primaries(REFLECTIVITIES[self.engine], *stack, times, self.angles, frequencies)
+        return self.synthesis(response)
+
+
+def modelled_time(window: tuple[float, float], interval: float) -> xr.Variable:
+    if (abs(window[0]) + abs(window[1])) / interval > MOST_SAMPLES:
+        raise FavoflowError(
+            f"traces to {window[1]:g} s at {interval:g} s are over {MOST_SAMPLES:,} samples, the limit; "
+            "plain numbers are seconds"
+        )
+    return time_axis(window[0], interval, int((window[1] - window[0]) / interval + 1e-6) + 1)
+
+
+def synthetic_gathers(
+    model: Model,
+    angles: Angles,
+    wavelet: WaveletOption,
+    window: Window | None = None,
+    *,
+    dt: Duration | None = None,
+    engine: Engine = "layered",
+    geometry: Geometry = "angle",
+    reference_frequency: Hertz | None = None,
+    signal_to_noise: Positive | None = None,
+    noise: Noise = "wavelet",
+    seed: int = 0,
+) -> xr.DataArray:
+    """One gather, g(t) = inverse Fourier transform of W(f) R(angle, f), from a layer model or from logs.
+
+    The `engine` "layered" takes R from `layered_response`. "zoeppritz", "aki-richards" and "smith-gidlow" convolve:
+    each interface gives its own complex coefficient at its vertical time, with no loss on the way and no multiples.
+    Time 0 is the top of layer 0, and logs on `time` keep their own times. `window` (s) defaults to the logs' span, or
+    runs to 0.25 s past the last interface. `dt` (s) defaults to the wavelet's, and the reference frequency (Hz) to its
+    peak. Noise is white or has the wavelet's spectrum; `signal_to_noise` is a ratio of RMS values.
+
+    Returns `amplitude` on `inline` and `crossline` (one of each), `angle` and `time`.
+    """
+    given = {name: value for name, value in locals().items() if name != "model"}
+    options: Any = validate(options_of(synthetic_gathers), given, "synthetic_gathers")
+    if isinstance(model, str | os.PathLike) and is_store(Location.of(model)):
+        model = open_store(Location.of(model))
+    layers = layer_model(model)
+    logged = model["time"] if isinstance(model, xr.Dataset) and "time" in model.dims else None
+    if options.dt is None and isinstance(options.wavelet, dict):
+        raise FavoflowError("synthetic_gathers needs dt with a wavelet that has no samples of its own; give it")
+    interval = options.dt or sample_interval(options.wavelet, "lag")
+    kept = _present(layers)
+    thickness = layers["thickness"].values[kept[:-1]]
+    top, bottom = (
+        (0.0, np.sum(2 * thickness / layers["vp"].values[kept[:-1]]) + 0.25)
+        if logged is None
+        else logged.values[[0, -1]]
+    )
+    time = modelled_time(options.window or (top, bottom), interval)
+    wavelet = as_wavelet(options.wavelet, interval)
+    maker = GatherMaker(
+        layers, options.angles, wavelet, time, options.reference_frequency, options.engine, options.geometry, top
+    )
+    if options.engine == "layered" and options.geometry == "angle":
+        _warn(layers, maker.angles, maker.reference)
+    gather = maker(kept, thickness)
+    if options.signal_to_noise is not None:
+        colour = maker.wavelets if options.noise == "wavelet" else None
+        gather = synthetic.add_noise(gather, options.signal_to_noise, colour, (options.seed, 1, 1))
+    coords = {
+        "inline": axis("inline", [1]),
+        "crossline": axis("crossline", [1]),
+        "angle": axis("angle", maker.angles),
+        "time": time,
+    }
+    made_with = dict(options) | {"reference_frequency": maker.reference, "dt": interval}
+    attributes = {**AMPLITUDE, **provenance(None), "favoflow_source": to_json({"synthetic": made_with})}
+    return xr.DataArray(gather[None, None], coords, tuple(coords), "amplitude", attributes)

@@ -1,0 +1,1 @@
+"""Angles, conditioning, decomposition, wavelets, horizons and maps."""

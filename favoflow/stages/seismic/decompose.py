@@ -1,0 +1,140 @@
+"""Spectral decomposition."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pydantic
+import xarray as xr
+
+from favoflow.errors import FavoflowError
+from favoflow.labelled.axes import axis
+from favoflow.labelled.labels import check_nyquist, check_traces
+from favoflow.labelled.provenance import provenance
+from favoflow.labelled.validation import AnyCase, Duration, Number, Seconds
+from favoflow.spectral import kernels
+from favoflow.spectral.filter_bank import FilterBank
+from favoflow.spectral.mutes import blank_mutes
+from favoflow.spectral.polarity import envelope_step
+from favoflow.spectral.wigner import WignerVille
+from favoflow.stages.blockwise.chunkwise import map_gathers
+from favoflow.stages.options import Frequencies, checked
+from favoflow.stages.seismic.wavelets import key_frequencies
+
+LONGEST_WINDOW = 10.0  # s
+LOWEST_FREQUENCY = 0.1  # Hz
+
+METHOD_OPTIONS: dict[str, dict[str, Any]] = {
+    "stft": {"taper": "hamming", "window_length": 0.08},
+    "cwt": {"omega0": 6.0},
+    "stransform": {},
+    "spwvd": {"time_window": 0.03, "lag_window": 0.06},
+    "wvd": {},
+}
+
+
+def build_transform(
+    frequencies: list[float], method: str, output: str, interval: float, samples: int, start: float = 0, **options: Any
+) -> Callable[[np.ndarray], np.ndarray]:
+    """The kernel of `decompose` for traces of `samples` samples that begin at `start`."""
+    if method in ("spwvd", "wvd"):
+        windows = options.get("time_window", 0), options.get("lag_window", np.inf)
+        return WignerVille(np.array(frequencies), interval, samples, *windows, output)
+    if method == "stft":
+        bank = [kernels.stft_kernel(each, interval, options["taper"], options["window_length"]) for each in frequencies]
+    else:
+        bank = [kernels.morlet_kernel(each, interval, options.get("omega0", 2 * np.pi)) for each in frequencies]
+    phases = None
+    if output == "complex" and method != "cwt":
+        phases = np.exp(-2j * np.pi * np.outer(frequencies, start + interval * np.arange(samples)))
+    return FilterBank(bank, samples, envelope_step(interval, max(frequencies)), output, phases)
+
+
+def _decompose_gathers(transform: Callable[[np.ndarray], np.ndarray], gathers: np.ndarray) -> np.ndarray:
+    flat = np.ascontiguousarray(gathers, np.float32).reshape(-1, *gathers.shape[-2:])
+    spectra = transform(flat)
+    blank_mutes(flat, spectra.swapaxes(-1, -2))
+    return spectra.reshape(*gathers.shape, -1)
+
+
+def _method_options(method: str, output: str, interval: float, given: dict[str, Any]) -> dict[str, Any]:
+    given = {name: value for name, value in given.items() if value is not None}
+    for name in given.keys() - METHOD_OPTIONS[method].keys():
+        owner = next(other for other, names in METHOD_OPTIONS.items() if name in names)
+        raise FavoflowError(
+            f"decompose: '{name}' belongs to method '{owner}', not '{method}'; "
+            f"drop it, as with --set decompose.{name}=null"
+        )
+    quadratic = method in ("spwvd", "wvd")
+    if output == ("complex" if quadratic else "energy"):
+        mend = "choose stft, cwt or stransform" if quadratic else "square the magnitude, or choose spwvd"
+        raise FavoflowError(f"decompose: method '{method}' has no {output} output; {mend}")
+    options = METHOD_OPTIONS[method] | given
+    for name, shortest in (("window_length", 4 * interval), ("lag_window", 4 * interval), ("time_window", 0)):
+        if name in options and not shortest <= options[name] <= LONGEST_WINDOW:
+            raise FavoflowError(
+                f"decompose: {name} is {options[name]:g} s; give from {shortest:g} to {LONGEST_WINDOW:g} s "
+                "(plain numbers are seconds; write 60ms for milliseconds)"
+            )
+    return options
+
+
+@checked
+def decompose(
+    gathers: xr.DataArray,
+    frequencies: Frequencies | None = None,
+    method: Annotated[Literal["spwvd", "wvd", "stft", "cwt", "stransform"], AnyCase] = "spwvd",
+    *,
+    output: Annotated[Literal["signed", "magnitude", "complex", "energy"], AnyCase] = "signed",
+    taper: Annotated[Literal["hamming", "hann", "gauss", "nuttall"], AnyCase] | None = None,
+    window_length: Duration | None = None,
+    omega0: Annotated[Number, pydantic.Field(ge=2, le=100)] | None = None,
+    time_window: Seconds | None = None,
+    lag_window: Duration | None = None,
+) -> xr.DataArray:
+    """Amplitude against time and frequency, scaled so that a cosine of amplitude 1 gives 1.
+
+    With x the trace, z its analytic signal and w a window, the sums run over the samples s:
+
+    - "stft": 2 sum x(s) w(s - t) exp(-2 pi i f s) / sum w, with a `taper` (hamming) of `window_length` (0.08 s).
+    - "stransform": the same with a Gaussian w whose standard deviation is 1 / f.
+    - "cwt": 2 sum x(s) w(s - t) exp(-2 pi i f (s - t)) / sum w, with a Gaussian w of `omega0` (6) / (2 pi f).
+    - "spwvd": the root of sum g(v) h(u) z(t - v + u/2) conj(z(t - v - u/2)) exp(-2 pi i f u), with Gaussians of
+      sum 1 that are `time_window` (0.03 s) and `lag_window` (0.06 s) long. "wvd" is its limit, g = delta and h = 1.
+
+    `frequencies` are in Hz; left out, they are the data's `key_frequencies`, which reads a sample of gathers.
+    `output` "signed" gives each magnitude its event's polarity; "complex" is for the first three methods and
+    "energy", the distribution itself, for the last two. Muted and missing samples give NaN.
+    Dims: those of the gathers, then `frequency`.
+    """
+    interval = check_traces(gathers, "decompose")
+    given = {"taper": taper, "window_length": window_length, "omega0": omega0}
+    options = _method_options(method, output, interval, given | {"time_window": time_window, "lag_window": lag_window})
+    frequencies = frequencies or key_frequencies(gathers).values.tolist()
+    assert frequencies is not None
+    check_nyquist(frequencies, interval)
+    if min(frequencies) < LOWEST_FREQUENCY:
+        raise FavoflowError(
+            f"{min(frequencies):g} Hz is under {LOWEST_FREQUENCY} Hz, the limit; give frequencies in Hz"
+        )
+    samples, start = gathers.sizes["time"], float(gathers["time"][0])
+    transform = build_transform(frequencies, method, output, interval, samples, start, **options)
+    core = [*[dim for dim in ("angle", "offset") if dim in gathers.dims][:1], "time"]
+    (spectra,) = map_gathers(
+        partial(_decompose_gathers, transform) if len(core) == 2 else transform,
+        gathers,
+        core,
+        {**{dim: gathers.sizes[dim] for dim in core}, "frequency": len(frequencies)},
+        "decompose",
+        dtype=np.complex64 if output == "complex" else np.float32,
+    )
+    spectra = spectra.assign_coords(frequency=axis("frequency", frequencies)).rename("spectra")
+    spectra.attrs = {
+        "units": "amplitude^2" if output == "energy" else "amplitude",
+        "long_name": f"spectral {'energy' if output == 'energy' else 'amplitude'} ({method})",
+        "output": output,
+        **provenance(gathers, "decompose", frequencies=frequencies, method=method, output=output, **options),
+    }
+    spectra.encoding = {name: value for name, value in gathers.encoding.items() if name == "favoflow_volume"}
+    return spectra

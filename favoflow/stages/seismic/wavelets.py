@@ -1,0 +1,199 @@
+"""Wavelets: made, estimated, checked, and the frequencies that suit them."""
+
+import os
+from typing import Annotated, Any
+
+import numpy as np
+import pydantic
+import xarray as xr
+
+from favoflow.errors import FavoflowError, note
+from favoflow.io.location import Location
+from favoflow.io.stores.reader import is_store
+from favoflow.io.text.tables import TIME, Column, read_table
+from favoflow.labelled.axes import axis, sample_interval, time_axis
+from favoflow.labelled.labels import check_nyquist, check_traces, listing, match_labels
+from favoflow.labelled.validation import Duration, Hertz, Window, options_of, validate
+from favoflow.physics import wavelets as shapes
+from favoflow.spectral import estimation
+from favoflow.stages.options import checked, labelled, opened
+from favoflow.stages.seismic.horizons import HorizonOption
+from favoflow.stages.seismic.maps import sample_window
+
+LONGEST_WAVELET = 20_001  # samples
+FEWEST_SAMPLES = 16  # in a window from which a wavelet is estimated
+
+
+def _read_wavelet(location: Location) -> xr.DataArray:
+    table = read_table(
+        location, {"lag": Column(("time", "t"), TIME), "amplitude": Column(("wavelet", "amp"))}, "wavelet"
+    )
+    for name in (name for name, values in table.items() if not np.isfinite(values).all()):
+        raise FavoflowError(f"{location.name}: a row has no number for {name}; fill it in, or remove the row")
+    attributes = {"units": "1", "long_name": location.name, "scale": "absolute"}
+    return xr.DataArray(table["amplitude"], {"lag": axis("lag", table["lag"])}, "lag", "wavelet", attributes)
+
+
+def _wavelet_option(value: Any) -> Any:
+    if isinstance(value, dict) and set(value) == {"ricker"}:
+        try:
+            return {"ricker": pydantic.TypeAdapter(Hertz).validate_python(value["ricker"])}
+        except pydantic.ValidationError:
+            raise ValueError("give the Ricker wavelet's peak frequency in Hz, as in {ricker: 30}") from None
+    if isinstance(value, str | os.PathLike) and not is_store(Location.of(value)):
+        return _read_wavelet(Location.of(value))
+    value = opened(Location.of(value)) if isinstance(value, str | os.PathLike) else value
+    if isinstance(value, xr.Dataset) and ("wavelet" in value or len(value) == 1):  # a well tie, or a stored wavelet
+        value = value.get("wavelet", next(iter(value.values()))).reset_coords(drop=True)
+    if not isinstance(value, dict) or "dims" in value:
+        value = labelled(value)
+    if not isinstance(value, xr.DataArray):
+        raise ValueError("give an array with a 'lag' axis, the path of a file that holds one, or {ricker: 30}")
+    return value
+
+
+WaveletOption = Annotated[xr.DataArray | dict[str, float], pydantic.PlainValidator(_wavelet_option)]
+
+
+def ricker(frequency: Hertz, dt: Duration, length: Duration | None = None) -> xr.DataArray:
+    """The Ricker wavelet w(t) = (1 - 2 u) exp(-u), u = (pi f t)^2, with peak 1 at lag 0.
+
+    `frequency` is its spectral peak in Hz. `dt` and `length` are in seconds; the default length is four periods.
+    Dims: `lag` (s).
+
+    >>> float(ricker(30, dt=0.002).sel(lag=0))
+    1.0
+    """
+    given = {"frequency": frequency, "dt": dt, "length": length}
+    frequency, dt, length = dict(validate(options_of(ricker, 0), given, "ricker")).values()
+    check_nyquist([frequency], dt)
+    half = half_length(length or 4 / frequency, dt)
+    lags = time_axis(-half * dt, dt, 2 * half + 1, "lag")
+    attributes = {"units": "1", "long_name": f"{frequency:g} Hz Ricker wavelet", "scale": "absolute"}
+    return xr.DataArray(shapes.ricker(frequency, lags.values), {"lag": lags}, "lag", "wavelet", attributes)
+
+
+def half_length(length: float, interval: float) -> int:
+    half = max(1, int(np.ceil(length / (2 * interval) - 1e-6)))
+    if 2 * half + 1 > LONGEST_WAVELET:
+        raise FavoflowError(
+            f"a wavelet of {length:g} s has over {LONGEST_WAVELET} samples, the limit; is that in seconds?"
+        )
+    return half
+
+
+@checked
+def estimate_wavelet(
+    gathers: xr.DataArray,
+    window: Window | None = None,
+    length: Duration | None = None,
+    *,
+    horizon: HorizonOption | None = None,
+) -> xr.DataArray:
+    """A zero-phase wavelet for each angle, |W(f)| = sqrt(smoothed power spectrum), from a fixed sample of gathers.
+
+    The reflectivity in `window` (s, from the `horizon` if one is given; default the whole trace) is taken to be
+    elastic and white. `length` (s) defaults to seven dominant periods. Each wavelet has peak 1 and its true scale is
+    unknown, so results made with it are relative. Dims: `angle` (if the gathers have it), `lag` (s). This reads data.
+    """
+    interval = check_traces(gathers, "estimate_wavelet")
+    fold = "offset" if "offset" in gathers.dims else "angle"
+    traces = sample_window(gathers, (fold, "time"), window, horizon)
+    if traces.shape[-1] < FEWEST_SAMPLES:
+        raise FavoflowError(
+            f"{traces.shape[-1]} samples are too few to estimate a wavelet from; use {FEWEST_SAMPLES} or more"
+        )
+    power = estimation.mean_power(traces)
+    silent = ~(power.sum(axis=-1) > 0)
+    if silent.all():
+        raise FavoflowError("the data are all zero or dead in the window; choose one that holds reflections")
+    if silent.any():
+        note(
+            f"{fold} {listing(gathers[fold].values[silent])}: no signal in the window, so it gets the others' mean "
+            "wavelet"
+        )
+        power[silent] = power[~silent].mean(axis=0)
+    half = min(half_length(length or estimation.default_length(power, interval), interval), power.shape[-1] - 2)
+    wavelet = xr.DataArray(
+        estimation.statistical_wavelet(power, half),
+        {"lag": time_axis(-half * interval, interval, 2 * half + 1, "lag")},
+        (fold, "lag"),
+        "wavelet",
+        {"units": "1", "long_name": "statistical wavelet", "scale": "relative"},
+    )
+    return wavelet.assign_coords({fold: axis(fold, gathers[fold].values)}) if fold in gathers.dims else wavelet[0]
+
+
+def as_wavelet(wavelet: WaveletOption, interval: float) -> xr.DataArray:
+    return ricker(wavelet["ricker"], interval) if isinstance(wavelet, dict) else wavelet.compute()
+
+
+def wavelet_samples(wavelet: xr.DataArray, data: xr.DataArray, interval: float) -> np.ndarray:
+    """The wavelet as (angle, lag) on the angles and sampling of `data`, with lag 0 in the middle."""
+    if "lag" not in wavelet.dims or not set(wavelet.dims) <= {"angle", "offset", "lag"}:
+        raise FavoflowError(
+            f"a wavelet has the axis 'lag', and may have 'angle', but this has {wavelet.dims}; rename them"
+        )
+    spacing, lags = sample_interval(wavelet, "lag"), wavelet["lag"].values
+    half_length(2 * np.abs(lags).max(), min(spacing, interval))
+    if not lags[0] <= 0 <= lags[-1]:
+        raise FavoflowError(f"the wavelet's lags run from {lags[0]:g} to {lags[-1]:g} s; centre them on 0")
+    rows = match_labels(wavelet.isel(lag=0, drop=True).copy(data=_row_numbers(wavelet)), data, "the wavelet")
+    values = wavelet.transpose(..., "lag").values.reshape(-1, lags.size)[np.atleast_1d(rows.values)]
+    if values.dtype.kind not in "fiu" or not np.isfinite(values).all() or not values.any(axis=-1).all():
+        raise FavoflowError("the wavelet is all zero, complex or holds NaN; give real, finite samples")
+    peak = np.average(lags, weights=np.square(values, dtype=float).sum(axis=0))
+    if lags[0] == 0 and abs(peak - lags[-1] / 2) < 0.1 * lags[-1]:
+        raise FavoflowError(f"the wavelet starts at lag 0 and peaks at {peak:g} s; centre its lags on 0")
+    half = int(np.ceil(np.abs(lags).max() / interval - 1e-3))
+    coarser = max(spacing, interval)
+    # Band-limited interpolation, which leaves samples that are already on the data's grid as they are.
+    weights = np.sinc(np.subtract.outer(np.arange(-half, half + 1) * interval, lags) / coarser) * spacing / coarser
+    count = data.sizes.get("angle", data.sizes.get("offset", 1))
+    return np.broadcast_to(np.einsum("ak,nk->an", values, weights), (count, 2 * half + 1))
+
+
+def _row_numbers(wavelet: xr.DataArray) -> np.ndarray:
+    shape = [size for dim, size in wavelet.sizes.items() if dim != "lag"]
+    return np.arange(int(np.prod(shape))).reshape(shape)
+
+
+def has_scale(wavelet: xr.DataArray) -> bool:
+    """A wavelet that the user gives is taken at its word: amplitude = reflectivity * wavelet."""
+    return wavelet.attrs.get("scale") != "relative"
+
+
+def check_band(frequencies: list[float], wavelets: np.ndarray, interval: float, owner: str) -> None:
+    """Refuse a frequency at which there is next to nothing to measure."""
+    grid, amplitudes = estimation.relative_spectrum(wavelets, interval)
+    typical = np.median(amplitudes, axis=0)
+    for frequency in frequencies:
+        if np.interp(frequency, grid, typical) < estimation.BAND_FLOOR:
+            low, high = estimation.band_edges(grid, typical, estimation.FLANK)
+            raise FavoflowError(
+                f"{frequency:g} Hz is outside the {owner} band: its amplitude is under {estimation.BAND_FLOOR:.0%} of "
+                f"the peak; choose frequencies from about {low:.0f} to {high:.0f} Hz"
+            )
+
+
+@checked
+def key_frequencies(
+    data: xr.DataArray, window: Window | None = None, *, horizon: HorizonOption | None = None
+) -> xr.DataArray:
+    """Five frequencies (Hz) at the peak and the inflection points of the wavelet's spectrum, and halfway between.
+
+    `data` is a wavelet, or gathers from which one is estimated in `window` (s, from any `horizon`). The result has the
+    dim `frequency` and the scalar coordinate `reference_frequency`.
+
+    >>> key_frequencies(ricker(30, dt=0.002)).values.tolist()
+    [14.0, 22.0, 30.0, 37.5, 45.5]
+    """
+    wavelet = data if "lag" in data.dims else estimate_wavelet(data, window, horizon=horizon)
+    values = wavelet.transpose(..., "lag").values.reshape(-1, wavelet.sizes["lag"])
+    keys, reference = estimation.key_frequencies(values, sample_interval(wavelet, "lag"))
+    coords = {"frequency": axis("frequency", keys), "reference_frequency": reference_coordinate(reference)}
+    return xr.DataArray(keys, coords, "frequency", "key_frequency", {"units": "Hz", "long_name": "key frequency"})
+
+
+def reference_coordinate(frequency: float) -> xr.Variable:
+    return xr.Variable((), float(frequency), {"units": "Hz", "long_name": "reference frequency"})

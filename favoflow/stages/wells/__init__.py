@@ -1,0 +1,1 @@
+"""Logs, ties and backgrounds."""
