@@ -12,7 +12,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 import numpy as np
 
 import favoflow as ff
-from favoflow.flow.experiments import well_tests
+from favoflow.examples.papers import well_tests
 from favoflow.inversion.attenuation.attenuation_logs import typical_loss
 from favoflow.inversion.attenuation.fluid_factor import FluidFactor, loss_model
 from favoflow.inversion.attenuation.frequency_gathers import reduce_frequencies

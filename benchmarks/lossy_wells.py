@@ -16,7 +16,7 @@ import numpy as np
 from poseidon_tie import DATA, tied
 
 import favoflow as ff
-from favoflow.flow.experiments import chen, well_tests, zong
+from favoflow.examples.papers import chen, well_tests, zong
 from tests import lossy_sands, models
 
 SEEDS, NOISE, TIED = range(100, 105), 5, (2.712, 3.316)

@@ -29,10 +29,10 @@ from favoflow._flags import (
 from favoflow._terminal import own_command, progress_bar
 from favoflow._version import __version__
 from favoflow.errors import FavoflowError, FavoflowNote
-from favoflow.flow import demo as demonstration
+from favoflow.examples import demo as demonstration
+from favoflow.examples.papers import rerun
 from favoflow.flow.cluster import cluster
 from favoflow.flow.dry_run import dry_run as describe_job
-from favoflow.flow.experiments import rerun
 from favoflow.flow.export import export as export_store
 from favoflow.flow.recipes import load_recipe, parse_settings, shipped_recipes
 from favoflow.flow.report import report as write_report

@@ -8,7 +8,7 @@ import shlex
 import numpy as np
 import pytest
 
-from favoflow.flow import experiments
+from favoflow.examples import papers as experiments
 from tests import models, wells
 from tests.conftest import ROOT
 from tests.segy_files import traces_of, write_segy

@@ -102,4 +102,4 @@ def test_a_git_url_installs_the_recipes_and_the_demo_too(tmp_path):
     pip("install", f"git+{ROOT.as_uri()}", "--target", tmp_path)
     for path in (*ROOT.glob("pipelines/*.yaml"), *ROOT.glob("catalogs/*.yaml")):
         assert (tmp_path / "favoflow" / path.relative_to(ROOT)).is_file()
-    assert (tmp_path / "favoflow/flow/demo.yaml").is_file() and (tmp_path / "favoflow/views/report.html").is_file()
+    assert (tmp_path / "favoflow/examples/demo.yaml").is_file() and (tmp_path / "favoflow/views/report.html").is_file()

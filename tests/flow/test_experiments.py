@@ -3,7 +3,7 @@
 import numpy as np
 
 import favoflow as ff
-from favoflow.flow.experiments import wu
+from favoflow.examples.papers import wu
 
 WAVELET = ff.ricker(40, 0.002)
 

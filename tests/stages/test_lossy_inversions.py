@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import favoflow as ff
-from favoflow.flow.experiments import chen, well_tests, zong
+from favoflow.examples.papers import chen, well_tests, zong
 from tests import lossy_sands, models, wells
 
 attenuation = partial(ff.invert_attenuation, iterations=100)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from favoflow.flow.experiments.claims import Claim, Outcome, figures
+from favoflow.examples.papers.claims import Claim, Outcome, figures
 from favoflow.labelled.axes import time_axis
 from favoflow.physics.wavelets import ricker
 from favoflow.stages.seismic.decompose import decompose

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from favoflow.flow.experiments.claims import Claim, Outcome, figures, largest_near
+from favoflow.examples.papers.claims import Claim, Outcome, figures, largest_near
 from favoflow.stages.modelling.layers import layer_model
 from favoflow.stages.modelling.synthetics import synthetic_gathers
 from favoflow.stages.seismic.balance import balance

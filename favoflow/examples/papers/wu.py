@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from favoflow.flow.experiments.claims import Claim, Outcome, figures, largest_near, value_at
+from favoflow.examples.papers.claims import Claim, Outcome, figures, largest_near, value_at
 from favoflow.stages.methods.dispersion import dispersion
 from favoflow.stages.methods.linear import invert_linear
 from favoflow.stages.modelling.synthetics import synthetic_gathers

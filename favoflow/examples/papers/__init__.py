@@ -6,9 +6,9 @@ from functools import partial
 from pathlib import Path
 
 from favoflow.errors import FavoflowError, FavoflowNote, note
-from favoflow.flow.experiments import chen, decompositions, li, li_well, liu, wu, zong
-from favoflow.flow.experiments.claims import Outcome
-from favoflow.flow.experiments.well_tests import sonic_well
+from favoflow.examples.papers import chen, decompositions, li, li_well, liu, wu, zong
+from favoflow.examples.papers.claims import Outcome
+from favoflow.examples.papers.well_tests import sonic_well
 
 EXPERIMENTS: dict[str, Callable[[], Outcome]] = {
     "wu-decompositions": decompositions.compare,

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from favoflow.flow.experiments.claims import Claim, Outcome, figures
-from favoflow.flow.experiments.li import PAPER, PEAK
+from favoflow.examples.papers.claims import Claim, Outcome, figures
+from favoflow.examples.papers.li import PAPER, PEAK
 from favoflow.physics import empirical_q
 from favoflow.physics.wells import smoothed
 from favoflow.stages.methods.dispersion import dispersion

@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from favoflow import physics
-from favoflow.flow.experiments import well_tests
-from favoflow.flow.experiments.claims import Claim, Outcome, figures
-from favoflow.flow.experiments.well_tests import REFERENCE, exact_reflectivity
+from favoflow.examples.papers import well_tests
+from favoflow.examples.papers.claims import Claim, Outcome, figures
+from favoflow.examples.papers.well_tests import REFERENCE, exact_reflectivity
 from favoflow.physics.fluid_term import DRY_VP_VS
 from favoflow.stages.methods.fluid_factor import invert_fluid_factor
 from favoflow.views.plots import new_figure

@@ -3,8 +3,8 @@
 import xarray as xr
 
 from favoflow import physics
-from favoflow.flow.experiments import well_tests
-from favoflow.flow.experiments.claims import Claim, Outcome, figures
+from favoflow.examples.papers import well_tests
+from favoflow.examples.papers.claims import Claim, Outcome, figures
 from favoflow.stages.methods.attenuation import invert_attenuation
 from favoflow.views.plots import new_figure
 

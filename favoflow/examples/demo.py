@@ -12,6 +12,7 @@ from typing import Any
 import xarray as xr
 
 from favoflow.errors import FavoflowError, FavoflowNote
+from favoflow.examples.demo_figure import plot_demo
 from favoflow.flow.export import export
 from favoflow.flow.recipes import shipped_folder
 from favoflow.flow.report import report
@@ -22,7 +23,6 @@ from favoflow.io.location import Location
 from favoflow.io.text.decoding import read_yaml
 from favoflow.labelled.axes import LINES
 from favoflow.stages.seismic.maps import horizon_map
-from favoflow.views.demo import plot_demo
 
 MODEL = Path(__file__).with_suffix(".yaml")
 STORES = ("survey.truth.zarr", "survey.zarr", "dispersion.zarr", "layer-fit.zarr")
