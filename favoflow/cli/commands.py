@@ -10,7 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
-from favoflow._flags import (
+from favoflow._version import __version__
+from favoflow.cli.flags import (
     ALONG,
     BLOCKS,
     CLUSTER,
@@ -26,8 +27,7 @@ from favoflow._flags import (
     Storage,
     Variable,
 )
-from favoflow._terminal import own_command, progress_bar
-from favoflow._version import __version__
+from favoflow.cli.terminal import own_command, progress_bar
 from favoflow.errors import FavoflowError, FavoflowNote
 from favoflow.examples import demo as demonstration
 from favoflow.examples.papers import rerun
