@@ -17,7 +17,7 @@ import xarray as xr
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import favoflow as ff
-from tests import sands
+from earths import sands
 
 COUNT, SEED, WAVELET = int(sys.argv[1]) if sys.argv[1:] else 100, 3207, ff.ricker(30, 0.002)
 SETS = {

@@ -12,6 +12,8 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 import numpy as np
 
 import favoflow as ff
+from earths import attenuating_sands as lossy_sands
+from earths import dense_logs
 from favoflow.examples.papers import well_tests
 from favoflow.inversion.attenuation.attenuation_logs import typical_loss
 from favoflow.inversion.attenuation.fluid_factor import FluidFactor, loss_model
@@ -19,7 +21,6 @@ from favoflow.inversion.attenuation.frequency_gathers import reduce_frequencies
 from favoflow.inversion.attenuation.log_fit import solve_logs
 from favoflow.inversion.attenuation.log_traces import likeliest_prior
 from favoflow.stages.methods.attenuation_options import set_up
-from tests import dense_logs, lossy_sands
 
 ITERATIONS = 20
 

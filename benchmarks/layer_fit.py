@@ -11,7 +11,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import favoflow as ff
-from tests import sands
+from earths import sands
 
 REFERENCE = Path(__file__).resolve().parents[2] / "shared/reference/tuned-sands"
 COUNT, SEED, WAVELET = 200, 3101, ff.ricker(30, 0.002)

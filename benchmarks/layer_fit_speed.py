@@ -13,9 +13,9 @@ from layered import tuned_recursion
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import favoflow as ff
+from earths import sands
 from favoflow.inversion.layer.gauss_newton import SETTLED, Problem
 from favoflow.physics import few_layers
-from tests import sands
 
 GATHERS, PEER_GATHERS, WAVELET = 200, 8, ff.ricker(30, 0.002)
 

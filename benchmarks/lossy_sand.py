@@ -11,7 +11,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 import numpy as np
 
 import favoflow as ff
-from tests import lossy_sands
+from earths import attenuating_sands as lossy_sands
 
 FIRST_SEED = 1000  # the defaults were chosen on seeds under 300
 TRIALS = {

@@ -16,8 +16,9 @@ import numpy as np
 from poseidon_tie import DATA, tied
 
 import favoflow as ff
+from earths import attenuating_sands as lossy_sands
+from earths import models
 from favoflow.examples.papers import chen, well_tests, zong
-from tests import lossy_sands, models
 
 SEEDS, NOISE, TIED = range(100, 105), 5, (2.712, 3.316)
 METHODS = {

@@ -11,8 +11,8 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 import emcee
 import numpy as np
 
+from earths import posteriors
 from favoflow.inversion.attenuation import mcmc as sampler
-from tests import posteriors
 
 NOISES = (0.002, 0.01, 0.05)  # of LQEI
 POSTERIORS, WALKERS, STEPS, DRAWS = 3, 32, 12_000, 100_000

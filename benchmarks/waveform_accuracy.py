@@ -14,7 +14,7 @@ import numpy as np
 import favoflow as ff
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-from tests import blocky
+from earths import blocky
 
 SEEDS, NOISES = range(200, 208), (None, 10, 5)
 WAVELET = ff.ricker(40, 0.002)

@@ -20,7 +20,7 @@ import favoflow as ff
 from favoflow.physics.frechet import Stack
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-from tests import blocky
+from earths import blocky
 
 warnings.filterwarnings("ignore", category=FutureWarning, module="pylops")
 WAVELET, GATHERS = ff.ricker(40, 0.002), 200

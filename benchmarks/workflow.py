@@ -9,7 +9,7 @@ import numpy as np
 import favoflow as ff
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-from tests import models, offsets, wells  # noqa: E402
+from earths import models, offsets, wells
 
 ANGLES, RICKER = [5, 10, 15, 20, 25, 30], {"ricker": 30}
 CASES = {

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import favoflow as ff
-from tests import models
+from earths import models
 from tests.segy_files import traces_of, write_segy
 from tests.services import free_port
 

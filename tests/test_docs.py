@@ -8,8 +8,8 @@ import shlex
 import numpy as np
 import pytest
 
+from earths import models, wells
 from favoflow.examples import papers as experiments
-from tests import models, wells
 from tests.conftest import ROOT
 from tests.segy_files import traces_of, write_segy
 

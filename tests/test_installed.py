@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.image import imread
 
 import favoflow as ff
-from tests import models
+from earths import models
 from tests.conftest import ROOT
 
 SCRIPT = """

@@ -3,8 +3,8 @@ import pytest
 import segyio
 
 import favoflow as ff
+from earths import models
 from favoflow.io.segy import writer
-from tests import models
 
 FIELD = segyio.TraceField
 

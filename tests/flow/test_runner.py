@@ -8,11 +8,11 @@ import xarray as xr
 import zarr
 
 import favoflow as ff
+from earths import models
 from favoflow.flow import batches
 from favoflow.flow.recipes import load_recipe
 from favoflow.flow.runner import Job
 from favoflow.io.segy import saved_scans
-from tests import models
 
 SMALL = {"block_memory": "1MB"}
 

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import favoflow as ff
-from tests import models, solvers
-from tests.models import ELASTIC_TIME, SAND_TIME, at, largest_near
+from earths import models, solvers
+from earths.models import ELASTIC_TIME, SAND_TIME, at, largest_near
 
 FREQUENCIES = [18, 24, 30, 38, 46]
 WAVELET = ff.ricker(30, 0.002)

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import favoflow as ff
+from earths import sands, solvers
 from favoflow.inversion.layer.fit import LayerFit
 from favoflow.inversion.layer.noise_covariance import Clutter, contrast_weights
 from favoflow.inversion.layer.posterior import _conditioned
@@ -17,7 +18,6 @@ from favoflow.numerics.segments import best_cuts
 from favoflow.numerics.small_matrices import inverse_roots
 from favoflow.physics import few_layers
 from favoflow.stages.methods.layer_options import layer_stack
-from tests import sands, solvers
 
 ANGLES, SEEDS = np.array(sands.ANGLES, float), st.integers(0, 10**6)
 

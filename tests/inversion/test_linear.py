@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import favoflow as ff
-from tests import models
-from tests.models import SAND_TIME, at
+from earths import models
+from earths.models import SAND_TIME, at
 
 FREQUENCIES = np.array([20.0, 26, 30, 41])
 

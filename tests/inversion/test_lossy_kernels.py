@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from earths import dense_logs, posteriors
 from favoflow.inversion.attenuation import mcmc as sampler
 from favoflow.inversion.attenuation.bedded_prior import evidence
 from favoflow.inversion.attenuation.log_fit import solve_logs
 from favoflow.inversion.attenuation.log_traces import Prior, modelled, whitened
-from tests import dense_logs, posteriors
 
 
 @pytest.mark.parametrize(("logs", "iterations"), [(1, 1), (2, 8), (3, 3)])

@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import favoflow as ff
+from earths import models
 from favoflow.io.gathers import locate, open_volume
 from favoflow.io.segy import scan
 from favoflow.io.segy.options import SegyOptions
-from tests import models
 from tests.conftest import ROOT
 from tests.segy_files import traces_of, write_segy
 

@@ -9,8 +9,8 @@ import xarray as xr
 import zarr
 
 import favoflow as ff
+from earths import models
 from favoflow.labelled import blocks
-from tests import models
 
 
 @pytest.fixture

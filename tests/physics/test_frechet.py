@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from earths import solvers
 from favoflow.physics.frechet import Stack
-from tests import solvers
 
 ANGLES, FREQUENCIES = np.array([0.0, 20, 45, 70]), np.linspace(1, 120, 70)  # 70 degrees is past critical angles
 GEOMETRIES = ["angle", "plane-wave"]

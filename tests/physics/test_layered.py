@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import favoflow as ff
-from tests import solvers
+from earths import solvers
 
 GEOMETRIES = pytest.mark.parametrize("geometry", ["angle", "plane-wave"])
 

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import favoflow as ff
+from earths import solvers
 from favoflow import physics
-from tests import solvers
 
 ANGLES, FREQUENCIES = np.arange(0.0, 41, 10)[:, None], np.array([12.0, 30.0, 55.0])
 MEAN = np.array([3000.0, 1500.0, 2300.0])

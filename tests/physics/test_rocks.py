@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import favoflow as ff
+from earths import solvers
 from favoflow import physics
-from tests import solvers
 
 FREQUENCIES = np.append(0, np.geomspace(1e-9, 1e16, 90))
 FRAME = {"dry_modulus": 8e9, "shear_modulus": 7e9, "mineral_modulus": 37e9, "porosity": 0.25}

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import favoflow as ff
+from earths import models
 from favoflow.numerics import vector_fft as lanes
-from tests import models
 
 
 def trace(values, interval=0.002, start=0.1):

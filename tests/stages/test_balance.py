@@ -3,8 +3,8 @@ import pytest
 import xarray as xr
 
 import favoflow as ff
-from tests import models, solvers
-from tests.models import ELASTIC_TIME, at
+from earths import models, solvers
+from earths.models import ELASTIC_TIME, at
 
 FREQUENCIES, WINDOW = [20, 30, 45], (0.15, 0.35)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import favoflow as ff
-from tests import models, solvers
+from earths import models, solvers
 
 
 def gather(lower):

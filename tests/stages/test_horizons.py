@@ -3,8 +3,8 @@ import pytest
 import xarray as xr
 
 import favoflow as ff
+from earths import models
 from favoflow.stages.seismic.horizons import horizon_on
-from tests import models
 
 SURVEY = models.survey((5, 7))
 PLANE = 0.5 + 0.004 * (SURVEY.inline - 100) + 0.001 * (SURVEY.crossline - 200)

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import favoflow as ff
-from tests import models, sands, solvers
+from earths import models, sands, solvers
 
 WAVELET, MODEL = ff.ricker(30, 0.002), sands.MODEL
 

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import favoflow as ff
-from tests import models
+from earths import models
 
 WAVELET = ff.ricker(30, 0.002)
 

@@ -8,8 +8,9 @@ import pytest
 import xarray as xr
 
 import favoflow as ff
+from earths import attenuating_sands as lossy_sands
+from earths import models, wells
 from favoflow.examples.papers import chen, well_tests, zong
-from tests import lossy_sands, models, wells
 
 attenuation = partial(ff.invert_attenuation, iterations=100)
 both = pytest.mark.parametrize("stage", [ff.invert_fluid_factor, attenuation], ids=["fluid", "attenuation"])

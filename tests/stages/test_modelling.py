@@ -5,7 +5,7 @@ import xarray as xr
 import yaml
 
 import favoflow as ff
-from tests import models, solvers
+from earths import models, solvers
 
 WAVELET = ff.ricker(30, 0.002)
 LAYERS = [

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import favoflow as ff
-from tests import models, offsets
+from earths import models, offsets
 from tests.segy_files import traces_of, write_segy
 
 ANGLES, RICKER = [5, 10, 15, 20, 25, 30], {"ricker": 30}

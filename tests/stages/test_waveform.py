@@ -10,13 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import favoflow as ff
+from earths import blocky, models
 from favoflow.errors import FavoflowError, FavoflowNote
 from favoflow.inversion.waveform.full_wave import FullWave, source_spectrum
 from favoflow.inversion.waveform.gauss_newton import Solver
 from favoflow.inversion.waveform.prior import LogPrior
 from favoflow.inversion.waveform.single_interface import Primaries, SingleInterface
 from favoflow.inversion.waveform.trace_space import Frame, Noise, Space
-from tests import blocky, models
 
 WAVELET = ff.ricker(40, 0.002)
 SHORT = blocky.well(3, samples=70)  # for what needs no accuracy

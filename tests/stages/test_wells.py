@@ -3,8 +3,8 @@ import pytest
 import xarray as xr
 
 import favoflow as ff
+from earths import models, wells
 from favoflow.labelled.places import well_lines
-from tests import models, wells
 
 DEPTH = np.arange(1000.0, 1400.5, 0.5)
 

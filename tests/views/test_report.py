@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 import favoflow as ff
+from earths import models, wells
 from favoflow.views.cautions import check_fits, check_gathers
-from tests import models, wells
 
 NAME = "<b>&$x^$"
 

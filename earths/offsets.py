@@ -5,7 +5,7 @@ import scipy.interpolate
 import scipy.optimize
 import xarray as xr
 
-from tests import models, solvers
+from earths import models, solvers
 
 # Rocks (vp, vs, density), and the vertical two-way time at the base of each but the last.
 ROCKS = [(1900.0, 800.0, 1950.0), (2400.0, 1150.0, 2000.0), models.SHALE, models.SANDS["class III"]]

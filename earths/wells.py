@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from tests import models, solvers
+from earths import models, solvers
 
 TOP, STEP, TOP_TIME = 1500.0, 0.5, 1.2
 

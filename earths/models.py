@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from tests import solvers
+from earths import solvers
 
 SHALE = (2743.0, 1394.0, 2060.0)
 OVERBURDEN = (2400.0, 1150.0, 2000.0)

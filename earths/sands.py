@@ -6,7 +6,7 @@ import scipy.stats
 import xarray as xr
 
 import favoflow as ff
-from tests import models
+from earths import models
 
 ANGLES = (3, 11, 19, 27, 35, 43)
 MODEL = [

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.ndimage
 import xarray as xr
 
-from tests import models, solvers
+from earths import models, solvers
 
 ANGLES = np.arange(0.0, 46, 9)
 ELASTIC = ("vp", "vs", "density")

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.ndimage
 import xarray as xr
 
-from tests import models, solvers
+from earths import models, solvers
 
 SANDS = {"soft": (0.86, 1.62, 0.94), "hard": (1.15, 1.7, 1.04), "dim": (0.96, 1.6, 0.95)}  # Vp and density ratios
 ANGLE_SETS = ([0, 5, 10, 15, 20, 25, 30], [5, 15, 25], [12, 24, 36], [0, 8, 16, 24, 32, 40], [3, 9, 15, 21])
