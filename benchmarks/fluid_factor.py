@@ -12,8 +12,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 import numpy as np
 
 import favoflow as ff
-from earths import attenuating_sands as lossy_sands
-from earths import dense_logs
+from earths import attenuating_sands, dense_logs
 from favoflow.examples.papers import well_tests
 from favoflow.inversion.attenuation.attenuation_logs import typical_loss
 from favoflow.inversion.attenuation.fluid_factor import FluidFactor, loss_model
@@ -34,7 +33,7 @@ def whole_kernel(gathers, background):
 
 
 def contenders(samples, angles, dense=True):
-    logs = lossy_sands.blocky_logs(samples)
+    logs = attenuating_sands.blocky_logs(samples)
     gathers = well_tests.frequency_gathers(logs, well_tests.exact_reflectivity, 5).isel(angle=angles)
     background = well_tests.starting_model(logs)
     whole = whole_kernel(gathers, background)

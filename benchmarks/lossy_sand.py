@@ -11,7 +11,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 import numpy as np
 
 import favoflow as ff
-from earths import attenuating_sands as lossy_sands
+from earths import attenuating_sands
 
 FIRST_SEED = 1000  # the defaults were chosen on seeds under 300
 TRIALS = {
@@ -20,7 +20,7 @@ TRIALS = {
     "S/N 10": (20, {"signal_to_noise": 10}),
     "S/N 5": (20, {"signal_to_noise": 5}),
     "no noise, shale with an unknown Q of 100": (15, {"shale_q": 100}),
-    "no noise, standard linear solid": (10, {"law": lossy_sands.standard_linear_solid}),
+    "no noise, standard linear solid": (10, {"law": attenuating_sands.standard_linear_solid}),
     "no noise, wavelet's phase 5° out": (10, {"phase": 5}),
     "no noise, 20° out": (10, {"phase": 20}),
     "S/N 10, 20° out, `phase_error=20`": (10, {"signal_to_noise": 10, "phase": 20, "phase_error": 20}),
@@ -28,12 +28,12 @@ TRIALS = {
 
 
 def measures(seed, layered, phase_error=None, **options):
-    case = lossy_sands.draw(FIRST_SEED + seed, layered, **options)
+    case = attenuating_sands.draw(FIRST_SEED + seed, layered, **options)
     fluid, loss = (
         stage(*case[:3], phase_error=phase_error) for stage in (ff.invert_fluid_factor, ff.invert_attenuation)
     )
-    at_sand, elsewhere = lossy_sands.strengths(case, fluid.fluid_dispersion)
-    return at_sand / max(elsewhere, 1e-12), *lossy_sands.steps(case, loss.inverse_qp), loss.flagged.item()
+    at_sand, elsewhere = attenuating_sands.strengths(case, fluid.fluid_dispersion)
+    return at_sand / max(elsewhere, 1e-12), *attenuating_sands.steps(case, loss.inverse_qp), loss.flagged.item()
 
 
 def row(name, models, options):

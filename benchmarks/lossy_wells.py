@@ -16,8 +16,7 @@ import numpy as np
 from poseidon_tie import DATA, tied
 
 import favoflow as ff
-from earths import attenuating_sands as lossy_sands
-from earths import models
+from earths import attenuating_sands, models
 from favoflow.examples.papers import chen, well_tests, zong
 
 SEEDS, NOISE, TIED = range(100, 105), 5, (2.712, 3.316)
@@ -54,7 +53,9 @@ def wells():
     for method, (_, true_logs, _) in METHODS.items():
         errors = true_logs(well_tests.starting_model(heimdal)) - true_logs(heimdal)
         errors = [each.std() if name.endswith("_sum") else (each**2).mean() ** 0.5 for name, each in errors.items()]
-        columns = [scores(method, logs, way) for logs in (heimdal, lossy_sands.blocky_logs(500, 100)) for way in (0, 1)]
+        columns = [
+            scores(method, logs, way) for logs in (heimdal, attenuating_sands.blocky_logs(500, 100)) for way in (0, 1)
+        ]
         print(f"\n{method}: RMS error over the start's, and the share of the truth within the 80% range.")
         headings = ["Heimdal, by frequency", "Heimdal, one gather", "blocky, by frequency", "blocky, one gather"]
         rows = zip(true_logs(heimdal), (f"{float(each):.2g}" for each in errors), *columns, strict=True)

@@ -12,7 +12,7 @@ import emcee
 import numpy as np
 
 from earths import posteriors
-from favoflow.inversion.attenuation import mcmc as sampler
+from favoflow.inversion.attenuation import mcmc
 
 NOISES = (0.002, 0.01, 0.05)  # of LQEI
 POSTERIORS, WALKERS, STEPS, DRAWS = 3, 32, 12_000, 100_000
@@ -28,7 +28,7 @@ def effective_samples(draws):
 def race(posterior, random):
     """Effective samples a second for both, and how far their medians are apart in widths from P10 to P90."""
     started = time.process_time()
-    own = sampler.sample(sampler.Posteriors(*(each[None] for each in posterior)), DRAWS, random)[0].transpose(2, 0, 1)
+    own = mcmc.sample(mcmc.Posteriors(*(each[None] for each in posterior)), DRAWS, random)[0].transpose(2, 0, 1)
     seconds = time.process_time() - started
     # emcee gets a vectorised density and starts from the posterior itself, so it needs no warm-up.
     peer = emcee.EnsembleSampler(WALKERS, 5, posteriors.log_density, args=[posterior], vectorize=True)
@@ -48,7 +48,7 @@ def main():
         shares = []
         for printed in (False, True):
             truth, many = posteriors.from_the_prior(4000, noise, printed, seed=1)
-            shares.append(posteriors.coverage(truth, sampler.sample(many, 400, random)))
+            shares.append(posteriors.coverage(truth, mcmc.sample(many, 400, random)))
         rows.append([noise, *(", ".join(f"{100 * share:.0f}" for share in each) for each in shares)])
     print("Per cent of 4000 rocks from the prior within P10 to P90, for the five unknowns.")
     timing.print_table(["noise of LQEI", "consistent form", "printed form"], rows)

@@ -1,4 +1,4 @@
-"""An elastic interface and an equally strong one over a lossy sand, drawn at random and made by tests/solvers.py."""
+"""An elastic interface and an equally strong one over a lossy sand, drawn at random and made by earths/solvers.py."""
 
 from typing import NamedTuple
 

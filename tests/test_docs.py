@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from earths import models, wells
-from favoflow.examples import papers as experiments
+from favoflow.examples import papers
 from tests.conftest import ROOT
 from tests.segy_files import traces_of, write_segy
 
@@ -69,7 +69,7 @@ def test_the_examples_run(page, favoflow, tmp_path):
 
 
 def test_the_well_tests_give_the_verdicts_in_the_manual(favoflow, shared, monkeypatch):
-    monkeypatch.setattr(experiments, "EXPERIMENTS", {})
+    monkeypatch.setattr(papers, "EXPERIMENTS", {})
     found = favoflow("experiments", "--well", shared / "data/heimdal/qsiwell2.csv").succeeded()
     manual = (ROOT / "docs/experiments.md").read_text(encoding="utf-8").partition(WELL_TESTS)[2]
     assert verdicts(found) == verdicts(manual) != []

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 import scipy.fft
 
-from favoflow.numerics import vector_fft as lanes
+from favoflow.numerics import vector_fft
 from favoflow.numerics.vector_fft import ELEMENT, LANES, get, put, spread, transform
 from favoflow.physics.wavelets import spectrum
 
@@ -46,14 +46,14 @@ def cut_bands(gathers: np.ndarray, gains: np.ndarray, tables: Tables, work: np.n
     rows = np.zeros((LANES, (samples // LANES + 2) * LANES), np.float32)
     for angle in range(angles):
         for lane in range(len(gathers)):
-            lanes.copy_finite(gathers[lane, angle], gains[lane], rows[lane])
+            vector_fft.copy_finite(gathers[lane, angle], gains[lane], rows[lane])
         whole[: tables.lead * LANES] = 0
         whole[(tables.lead + samples) * LANES :] = 0
         # The last square may run on into `band`, which is free until the transform is done.
-        lanes.to_lanes(rows, samples, work[tables.lead * LANES :])
+        vector_fft.to_lanes(rows, samples, work[tables.lead * LANES :])
         transform(whole, tables.twiddles)
         for index in range(frequencies):
-            lanes.filter_real_spectrum(whole, places[index], filters[angle, index], band)
+            vector_fft.filter_real_spectrum(whole, places[index], filters[angle, index], band)
             transform(band, tables.coarse_twiddles)
             for point in range(count):
                 x, y = get(band, order[point])
@@ -83,7 +83,7 @@ class EqualBands:
         padding = self.step * max(2, int(np.ceil(PADDING * self.deviation / self.step)))
         # The coarse grid is tied to time 0, so that a result does not depend on where a selection starts.
         lead = padding + round(start / interval) % self.step
-        self.count = 2 * lanes.fast_length(-(-(samples + lead + padding + self.step) // (2 * self.step)))
+        self.count = 2 * vector_fft.fast_length(-(-(samples + lead + padding + self.step) // (2 * self.step)))
         self.length = self.count * self.step
         count, spacing = self.count, 1 / (self.length * interval)
         centres = np.rint(frequencies / spacing).astype(int)
@@ -96,9 +96,9 @@ class EqualBands:
         times = np.arange(count) * self.step * interval
         self.tables = Tables(
             lead,
-            lanes.plan(self.length // 2)[0],
-            *lanes.plan(count),
-            *lanes.real_spectrum_plan(bins, filters, self.length),
+            vector_fft.plan(self.length // 2)[0],
+            *vector_fft.plan(count),
+            *vector_fft.real_spectrum_plan(bins, filters, self.length),
             np.exp(2j * np.pi * np.outer(centres * spacing - frequencies, times)).astype(np.complex64),
         )
         self._shape = offsets[0], shape[0]
@@ -111,7 +111,7 @@ class EqualBands:
 
     def buffers(self) -> tuple[np.ndarray, np.ndarray]:
         """`work` and `bands` for `cut_bands`."""
-        return lanes.aligned_buffer(self.length // 2 + max(self.count, LANES)), lanes.aligned_buffer(
+        return vector_fft.aligned_buffer(self.length // 2 + max(self.count, LANES)), vector_fft.aligned_buffer(
             self.tables.filters.size // 2
         )
 

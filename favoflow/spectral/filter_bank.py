@@ -10,7 +10,7 @@ import numba
 import numpy as np
 import scipy.fft
 
-from favoflow.numerics import vector_fft as lanes
+from favoflow.numerics import vector_fft
 from favoflow.numerics.compiling import FAST
 from favoflow.numerics.tiles import as_rows, restore_gaps
 from favoflow.numerics.vector_fft import LANES, get, put, store, transform
@@ -37,7 +37,7 @@ def _plan_band(bins: np.ndarray, response: np.ndarray, length: int) -> list[np.n
     columns = np.argsort(bins % count)
     bins = bins[columns]
     shifts = np.exp(-2j * np.pi * np.outer(np.arange(step), bins) / length).astype(np.complex64).ravel()
-    parts = (*lanes.real_spectrum_plan(bins, response[columns] / length, length), shifts, *lanes.plan(count))
+    parts = (*vector_fft.real_spectrum_plan(bins, response[columns] / length, length), shifts, *vector_fft.plan(count))
     return [np.array(step), *(np.resize(part, (length, *part.shape[1:])) for part in parts)]
 
 
@@ -56,8 +56,8 @@ def _kernel_band(kernel: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarra
 def _to_time(spectrum: np.ndarray, bands: _Bands, index: int, subsets: int, work: np.ndarray, line: np.ndarray) -> None:
     """One band's conjugate, at the first `subsets` of each `step` samples."""
     count = bands.order.shape[1] // bands.steps[index]
-    shifts, order, shifted = bands.shifts[index], bands.order[index], work[count * lanes.ELEMENT :]
-    lanes.filter_real_spectrum(spectrum, bands.places[index, :count], bands.factors[index, :count], work)
+    shifts, order, shifted = bands.shifts[index], bands.order[index], work[count * vector_fft.ELEMENT :]
+    vector_fft.filter_real_spectrum(spectrum, bands.places[index, :count], bands.factors[index, :count], work)
     for subset in range(subsets):
         for column in range(count):
             x, y = get(work, column)
@@ -95,18 +95,18 @@ def _filter(
     for first in range(0, len(traces), LANES):
         count = min(LANES, len(traces) - first)
         for lane in range(count):
-            gains[lane] = lanes.safe_gain(traces[first + lane : first + lane + 1])
-            gaps[first + lane] = lanes.copy_finite(traces[first + lane], gains[lane], rows[lane])
-        lanes.to_lanes(rows, length, spectrum)
+            gains[lane] = vector_fft.safe_gain(traces[first + lane : first + lane + 1])
+            gaps[first + lane] = vector_fft.copy_finite(traces[first + lane], gains[lane], rows[lane])
+        vector_fft.to_lanes(rows, length, spectrum)
         transform(spectrum, twiddles)
         if output == 1:
             _to_time(spectrum, bands, 0, 1, work, line)
-            lanes.from_lanes(line[0], length // bands.steps[0], found[0])
+            vector_fft.from_lanes(line[0], length // bands.steps[0], found[0])
             event_signs(rows, found[0], bands.steps[0], samples, signs)
         for index in range(1, bands.steps.size):
             _to_time(spectrum, bands, index, bands.steps[index], work, line)
             for part in range(len(line)):
-                lanes.from_lanes(line[part], samples, found[part])
+                vector_fft.from_lanes(line[part], samples, found[part])
             for lane in range(count):
                 target, scale = spectra[first + lane, index - 1], np.float32(1) / gains[lane]
                 if output < 2:
@@ -131,7 +131,7 @@ class FilterBank:
         spare = [max(0, kernel.size // 2 - (samples - 1)) for kernel in kernels]
         kernels = [kernel[cut : kernel.size - cut] for kernel, cut in zip(kernels, spare, strict=True)]
         reach = max(32, *(kernel.size // 2 for kernel in kernels))
-        self.length = STEPS[0] * lanes.fast_length(-(-(samples + reach) // STEPS[0]))
+        self.length = STEPS[0] * vector_fft.fast_length(-(-(samples + reach) // STEPS[0]))
         lowest = np.arange(self.length // envelope_step)
         responses = [(lowest, np.ones(lowest.size)), *(_kernel_band(kernel, self.length) for kernel in kernels)]
         self.bands = _Bands(*map(np.stack, zip(*(_plan_band(*each, self.length) for each in responses), strict=True)))
@@ -141,8 +141,8 @@ class FilterBank:
         """Traces (..., time) to spectra (..., time, frequency)."""
         rows, samples, count = as_rows(traces), traces.shape[-1], self.bands.steps.size - 1
         spectra = np.empty((len(rows), count, samples), np.complex64 if self.output == "complex" else np.float32)
-        buffers = tuple(lanes.aligned_buffer(size) for size in (self.length // 2, 2 * self.length, self.length))
-        gaps, twiddles = np.empty(len(rows), bool), lanes.plan(self.length // 2)[0]
+        buffers = tuple(vector_fft.aligned_buffer(size) for size in (self.length // 2, 2 * self.length, self.length))
+        gaps, twiddles = np.empty(len(rows), bool), vector_fft.plan(self.length // 2)[0]
         _filter(rows, self.bands, twiddles, OUTPUTS.index(self.output), buffers, spectra.view(np.float32), gaps)
         if self.phases is not None:
             np.multiply(spectra, self.phases, out=spectra)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import favoflow as ff
 from earths import models
-from favoflow.numerics import vector_fft as lanes
+from favoflow.numerics import vector_fft
 
 
 def trace(values, interval=0.002, start=0.1):
@@ -134,10 +134,10 @@ def test_gaps_and_mutes_are_nan_and_do_not_spread(method):
 
 @pytest.mark.parametrize("length", [2, 3, 8, 18, 64, 144, 162, 576])
 def test_the_vector_fft_is_the_dft(length):
-    values = np.random.default_rng(length).standard_normal((length, 2, lanes.LANES))
-    buffer, (twiddles, places) = lanes.aligned_buffer(length), lanes.plan(length)
+    values = np.random.default_rng(length).standard_normal((length, 2, vector_fft.LANES))
+    buffer, (twiddles, places) = vector_fft.aligned_buffer(length), vector_fft.plan(length)
     buffer[:] = values.ravel()
-    lanes.transform(buffer, twiddles)
+    vector_fft.transform(buffer, twiddles)
     found = buffer.reshape(values.shape)[places]
     np.testing.assert_allclose(
         found[:, 0] + 1j * found[:, 1], np.fft.fft(values[:, 0] + 1j * values[:, 1], axis=0), atol=1e-4

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from favoflow.inversion.attenuation import mcmc as sampler
+from favoflow.inversion.attenuation import mcmc
 from favoflow.inversion.attenuation.attenuation_logs import (
     LossModel,
     LossyLogs,
@@ -47,7 +47,7 @@ def likelihood(logs: Logs) -> tuple[np.ndarray, np.ndarray]:
 
 def statistics(draws: np.ndarray, trend: np.ndarray, scales: np.ndarray) -> dict[str, np.ndarray]:
     """(sample, unknown) of each, for values = `trend` + `scales` z, of which the first three are logarithms."""
-    departures = (scales.astype(np.float32) @ draws).swapaxes(1, 2).reshape(len(draws), sampler.UNKNOWNS, -1)
+    departures = (scales.astype(np.float32) @ draws).swapaxes(1, 2).reshape(len(draws), mcmc.UNKNOWNS, -1)
     departures.sort(axis=2)
     count = departures.shape[2]
     np.exp(departures[:, :3], out=departures[:, :3])
@@ -61,8 +61,8 @@ def statistics(draws: np.ndarray, trend: np.ndarray, scales: np.ndarray) -> dict
         "_p10": shift + factor * low,
         "_p90": shift + factor * high,
         # The scales of Cauchy variables add up.
-        "_narrowing": np.maximum(1 - width / (sampler.PRIOR_WIDTH * np.abs(scales).sum(axis=1)), 0),
-        "r_hat": sampler.r_hat(draws),
+        "_narrowing": np.maximum(1 - width / (mcmc.PRIOR_WIDTH * np.abs(scales).sum(axis=1)), 0),
+        "r_hat": mcmc.r_hat(draws),
     }
 
 
@@ -75,7 +75,7 @@ class Attenuation:
         trend = elastic_trend(rocks)
         return PRINTED @ (trend - trend.mean(axis=1, keepdims=True)) if self.printed else np.ones_like(trend[:2])
 
-    def _posteriors(self, parts: Parts, rocks: Rocks) -> tuple[sampler.Posteriors, np.ndarray]:
+    def _posteriors(self, parts: Parts, rocks: Rocks) -> tuple[mcmc.Posteriors, np.ndarray]:
         """Those of each sample, and the matrix from their unknowns to departures from the background."""
         samples, settings = len(rocks["vp"]), self.logs.settings
         precision, pull = np.zeros((samples, 5, 5)), np.zeros((samples, 5))
@@ -89,7 +89,7 @@ class Attenuation:
             gain = 2 * relaxation_law(self.logs.event_reference, settings.reference).imag
             factors, slopes = gain * factors, gain * slopes
         scales = scipy.linalg.block_diag(elastic, np.diag(loss))
-        return sampler.Posteriors(precision, pull, offsets, factors, slopes), scales
+        return mcmc.Posteriors(precision, pull, offsets, factors, slopes), scales
 
     def __call__(
         self, gather: np.ndarray, top: np.ndarray, inline: np.ndarray, crossline: np.ndarray, **background: np.ndarray
@@ -109,8 +109,8 @@ class Attenuation:
         labels = np.array([inline, crossline], float).view(np.uint64).tolist()
         random, seen = np.random.default_rng([self.seed % 2**64, *labels]), np.flatnonzero(piece.seen)
         found: dict[str, np.ndarray] = {}
-        for block in np.array_split(seen, min(seen.size, 1 + seen.size * self.draws * sampler.CHAINS // MOST_DRAWS)):
-            draws = sampler.sample(sampler.Posteriors(*(each[block] for each in posteriors)), self.draws, random)
+        for block in np.array_split(seen, min(seen.size, 1 + seen.size * self.draws * mcmc.CHAINS // MOST_DRAWS)):
+            draws = mcmc.sample(mcmc.Posteriors(*(each[block] for each in posteriors)), self.draws, random)
             for ending, values in statistics(draws, trend[block], scales).items():
                 found.setdefault(ending, np.zeros_like(trend))[block] = values
         r_hat = found.pop("r_hat").max(axis=1)

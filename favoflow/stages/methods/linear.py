@@ -8,7 +8,7 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.inversion.linear import schemes as linear
+from favoflow.inversion.linear import schemes
 from favoflow.labelled.labels import fit_angles, frequency_axis, match_labels, reference_index
 from favoflow.labelled.provenance import provenance
 from favoflow.labelled.validation import Hertz
@@ -88,7 +88,9 @@ def gradients(
     name, meaning = "mixed_dispersion", "mixed dispersion gradient"
     if vs_vp is not None:
         name, meaning = "s_dispersion", "S-wave dispersion gradient, d(dVs/Vs)/df"
-        second = linear.wilson_gradient(first, second, ratio_on(vs_vp, fit[0]), gardner_exponent).transpose(*first.dims)
+        second = schemes.wilson_gradient(first, second, ratio_on(vs_vp, fit[0]), gardner_exponent).transpose(
+            *first.dims
+        )
     units = "1/Hz" if absolute else "relative amplitude/Hz"
     variables = {
         "p_dispersion": (first, "P-wave dispersion gradient, d(dVp/Vp)/df"),
@@ -139,10 +141,10 @@ def invert_linear(
     effective = table.set_dims({"angle": angles.size, "frequency": frequencies.size}).values.astype(float)
     vs_vp = check_scheme(scheme, vs_vp)
     kernel = partial(
-        linear.invert,
+        schemes.invert,
         offsets=np.ascontiguousarray(effective - effective[:, index, None]),
         reference=index,
-        columns=linear.liu_columns(angles, gardner_exponent),
+        columns=schemes.liu_columns(angles, gardner_exponent),
     )
     fit = map_gathers(kernel, balanced, ("angle", "time", "frequency"), {"time": balanced.sizes["time"]}, "invert", 3)
     absolute = balanced.attrs.get("scale") == "absolute"

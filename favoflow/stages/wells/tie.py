@@ -8,7 +8,7 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.inversion import well_tie as tie
+from favoflow.inversion import well_tie
 from favoflow.labelled.axes import LINES, axis, time_axis
 from favoflow.labelled.labels import check_traces, listing, select_window
 from favoflow.labelled.places import line_labels, well_lines
@@ -71,7 +71,7 @@ def _traces_at(gathers: xr.DataArray, well: xr.Dataset, time: float, radius: int
         return np.where(live, values, 0).sum(axis=0, dtype=float) / live.sum(axis=0), nearest
 
 
-def _warn(found: tie.Tie, angles: np.ndarray, largest_shift: float) -> None:
+def _warn(found: well_tie.Tie, angles: np.ndarray, largest_shift: float) -> None:
     if found.correlation.min() < POOR:
         note(
             f"the tie is poor (correlation {found.correlation.min():.2f} at {angles[found.correlation.argmin()]:g} "
@@ -132,10 +132,12 @@ def tie_well(
         half_length(length or min(usual, max(inside.sum() * interval / 3, usual / 2)), interval), int(inside.sum()) // 2
     )
     logs = logs_in_time(well, interval / FINER)
-    coefficients = tie.reflectivity(*(logs[name].values for name in ELASTIC), angles)  # type: ignore[call-arg]
+    coefficients = well_tie.reflectivity(*(logs[name].values for name in ELASTIC), angles)  # type: ignore[call-arg]
     if not np.abs(coefficients).max() > 1e-9:
         raise FavoflowError(f"{well_name(well)} has no contrasts to tie; check its logs")
-    fit = partial(tie.tie, traces, inside, coefficients, logs["time"].values - times[0], interval, half, largest_shift)
+    fit = partial(
+        well_tie.tie, traces, inside, coefficients, logs["time"].values - times[0], interval, half, largest_shift
+    )
     found = fit(phase)
     _warn(found, angles, largest_shift)
     if phase is not None and (opposite := fit(phase + 180).correlation.mean()) > found.correlation.mean() + 0.05:

@@ -8,13 +8,12 @@ import pytest
 import xarray as xr
 
 import favoflow as ff
-from earths import attenuating_sands as lossy_sands
-from earths import models, wells
+from earths import attenuating_sands, models, wells
 from favoflow.examples.papers import chen, well_tests, zong
 
 attenuation = partial(ff.invert_attenuation, iterations=100)
 both = pytest.mark.parametrize("stage", [ff.invert_fluid_factor, attenuation], ids=["fluid", "attenuation"])
-LOGS = lossy_sands.blocky_logs(200, seed=4)
+LOGS = attenuating_sands.blocky_logs(200, seed=4)
 START, WAVELET = well_tests.starting_model(LOGS), well_tests.wavelet()
 SHALE = dict(zip(("vp", "vs", "density"), models.SHALE, strict=True))
 
@@ -37,10 +36,10 @@ def sand(q=15.0):
 @pytest.mark.parametrize("layered", [False, True])
 @pytest.mark.parametrize("seed", range(500, 504))
 def test_one_gather_tells_a_lossy_sand_from_an_elastic_interface(seed, layered):
-    case = lossy_sands.draw(seed, layered)
-    at_sand, elsewhere = lossy_sands.strengths(case, ff.invert_fluid_factor(*case[:3]).fluid_dispersion)
+    case = attenuating_sands.draw(seed, layered)
+    at_sand, elsewhere = attenuating_sands.strengths(case, ff.invert_fluid_factor(*case[:3]).fluid_dispersion)
     assert at_sand > 3 * elsewhere
-    at_sand, elsewhere = lossy_sands.steps(case, attenuation(*case[:3]).inverse_qp)
+    at_sand, elsewhere = attenuating_sands.steps(case, attenuation(*case[:3]).inverse_qp)
     assert 0.04 < at_sand < 0.08 and at_sand > 3 * abs(elsewhere)
 
 
@@ -80,9 +79,9 @@ def test_loss_on_the_way_through_a_thick_sand_is_not_a_negative_step_below_it():
 
 @pytest.mark.parametrize("phase", [-20, 10])
 def test_a_wavelets_wrong_phase_is_found_and_not_taken_for_loss(phase):
-    case = lossy_sands.draw(510, True, 50, phase=phase)
+    case = attenuating_sands.draw(510, True, 50, phase=phase)
     found = attenuation(*case[:3], phase_error=20)
-    at_sand, elsewhere = lossy_sands.steps(case, found.inverse_qp)
+    at_sand, elsewhere = attenuating_sands.steps(case, found.inverse_qp)
     assert 0.04 < at_sand < 0.08 and abs(elsewhere) < 0.01
     assert found.wavelet_phase.item() == pytest.approx(phase, abs=3)
 

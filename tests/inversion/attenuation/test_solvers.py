@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from earths import dense_logs, posteriors
-from favoflow.inversion.attenuation import mcmc as sampler
+from favoflow.inversion.attenuation import mcmc
 from favoflow.inversion.attenuation.bedded_prior import evidence
 from favoflow.inversion.attenuation.log_fit import solve_logs
 from favoflow.inversion.attenuation.log_traces import Prior, modelled, whitened
@@ -51,11 +51,9 @@ def test_the_sampler_gives_the_posterior_that_quadrature_does(slope):
     precision, pull = np.zeros((5, 5)), np.zeros(5)
     precision[np.ix_([0, 3], [0, 3])] = [[1.0, 0.3], [0.3, 0.25]]
     pull[[0, 3]] = 2.0, 1.4
-    posterior = sampler.Posteriors(
-        precision, pull, np.array([1.0, 0]), np.ones(2), np.array([[slope, 0, 0], [0, 0, 0]])
-    )
-    many = sampler.Posteriors(*(each[None] for each in posterior))
-    draws = sampler.sample(many, 100_000, np.random.default_rng(0))
+    posterior = mcmc.Posteriors(precision, pull, np.array([1.0, 0]), np.ones(2), np.array([[slope, 0, 0], [0, 0, 0]]))
+    many = mcmc.Posteriors(*(each[None] for each in posterior))
+    draws = mcmc.sample(many, 100_000, np.random.default_rng(0))
 
     grid, z = np.linspace(-29.95, 29.95, 600), np.zeros((600, 600, 5))
     z[..., 0], z[..., 3] = np.meshgrid(grid, grid, indexing="ij")
@@ -65,13 +63,13 @@ def test_the_sampler_gives_the_posterior_that_quadrature_does(slope):
         assert np.abs(np.searchsorted(values, grid + 0.05) / values.size - np.cumsum(shares)).max() < 0.01
         assert values.mean() == pytest.approx(shares @ grid, abs=0.05)
         assert values.var() == pytest.approx(shares @ grid**2 - (shares @ grid) ** 2, rel=0.05)
-    assert sampler.r_hat(draws).max() < 1.01
+    assert mcmc.r_hat(draws).max() < 1.01
 
 
 @pytest.mark.parametrize(("noise", "printed"), [(0.003, False), (0.03, False), (0.01, True)])
 def test_p10_to_p90_holds_four_in_five_rocks_from_the_prior(noise, printed):
     truth, many = posteriors.from_the_prior(1200, noise, printed)
-    shares = posteriors.coverage(truth, sampler.sample(many, 400, np.random.default_rng(0)))
+    shares = posteriors.coverage(truth, mcmc.sample(many, 400, np.random.default_rng(0)))
     assert ((shares > 0.75) & (shares < 0.85)).all()
 
 
@@ -79,5 +77,5 @@ def test_r_hat_sees_chains_that_disagree_or_drift():
     draws = np.random.default_rng(0).standard_normal((3, 2, 5, 400))
     draws[1, 0] += 1.5
     draws[2] += np.linspace(-1.5, 1.5, 400)
-    agreeing, apart, drifting = sampler.r_hat(draws)
+    agreeing, apart, drifting = mcmc.r_hat(draws)
     assert agreeing.max() < 1.02 and apart.min() > 1.1 and drifting.min() > 1.1
