@@ -4,10 +4,6 @@ import os
 import platform
 import time
 
-for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"):
-    os.environ[name] = "1"
-os.environ["SSQ_PARALLEL"] = "0"
-
 
 def use_one_core():
     if hasattr(os, "sched_setaffinity"):

@@ -1,14 +1,12 @@
 """The layer fit on Poseidon (ConocoPhillips and Geoscience Australia, CC-BY 4.0), with models blocked from Boreas-1."""
 
-import timing  # isort: skip  (it limits threads before NumPy loads)
-
 import tempfile
 import warnings
 from pathlib import Path
 
-from poseidon_tie import tied
-
 import favoflow as ff
+from benchmarks import timing
+from benchmarks.field.poseidon_tie import tied
 
 SAND = (3.212, 3.251)  # s; gas is inferred from the logs
 

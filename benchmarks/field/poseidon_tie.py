@@ -4,9 +4,10 @@ import tempfile
 from pathlib import Path
 
 import favoflow as ff
+from earths import SHARED
 from favoflow.views.tie import describe_tie
 
-DATA = Path(__file__).resolve().parents[2] / "shared/data/poseidon"
+DATA = SHARED / "data/poseidon"
 
 
 def tied(folder):

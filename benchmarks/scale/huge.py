@@ -1,7 +1,5 @@
 """A store of a 10 TB survey in which a few chunks are written: the time to a gather, and to a run's first block."""
 
-import timing  # isort: skip  (it limits threads before NumPy loads)
-
 import multiprocessing
 import resource
 import tempfile
@@ -14,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 import favoflow as ff
+from benchmarks import timing
 from favoflow.flow.write import as_dataset, write_blocks
 from favoflow.io.location import Location
 from favoflow.io.stores.writer import finish_store, start_store

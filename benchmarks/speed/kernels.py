@@ -1,7 +1,5 @@
 """Kernel speed on one core, through the public functions, beside peers in the same run."""
 
-import timing  # isort: skip  (it limits threads before NumPy loads)
-
 import tempfile
 from pathlib import Path
 
@@ -13,6 +11,7 @@ import ssqueezepy
 import xarray as xr
 
 import favoflow as ff
+from benchmarks import timing
 from favoflow.io.gathers import locate, open_volume
 from favoflow.io.segy.options import SegyOptions
 

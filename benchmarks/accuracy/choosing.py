@@ -4,19 +4,15 @@ Each gets default options, the true wavelet, the time of the sand's top and the 
 thick. The inversions take that model as a smooth background. No method is told a sand's thickness or its loss.
 """
 
-import timing  # isort: skip  (it limits threads before NumPy loads)
-
 import sys
 import warnings
-from pathlib import Path
 
 import numpy as np
 import scipy.ndimage
 import xarray as xr
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-
 import favoflow as ff
+from benchmarks import timing
 from earths import sands
 
 COUNT, SEED, WAVELET = int(sys.argv[1]) if sys.argv[1:] else 100, 3207, ff.ricker(30, 0.002)

@@ -1,13 +1,12 @@
 """`dispersion` and the published recipe on random isolated interfaces, against the true d(dVp/Vp)/df."""
 
-import timing  # isort: skip  (it limits threads before NumPy loads)
-
 import warnings
 
 import numpy as np
 import xarray as xr
 
 import favoflow as ff
+from benchmarks import timing
 
 WAVELET, FREQUENCIES, DRAWS = ff.ricker(30, 0.002), [18, 24, 30, 38, 46], 40
 SPREADS = {"0-30°": np.arange(0.0, 31, 5), "12, 24, 36°": np.array([12.0, 24, 36]), "3-43°": np.arange(3.0, 44, 8)}

@@ -3,19 +3,16 @@
 The wells are in ../shared/data: Avseth, Mukerji and Mavko (2005); ConocoPhillips and Geoscience Australia (CC-BY 4.0).
 """
 
-import timing  # isort: skip  (it limits threads before NumPy loads)
-
 import sys
 import tempfile
 import warnings
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-
 import numpy as np
-from poseidon_tie import DATA, tied
 
 import favoflow as ff
+from benchmarks import timing
+from benchmarks.field.poseidon_tie import DATA, tied
 from earths import attenuating_sands, models
 from favoflow.examples.papers import chen, well_tests, zong
 

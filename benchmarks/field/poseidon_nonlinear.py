@@ -7,7 +7,8 @@ import warnings
 
 import numpy as np
 import xarray as xr
-from poseidon_tie import tied
+
+from benchmarks.field.poseidon_tie import tied
 
 WINDOW, SAND = (2.9, 3.35), slice(3.212, 3.251)
 COMMAND = (

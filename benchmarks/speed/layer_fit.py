@@ -1,18 +1,13 @@
 """`fit_layer` on one core, beside the same fit by SciPy's least_squares on a NumPy forward model."""
 
-import timing  # isort: skip  (it limits threads before NumPy loads)
-
-import sys
-from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import scipy.optimize
-from layered import tuned_recursion
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import favoflow as ff
+from benchmarks import timing
+from benchmarks.speed.layered import tuned_recursion
 from earths import sands
 from favoflow.inversion.layer.gauss_newton import SETTLED, Problem
 from favoflow.physics import few_layers

@@ -1,10 +1,9 @@
 """The layered response on one core, beside two NumPy versions that are vectorised over angle and frequency."""
 
-import timing  # isort: skip  (it limits threads before NumPy loads)
-
 import numpy as np
 
 import favoflow as ff
+from benchmarks import timing
 
 LAYERS, ANGLES, FREQUENCIES = 500, np.arange(0.0, 46, 5), np.linspace(0.5, 125, 512)
 

@@ -1,9 +1,7 @@
 """Store to store on a local cluster of one-thread workers capped at 1.5 GB, on surveys that it makes and removes.
 
-Needs 16 GB of disk. Usage: python benchmarks/scale.py [FOLDER] [SMALL_GB LARGE_GB]
+Needs 16 GB of disk. Usage: python -m benchmarks.scale.cluster [FOLDER] [SMALL_GB LARGE_GB]
 """
-
-import timing  # isort: skip  (it limits threads before NumPy loads)
 
 import shutil
 import sys
@@ -20,6 +18,7 @@ import pywt
 import xarray as xr
 
 import favoflow as ff
+from benchmarks import timing
 from favoflow.flow.cluster import cluster
 
 ANGLES, INTERVAL, SAMPLES = [3.0, 9, 15, 21, 27, 33], 0.002, 1000

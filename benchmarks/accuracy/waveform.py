@@ -5,15 +5,11 @@ the defaults, which were tuned on other seeds.
 """
 
 import sys
-from pathlib import Path
-
-import timing  # isort: skip  (it limits threads before NumPy loads)
 
 import numpy as np
 
 import favoflow as ff
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+from benchmarks import timing
 from earths import blocky
 
 SEEDS, NOISES = range(200, 208), (None, 10, 5)

@@ -1,16 +1,11 @@
 """How often one ordinary gather tells a Q = 15 sand from an equally strong elastic interface."""
 
-import timing  # isort: skip  (it limits threads before NumPy loads)
-
-import sys
 import warnings
-from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import numpy as np
 
 import favoflow as ff
+from benchmarks import timing
 from earths import attenuating_sands
 
 FIRST_SEED = 1000  # the defaults were chosen on seeds under 300

@@ -1,16 +1,11 @@
 """The sampler of `invert_attenuation` against emcee on the same posteriors, on one core, and its calibration."""
 
-import timing  # isort: skip  (it limits threads before NumPy loads)
-
-import sys
 import time
-from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import emcee
 import numpy as np
 
+from benchmarks import timing
 from earths import posteriors
 from favoflow.inversion.attenuation import mcmc
 

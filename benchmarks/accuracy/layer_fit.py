@@ -1,19 +1,14 @@
 """`fit_layer` with default options on thin sands, one change at a time, and a check of `feasibility`."""
 
-import timing  # isort: skip  (it limits threads before NumPy loads)
-
-import sys
 import warnings
-from pathlib import Path
 
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-
 import favoflow as ff
-from earths import sands
+from benchmarks import timing
+from earths import SHARED, sands
 
-REFERENCE = Path(__file__).resolve().parents[2] / "shared/reference/tuned-sands"
+REFERENCE = SHARED / "reference/tuned-sands"
 COUNT, SEED, WAVELET = 200, 3101, ff.ricker(30, 0.002)
 SHALE, SAND = sands.MODEL[3], sands.MODEL[2]
 BOTH_SANDS = [*sands.MODEL[:3], SHALE | {"thickness": 20}, SAND | {"thickness": 20}, SHALE]

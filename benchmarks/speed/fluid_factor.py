@@ -1,17 +1,12 @@
 """The fluid factor's banded solve against a dense solve of the same equations, on one core."""
 
-import timing  # isort: skip  (it limits threads before NumPy loads)
-
-import sys
 import warnings
 from functools import partial
-from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import numpy as np
 
 import favoflow as ff
+from benchmarks import timing
 from earths import attenuating_sands, dense_logs
 from favoflow.examples.papers import well_tests
 from favoflow.inversion.attenuation.attenuation_logs import typical_loss

@@ -7,9 +7,6 @@ import sys
 import tempfile
 import time
 import warnings
-from pathlib import Path
-
-import timing  # isort: skip (it sets the thread counts)
 
 import numpy as np
 import psutil
@@ -17,10 +14,9 @@ import xarray as xr
 from pylops.avo.prestack import PrestackInversion
 
 import favoflow as ff
-from favoflow.physics.frechet import Stack
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+from benchmarks import timing
 from earths import blocky
+from favoflow.physics.frechet import Stack
 
 warnings.filterwarnings("ignore", category=FutureWarning, module="pylops")
 WAVELET, GATHERS = ff.ricker(40, 0.002), 200

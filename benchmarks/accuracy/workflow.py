@@ -1,14 +1,10 @@
 """Accuracy of the angle conversion and of the well tie, on data from the tests' own solvers."""
 
-import sys
 import warnings
-from pathlib import Path
 
 import numpy as np
 
 import favoflow as ff
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from earths import models, offsets, wells
 
 ANGLES, RICKER = [5, 10, 15, 20, 25, 30], {"ricker": 30}

@@ -1,0 +1,1 @@
+"""The methods on public field data."""

@@ -1,0 +1,1 @@
+"""Whole surveys, clusters and buckets."""

@@ -1,0 +1,1 @@
+"""Speed on one core, beside peers in the same run."""
