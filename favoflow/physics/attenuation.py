@@ -8,6 +8,16 @@ from favoflow.physics import checks
 LOWEST_FREQUENCY = 0.05  # Hz; the logarithm is held constant below this
 
 
+def constant_q_law(frequency: ArrayLike, reference_frequency: ArrayLike) -> np.ndarray:
+    """L = ln(f / fr) / pi + i / 2. To first order a velocity is v (1 + L / Q), and a modulus M (1 + 2 L / Q).
+
+    Frequencies are in Hz. They may be complex, as the reflectivity method has them to damp what wraps around.
+    """
+    frequency = checks.frequencies(frequency)
+    frequency = np.where(np.abs(frequency) < LOWEST_FREQUENCY, LOWEST_FREQUENCY, frequency)
+    return np.log(frequency / checks.positive("reference_frequency", reference_frequency)) / np.pi + 0.5j
+
+
 def kolsky_futterman(
     velocity: ArrayLike, q: ArrayLike, frequency: ArrayLike, reference_frequency: ArrayLike
 ) -> np.ndarray:
@@ -17,11 +27,7 @@ def kolsky_futterman(
     (2000+50j)
     """
     velocity, q = checks.velocity("velocity", velocity), checks.quality("Q", q)
-    frequency = checks.frequencies(frequency)
-    ratio = np.where(np.abs(frequency) < LOWEST_FREQUENCY, LOWEST_FREQUENCY, frequency) / checks.positive(
-        "reference_frequency", reference_frequency
-    )
-    result = velocity / q * (np.log(ratio) / np.pi + 0.5j)
+    result = velocity / q * constant_q_law(frequency, reference_frequency)
     result += velocity
     return result
 

@@ -39,11 +39,6 @@ LAW, FADING = SS_PHASE + 1, SS_PHASE + 2  # further rows of the recursion's shar
 _compiled = numba.njit(nogil=True, cache=True, fastmath=FUSED, error_model="numpy")
 
 
-def loss_law(frequencies: np.ndarray, reference: float) -> np.ndarray:
-    """L(f) of Kolsky and Futterman's v(f) = v (1 + L / Q)."""
-    return np.log(frequencies / reference) / np.pi + 0.5j
-
-
 @_compiled
 def _enter(shared: np.ndarray, layer: np.ndarray) -> None:
     """The layer above becomes the one below, and this one takes its place."""
@@ -140,7 +135,7 @@ def responses(
     """The PP response at the top of layer 0, then its derivatives, as (angle, 1 + direction, frequency).
 
     `directions` are changes of the stack (direction, layer, column), and angles are in degrees. The complex
-    `frequencies` (Hz) number a multiple of LANES, and `law` is their `loss_law`.
+    `frequencies` (Hz) number a multiple of LANES, and `law` is their `constant_q_law`.
     """
     if frequencies.size % LANES or law.shape != frequencies.shape or directions.shape[1:] != stack.shape:
         raise ValueError("the frequencies, their law or the directions have the wrong shape")

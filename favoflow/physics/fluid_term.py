@@ -9,17 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from favoflow.physics import checks
-from favoflow.physics.attenuation import LOWEST_FREQUENCY
+from favoflow.physics.attenuation import constant_q_law
 
 DRY_VP_VS = 1.5
 LEAST_DRY_VP_VS = (4 / 3) ** 0.5  # where the frame's bulk modulus vanishes
 QUARTZ = 37e9  # bulk modulus in Pa
-
-
-def constant_q_law(frequency: ArrayLike, reference_frequency: ArrayLike) -> np.ndarray:
-    """L = ln(f / fr) / pi + i / 2. To first order a velocity is v (1 + L / Q), and a modulus M (1 + 2 L / Q)."""
-    frequency = np.maximum(checks.frequencies(frequency), LOWEST_FREQUENCY)
-    return np.log(frequency / checks.positive("reference_frequency", reference_frequency)) / np.pi + 0.5j
 
 
 def mean_angle(vp1: np.ndarray, vp2: np.ndarray, angle: ArrayLike) -> np.ndarray:

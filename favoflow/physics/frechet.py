@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from favoflow.physics import layered
-from favoflow.physics.attenuation import LOWEST_FREQUENCY
+from favoflow.physics.attenuation import constant_q_law
 from favoflow.physics.layered import (
     FREQUENCY,
     LANES,
@@ -238,14 +238,6 @@ def _sweeps(
                             target[lane] = _get(mixed, 0, lane)
 
 
-def constant_q_shape(frequencies: np.ndarray, reference: float) -> np.ndarray:
-    """c(f) in v(f) = v (1 + c / Q), Kolsky and Futterman's law. Frequencies (Hz) may be complex."""
-    return (
-        np.log(np.where(np.abs(frequencies) < LOWEST_FREQUENCY, LOWEST_FREQUENCY, frequencies) / reference) / np.pi
-        + 0.5j
-    )
-
-
 class Stack(NamedTuple):
     """Constant-Q layers in SI units, the last a half-space, and the waves that meet them.
 
@@ -259,7 +251,7 @@ class Stack(NamedTuple):
     geometry: str = "angle"
 
     def _velocities(self) -> list[np.ndarray]:
-        shape = constant_q_shape(self.frequencies, self.reference)
+        shape = constant_q_law(self.frequencies, self.reference)
         velocities = [np.multiply.outer(self.rocks[row] * self.rocks[row + 3], shape) for row in (0, 1)]
         for row, velocity in enumerate(velocities):
             velocity += self.rocks[row, :, None]
@@ -279,7 +271,7 @@ class Stack(NamedTuple):
             np.array(self.rocks, float, order="C"),
             np.sin(np.radians(self.angles, dtype=float)),
             np.array(self.frequencies, complex),
-            constant_q_shape(self.frequencies, self.reference),
+            constant_q_law(self.frequencies, self.reference),
             np.array(np.broadcast_to(weights, (self.angles.size, self.frequencies.size)), complex, order="C"),
             np.array(mixes, float, order="C"),
             self.geometry == "plane-wave",

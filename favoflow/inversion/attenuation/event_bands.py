@@ -9,7 +9,7 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-from favoflow.physics.fluid_term import constant_q_law
+from favoflow.physics.attenuation import constant_q_law
 from favoflow.physics.wavelets import spectrum
 from favoflow.spectral.kernels import morlet_kernel
 

@@ -9,7 +9,8 @@ from favoflow.inversion.layer.noise_covariance import Clutter, bed_spectrum, con
 from favoflow.inversion.layer.posterior import estimates, hypotheses, recentred
 from favoflow.inversion.layer.unknowns import DELAY, Predictor, Spreads, Unknowns, wavelet_terms
 from favoflow.inversion.layer.window_basis import Basis, Sampling, usable_band, window_basis
-from favoflow.physics.few_layers import INVERSE_QP, LOG_TIME, LOG_VP, LOG_VS, loss_law
+from favoflow.physics.attenuation import constant_q_law
+from favoflow.physics.few_layers import INVERSE_QP, LOG_TIME, LOG_VP, LOG_VS
 from favoflow.spectral.mutes import live_spans
 
 CORE = 1.0  # periods above and below the target over which a trace must be live
@@ -66,7 +67,7 @@ class LayerFit:
         span = window[1] - min(window[0], 1.15 * edges[0] - 3 * spreads.top_time)
         self.sampling = Sampling(np.array(wavelets, float).tobytes(), angles.size, interval, band, water_level, span)
         self.frequencies = self.sampling.frequencies
-        self.law = loss_law(self.frequencies, reference)
+        self.law = constant_q_law(self.frequencies, reference)
         self.terms = wavelet_terms(angles, self.frequencies, reference, band[1])
         near = stack[target - 1 : target + 2]
         self.vp = float(np.exp(near[[0, -1], LOG_VP].mean()))

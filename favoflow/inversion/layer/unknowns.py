@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from favoflow.physics import few_layers
+from favoflow.physics.attenuation import constant_q_law
 from favoflow.physics.few_layers import (
     GRADING,
     INVERSE_QP,
@@ -49,7 +50,7 @@ def wavelet_terms(angles: np.ndarray, frequencies: np.ndarray, reference: float,
     far = (np.sin(np.radians(angles))[:, None] / 0.5) ** 2
     far -= far.mean()
     ripples = [np.cos(np.pi * order * frequencies / highest) for order in range(2, 2 + RIPPLE_COUNT)]
-    terms = [delay, 1, 1j, -delay * few_layers.loss_law(frequencies, reference), delay * far, far, *ripples]
+    terms = [delay, 1, 1j, -delay * constant_q_law(frequencies, reference), delay * far, far, *ripples]
     return np.array(np.broadcast_arrays(*terms))
 
 

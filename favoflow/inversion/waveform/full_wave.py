@@ -4,7 +4,8 @@ import numpy as np
 
 from favoflow.inversion.waveform.prior import LogPrior
 from favoflow.inversion.waveform.trace_space import Frame, Space, synthesis
-from favoflow.physics.frechet import Stack, constant_q_shape
+from favoflow.physics.attenuation import constant_q_law
+from favoflow.physics.frechet import Stack
 from favoflow.physics.wavelets import spectrum
 
 FASTEST_SHEAR = 0.85  # of Vp
@@ -16,7 +17,7 @@ MOST_DERIVATIVES = 2_000_000  # that are held at once
 def source_spectrum(frame: Frame, reference: float, time: float, loss: float) -> np.ndarray:
     """The wavelets (angle, frequency) after a two-way `time` (s) in rock of this 1/Q. Negative time undoes it."""
     frequencies = frame.frequencies
-    exponent = -2j * np.pi * frequencies * time * (1 / (1 + constant_q_shape(frequencies, reference) * loss) - 1)
+    exponent = -2j * np.pi * frequencies * time * (1 / (1 + constant_q_law(frequencies, reference) * loss) - 1)
     passage = np.exp(np.minimum(exponent.real, LARGEST_GAIN) + 1j * exponent.imag)
     return spectrum(frame.wavelets, frame.interval, frequencies) * passage
 

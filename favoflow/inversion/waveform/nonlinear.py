@@ -14,7 +14,7 @@ from favoflow.inversion.waveform.full_wave import FullWave, source_spectrum
 from favoflow.inversion.waveform.gauss_newton import Solver
 from favoflow.inversion.waveform.overburden import gain_and_coda, traces_under_beds
 from favoflow.inversion.waveform.window import FIRST_STEP, STRONGEST, WORST_MISFIT, Problem, Windowed
-from favoflow.physics.frechet import constant_q_shape
+from favoflow.physics.attenuation import constant_q_law
 from favoflow.physics.wells import smoothed
 
 WIDTHS = (0.55, 1.3), (1.5,)  # periods between the bumps in 1/Qp, and in 1/Qs
@@ -57,7 +57,7 @@ class NonlinearInversion(Windowed):
         frequencies, dominant = self.frame.frequencies, self.frame.dominant
         turn, flat = 2j * np.pi * frequencies, np.ones(frequencies.size)
         loss = np.hypot(LOSS_ERROR[0] / dominant, LOSS_ERROR[1] * np.prod(self.passage(problem)))
-        dimming = loss * turn * constant_q_shape(frequencies, self.reference)
+        dimming = loss * turn * constant_q_law(frequencies, self.reference)
         return np.array([SCALE_ERROR * flat, 1j * PHASE_ERROR * flat, DELAY_ERROR / dominant * turn, dimming])
 
     def _balanced(self, problem: Problem, model: FullWave, start: np.ndarray) -> bool:

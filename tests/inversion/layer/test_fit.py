@@ -17,6 +17,7 @@ from favoflow.inversion.layer.unknowns import Spreads
 from favoflow.numerics.segments import best_cuts
 from favoflow.numerics.small_matrices import inverse_roots
 from favoflow.physics import few_layers
+from favoflow.physics.attenuation import constant_q_law
 from favoflow.stages.methods.layer_options import layer_stack
 
 ANGLES, SEEDS = np.array(sands.ANGLES, float), st.integers(0, 10**6)
@@ -37,7 +38,7 @@ def test_the_response_is_that_of_compound_matrices(seed):
     vp, density = generator.uniform(2400, 3200, 5), generator.uniform(2000, 2400, 5)
     vs, losses, thickness = vp / generator.uniform(1.6, 2.2, 5), generator.uniform(0.001, 0.1, (2, 5)), vp / 100
     stack = np.column_stack([*np.log([vp, vs, density]), *losses, 0 * vp, 0 * vp, np.log(2 * thickness / vp)])
-    law = few_layers.loss_law(frequencies, 30)
+    law = constant_q_law(frequencies, 30)
     found = few_layers.responses(stack, np.zeros((0, *stack.shape)), ANGLES, frequencies + 0j, law)[:, 0]
     p_wave, s_wave = (
         solvers.constant_q(velocity[:, None], 1 / loss[:, None], frequencies)
@@ -53,7 +54,7 @@ def test_a_graded_boundary_reflects_as_many_small_steps_do(layer):
     spread, steps, stack[-1, -1] = 0.003, 40, 0  # the half-space needs room for the steps
 
     def response(table):
-        law = few_layers.loss_law(frequencies, 30)
+        law = constant_q_law(frequencies, 30)
         return few_layers.responses(table, np.zeros((0, *table.shape)), ANGLES[:1], frequencies, law)[0, 0]
 
     times = spread * scipy.stats.norm.ppf((np.arange(steps) + 0.5) / steps)
