@@ -6,6 +6,7 @@ import numpy as np
 import scipy  # its optimize and linalg are slow to import, and so load on first use
 import scipy.fft
 
+from favoflow.physics.reflectivity import aki_richards_weights
 from favoflow.spectral import estimation
 
 RIPPLES = 10  # cosines across the band, by which the logarithm of the wavelet's spectrum may be changed
@@ -34,10 +35,11 @@ def reflectivity(vp: np.ndarray, vs: np.ndarray, density: np.ndarray, angles: np
 
     Unlike Zoeppritz's they add up over fine layers, and have no critical angle at a hard streak too thin to have one.
     """
-    p_wave, s_wave, mass = (np.diff(np.log(log), prepend=np.log(log[0])) for log in (vp, vs, density))
-    ratio, sines = vs / vp, np.sin(np.radians(angles))[:, None] ** 2
-    shear = sines * (ratio + np.append(ratio[0], ratio[:-1])) ** 2
-    return p_wave / (2 * (1 - sines)) - shear * s_wave + (1 - shear) * mass / 2
+    logs = np.log([vp, vs, density])
+    steps = np.diff(logs, prepend=logs[:, :1])
+    vs_vp = vs / vp
+    at_interfaces = (vs_vp + np.append(vs_vp[0], vs_vp[:-1])) / 2
+    return (aki_richards_weights(angles, at_interfaces**2) * steps).sum(axis=1)
 
 
 class _Matching:

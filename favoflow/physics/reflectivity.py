@@ -92,3 +92,14 @@ def smith_gidlow(
     """
     upper, lower = checks.rock(vp1, vs1, density1), checks.rock(vp2, vs2, density2)
     return _linearised(upper, lower, _contrast(upper[0], lower[0]) / 4, angle)
+
+
+def aki_richards_weights(angles: np.ndarray, vs_vp_squared: np.ndarray | float) -> np.ndarray:
+    """The weights (angle, 3, ...) of steps in ln Vp, ln Vs and ln density, for k = (Vs/Vp)^2 of any shape (...).
+
+    They are sec^2 / 2, -4 k sin^2 and 1/2 - 2 k sin^2 of the angles (degrees).
+    """
+    sines = np.sin(np.radians(angles)).reshape(-1, *(1,) * np.ndim(vs_vp_squared)) ** 2
+    shear = -4 * vs_vp_squared * sines
+    p_wave = np.broadcast_to(0.5 / (1 - sines), shear.shape)
+    return np.stack([p_wave, shear, 0.5 + shear / 2], axis=1)

@@ -5,12 +5,13 @@ import numpy as np
 from favoflow.inversion.layer.checks import check_fit, flags
 from favoflow.inversion.layer.gauss_newton import Posterior, Problem
 from favoflow.inversion.layer.grid_search import Scan, scan_for
-from favoflow.inversion.layer.noise_covariance import Clutter, bed_spectrum, contrast_weights
+from favoflow.inversion.layer.noise_covariance import Clutter, bed_spectrum
 from favoflow.inversion.layer.posterior import estimates, hypotheses, recentred
 from favoflow.inversion.layer.unknowns import DELAY, Predictor, Spreads, Unknowns, wavelet_terms
 from favoflow.inversion.layer.window_basis import Basis, Sampling, usable_band, window_basis
 from favoflow.physics.attenuation import constant_q_law
 from favoflow.physics.few_layers import INVERSE_QP, LOG_TIME, LOG_VP, LOG_VS
+from favoflow.physics.reflectivity import aki_richards_weights
 from favoflow.spectral.mutes import live_spans
 
 CORE = 1.0  # periods above and below the target over which a trace must be live
@@ -119,7 +120,10 @@ class LayerFit:
             np.average(np.square(each), weights=1 / white)
             for each in (data, predictor(np.zeros(self.unknowns.count), False)[:, 0])
         )
-        octaves, weights = np.log(basis.frequencies * self.period), contrast_weights(self.angles[chosen], self.vs_vp)
+        octaves, weights = (
+            np.log(basis.frequencies * self.period),
+            aki_richards_weights(self.angles[chosen], self.vs_vp**2),
+        )
         # A dim model, as from a wet well, must not make a bright target pass for a wrong scale.
         allowed = 2 * np.square(weights * self.unknowns.spreads.target).sum(axis=1).mean() / (last - first)
         factor = np.sqrt(max(expected / power, power / (expected + allowed))) if self.scaled else np.inf
@@ -189,7 +193,7 @@ class LayerFit:
         basis = window_basis(self.sampling, samples)
         predictor = self._predictor(basis, slice(None), top, top + self.window[0])
         data, power = predictor(np.zeros(self.unknowns.count), False)[:, 0], 1 / basis.white
-        weights = contrast_weights(self.angles, self.vs_vp)
+        weights = aki_richards_weights(self.angles, self.vs_vp**2)
         spectrum = layering**2 * bed_spectrum(basis.frequencies, self.vp, self.interval)
         signal = np.average(data**2 + np.square(weights).sum(axis=1)[:, None] * spectrum, weights=power)
         clutter = Clutter.known(weights, spectrum, signal * max(signal_to_noise**-2, FLOORS[0]))

@@ -9,10 +9,11 @@ from functools import lru_cache
 import numpy as np
 
 from favoflow import physics
-from favoflow.inversion.layer.noise_covariance import Clutter, contrast_weights
+from favoflow.inversion.layer.noise_covariance import Clutter
 from favoflow.inversion.layer.unknowns import DELAY, ELASTIC, SCALE, Predictor, Unknowns
 from favoflow.inversion.layer.window_basis import Sampling, window_basis
 from favoflow.physics.few_layers import LOG_TIME
+from favoflow.physics.reflectivity import aki_richards_weights
 
 STEPS = 16  # to a period
 REACH = 3.2  # standard deviations of the prior
@@ -143,4 +144,4 @@ class Scan:
 def scan_for(unknowns: Unknowns, angles: tuple[float, ...], vs_vp: float, sampling: Sampling, samples: int) -> Scan:
     """Most gathers have the same live angles and window, and so share one."""
     degrees, hertz = np.array(angles), window_basis(sampling, samples).frequencies
-    return Scan(unknowns, degrees, contrast_weights(degrees, vs_vp), hertz, samples, sampling.interval)
+    return Scan(unknowns, degrees, aki_richards_weights(degrees, vs_vp**2), hertz, samples, sampling.interval)

@@ -24,12 +24,6 @@ RELAXATION = 0.7  # noise and clutter can stand in for each other, so whole step
 _compiled = numba.njit(nogil=True, cache=True, error_model="numpy")
 
 
-def contrast_weights(angles: np.ndarray, vs_vp: float) -> np.ndarray:
-    """G (angle, 3): the reflection coefficient for unit contrasts in ln Vp, ln Vs and ln density."""
-    shear = 4 * (vs_vp * np.sin(np.radians(angles))) ** 2
-    return np.stack([0.5 / np.cos(np.radians(angles)) ** 2, -shear, 0.5 * (1 - shear)], axis=1)
-
-
 def bed_spectrum(hertz: np.ndarray, vp: float, interval: float) -> np.ndarray:
     """S for beds whose ln Vp, ln Vs and ln density each vary with unit variance. It stays level past its first peak."""
     time = 2 * BED / vp

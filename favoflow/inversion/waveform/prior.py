@@ -9,6 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from favoflow.physics.reflectivity import aki_richards_weights
 from favoflow.physics.wells import smoothed
 
 SPREADS = np.array([1.0, 1.5, 0.5])  # of the steps in ln Vp, ln Vs and ln density, relative to Vp's
@@ -40,13 +41,6 @@ def _hold(cells: int, interval: float) -> np.ndarray:
     return basis * precision_spectra(cells, interval)[1] @ basis.T
 
 
-def angle_weights(angles: np.ndarray, ratio: np.ndarray | float) -> np.ndarray:
-    """Aki and Richards' weights (angle, 3, ...) of the steps in the three logarithms, for `ratio` = (Vs/Vp)^2."""
-    sines = np.sin(np.radians(angles)).reshape(-1, *(1,) * np.ndim(ratio)) ** 2
-    shear = -4 * ratio * sines
-    return np.stack([0.5 / (1 - sines) + 0 * shear, shear, 0.5 + shear / 2], axis=1)
-
-
 class LogPrior:
     """For unknowns (part, cell). Logs = `directions` @ unknowns; with under three angles, fewer parts are seen.
 
@@ -57,7 +51,7 @@ class LogPrior:
         self, cells: int, interval: float, angles: np.ndarray, ratio: float, step: float, tails: float | None
     ) -> None:
         root, self.parts = np.linalg.cholesky(COVARIANCE), min(3, np.unique(angles).size)
-        turned = root @ np.linalg.svd(angle_weights(angles, ratio) @ root)[2].T
+        turned = root @ np.linalg.svd(aki_richards_weights(angles, ratio) @ root)[2].T
         self.directions, self.unseen = turned[:, : self.parts], np.square(turned[:, self.parts :]).sum(axis=1)
         self.cells, self.interval, self.tails, self.hold = cells, interval, tails, _hold(cells, interval)
         self.size, self.mutual = self.parts * cells, np.eye(self.parts)  # the precision among the parts

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from favoflow.inversion.waveform.prior import COVARIANCE, LogPrior, angle_weights, cosine_basis, precision_spectra
+from favoflow.inversion.waveform.prior import COVARIANCE, LogPrior, cosine_basis, precision_spectra
 from favoflow.inversion.waveform.trace_space import BEST_SIGNAL_TO_NOISE, Space, convolved
+from favoflow.physics.reflectivity import aki_richards_weights
 
 # Kinds of noise: its white share, the rest having the wavelet's spectrum, and the power of the far angles' doubt in it.
 NOISES = (0.7, 0), (0.01, 0), (0.01, 1)
@@ -24,7 +25,7 @@ class Primaries:
         logs = np.frombuffer(logs_bytes).reshape(3, -1)
         self.space, self.wavelets = space, space.frame.wavelets[space.rows]
         self.ratio = logs[1] / logs[0] * np.append(logs[1, 0] / logs[0, 0], logs[1, :-1] / logs[0, :-1])  # squared
-        self.weights = angle_weights(space.angles, self.ratio)
+        self.weights = aki_richards_weights(space.angles, self.ratio)
         self.typical = float(np.exp(GRAIN * np.round(np.log(self.ratio[space.frame.inside]).mean() / GRAIN)))
         self.start = self._traces(np.log(logs))
 
@@ -95,7 +96,7 @@ def _factors(space: Space, ratio: float) -> list[_Factors]:
     unseen = np.outer(np.diag(COVARIANCE), np.square(shapes[:, count:]).sum(axis=1))
     shapes, root = shapes[:, :count], np.linalg.cholesky(COVARIANCE)
     steps = np.diff(shapes, axis=0, prepend=shapes[:1]).T
-    weights = angle_weights(space.angles, ratio) @ root
+    weights = aki_richards_weights(space.angles, ratio) @ root
     matrix = np.hstack([np.kron(each[:, None], steps @ _spikes(space, at)) for at, each in enumerate(weights)])
     factors = []
     for share, power in NOISES:

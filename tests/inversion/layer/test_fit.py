@@ -11,13 +11,14 @@ from hypothesis import strategies as st
 import favoflow as ff
 from earths import sands, solvers
 from favoflow.inversion.layer.fit import LayerFit
-from favoflow.inversion.layer.noise_covariance import Clutter, contrast_weights
+from favoflow.inversion.layer.noise_covariance import Clutter
 from favoflow.inversion.layer.posterior import _conditioned
 from favoflow.inversion.layer.unknowns import Spreads
 from favoflow.numerics.segments import best_cuts
 from favoflow.numerics.small_matrices import inverse_roots
 from favoflow.physics import few_layers
 from favoflow.physics.attenuation import constant_q_law
+from favoflow.physics.reflectivity import aki_richards_weights
 from favoflow.stages.methods.layer_options import layer_stack
 
 ANGLES, SEEDS = np.array(sands.ANGLES, float), st.integers(0, 10**6)
@@ -77,7 +78,7 @@ def test_the_derivatives_are_those_of_central_differences(fitted):
 
 @given(SEEDS)
 def test_whitening_applies_the_inverse_covariance(seed):
-    generator, weights = np.random.default_rng(seed), contrast_weights(ANGLES, 0.5)
+    generator, weights = np.random.default_rng(seed), aki_richards_weights(ANGLES, 0.5**2)
     spectrum, values = generator.uniform(0.01, 10, 4), generator.normal(size=(ANGLES.size, 2, 4))
     white = Clutter.known(weights, spectrum, 0.3).whiten(values).reshape(2, -1)
     covariances = [each * weights @ weights.T + 0.3 * np.eye(ANGLES.size) for each in spectrum]
