@@ -8,6 +8,7 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError
 from favoflow.labelled.axes import LINES, describe_dims, sample_interval
+from favoflow.numerics.windows import window_samples
 
 FEWEST_WINDOW_SAMPLES = 3
 LATEST_TIME = 60.0  # s; a later one is in milliseconds
@@ -83,7 +84,8 @@ def select_window(data: xr.DataArray, window: tuple[float, float] | None) -> sli
             f"the window {window[0]:g} to {window[1]:g} s reaches outside the traces, which run from {times[0]:g} to "
             f"{times[-1]:g} s; choose one within them{hint}"
         )
-    first, last = np.searchsorted(times, [window[0] - 1e-3 * interval, window[1] + 1e-3 * interval])
+    samples = window_samples((window[0] - times[0], window[1] - times[0]), interval)
+    first, last = max(samples.start, 0), min(samples.stop, times.size)
     if last - first < FEWEST_WINDOW_SAMPLES:
         raise FavoflowError(f"the window {window[0]:g} to {window[1]:g} s holds {last - first} sample(s); widen it")
     return slice(int(first), int(last))

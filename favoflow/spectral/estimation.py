@@ -93,3 +93,15 @@ def key_frequencies(wavelets: np.ndarray, interval: float) -> tuple[np.ndarray, 
 def peak_frequency(wavelets: np.ndarray, interval: float) -> float:
     """The reference frequency (Hz) of `key_frequencies`."""
     return max(1.0, key_frequencies(wavelets, interval)[1])
+
+
+def usable_band(wavelets: np.ndarray, interval: float, floor: float) -> tuple[float, float]:
+    """The band (Hz) in which the typical angle's wavelet has `floor` of its peak amplitude."""
+    length = scipy.fft.next_fast_len(max(4096, 2 * wavelets.shape[-1]))
+    amplitude = np.abs(scipy.fft.rfft(wavelets, length))
+    typical = np.median(amplitude / amplitude.max(axis=-1, keepdims=True), axis=0)
+    frequencies, peak = scipy.fft.rfftfreq(length, interval), typical.argmax()
+    # A notch is bridged. Ripples far from the peak are the noise of an estimate, or the mark of its cut ends.
+    strong = np.flatnonzero(typical >= 0.2 * typical[peak])
+    weak = np.concatenate([[0], np.flatnonzero(typical < floor * typical[peak]), [typical.size - 1]])
+    return float(frequencies[weak[weak <= strong[0]][-1]]), float(frequencies[weak[weak >= strong[-1]][0]])

@@ -20,6 +20,7 @@ from favoflow.inversion.attenuation.log_traces import (
     trimmed,
     whitened,
 )
+from favoflow.numerics.windows import nearest_sample
 from favoflow.physics.attenuative_impedance import impedance_weights
 from favoflow.spectral.mutes import live_spans
 
@@ -182,7 +183,7 @@ class LossyLogs:
         gather = np.ascontiguousarray(
             (gather[self.by_frequency] if gather.ndim == 3 else gather[None])[:, self.by_angle]
         )
-        first = round((top + settings.window[0] - settings.start) / settings.interval)
+        first = int(nearest_sample((top + settings.window[0] - settings.start) / settings.interval))
         samples, spans = first + np.arange(settings.window[1]), np.stack([live_spans(each) for each in gather])
         inside = samples.clip(0, length - 1)
         live = np.isfinite(gather[..., inside]) & (samples >= spans[..., :1]) & (samples < spans[..., 1:])

@@ -8,10 +8,12 @@ from favoflow.inversion.layer.grid_search import Scan, scan_for
 from favoflow.inversion.layer.noise_covariance import Clutter, bed_spectrum
 from favoflow.inversion.layer.posterior import estimates, hypotheses, recentred
 from favoflow.inversion.layer.unknowns import DELAY, Predictor, Spreads, Unknowns, wavelet_terms
-from favoflow.inversion.layer.window_basis import Basis, Sampling, usable_band, window_basis
+from favoflow.inversion.layer.window_basis import Basis, Sampling, window_basis
+from favoflow.numerics.windows import nearest_sample, window_samples
 from favoflow.physics.attenuation import constant_q_law
 from favoflow.physics.few_layers import INVERSE_QP, LOG_TIME, LOG_VP, LOG_VS
 from favoflow.physics.reflectivity import aki_richards_weights
+from favoflow.spectral.estimation import usable_band
 from favoflow.spectral.mutes import live_spans
 
 CORE = 1.0  # periods above and below the target over which a trace must be live
@@ -77,9 +79,12 @@ class LayerFit:
     def _live_window(self, gather: np.ndarray, top: float) -> tuple[np.ndarray, int, int]:
         """The angles that are live around the target, and the part of the window in which they all are."""
         margin, base = CORE * self.period, self.edges[self.unknowns.target]
-        times = top - self.start + np.array([self.window[0], max(-margin, self.window[0]), base + margin])
-        first, upper, lower = np.rint(times / self.interval).astype(int)
-        last = first + round((self.window[1] - self.window[0]) / self.interval) + 1
+        span = window_samples(self.window, self.interval)
+        pick = (top - self.start) / self.interval
+        first = int(nearest_sample(pick)) + span.start
+        last = first + len(span)
+        upper = max(round(pick - margin / self.interval), first)
+        lower = round(pick + (base + margin) / self.interval)
         lower, whole, spans = min(lower, last), last - first, live_spans(gather)
         live = (spans[:, 0] <= upper) & (spans[:, 1] >= lower)
         if live.any():
@@ -189,7 +194,7 @@ class LayerFit:
 
     def forecast(self, top: float, signal_to_noise: float, layering: float) -> dict[str, float]:
         """The estimates for a gather that is just the model, with the errors that this noise and layering give."""
-        samples = round((self.window[1] - self.window[0]) / self.interval) + 1
+        samples = len(window_samples(self.window, self.interval))
         basis = window_basis(self.sampling, samples)
         predictor = self._predictor(basis, slice(None), top, top + self.window[0])
         data, power = predictor(np.zeros(self.unknowns.count), False)[:, 0], 1 / basis.white

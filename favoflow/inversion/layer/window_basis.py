@@ -11,23 +11,12 @@ import numpy as np
 import scipy.fft
 import scipy.linalg
 
+from favoflow.numerics.windows import cosine_basis, cosine_frequencies
 from favoflow.physics.layered import LANES
 from favoflow.physics.wavelets import spectrum
 
 DAMPING = 0.03  # of what wraps around, through an imaginary part of the frequencies
 ROLL_OFF = 1.15, 1.35  # modelled frequencies fade out between these multiples of the band's top
-
-
-def usable_band(wavelets: np.ndarray, interval: float, floor: float) -> tuple[float, float]:
-    """The band (Hz) in which the typical angle's wavelet has `floor` of its peak amplitude."""
-    length = scipy.fft.next_fast_len(max(4096, 2 * wavelets.shape[-1]))
-    amplitude = np.abs(scipy.fft.rfft(wavelets, length))
-    typical = np.median(amplitude / amplitude.max(axis=-1, keepdims=True), axis=0)
-    frequencies, peak = scipy.fft.rfftfreq(length, interval), typical.argmax()
-    # A notch is bridged. Ripples far from the peak are the noise of an estimate, or the mark of its cut ends.
-    strong = np.flatnonzero(typical >= 0.2 * typical[peak])
-    weak = np.concatenate([[0], np.flatnonzero(typical < floor * typical[peak]), [typical.size - 1]])
-    return float(frequencies[weak[weak <= strong[0]][-1]]), float(frequencies[weak[weak >= strong[-1]][0]])
 
 
 @dataclass(frozen=True)
@@ -68,9 +57,11 @@ class Basis:
 def window_basis(sampling: Sampling, samples: int) -> Basis:
     """For a window whose first sample is at time 0 of the response."""
     interval, frequencies = sampling.interval, sampling.frequencies
-    hertz, times = np.arange(samples) / (2 * samples * interval), np.arange(samples) * interval
-    hertz = hertz[(hertz > sampling.band[0]) & (hertz < sampling.band[1])]
-    cosines = np.sqrt(2 / samples) * np.cos(2 * np.pi * np.outer(hertz, times + interval / 2))
+    times = np.arange(samples) * interval
+    hertz = cosine_frequencies(samples, interval)
+    in_band = (hertz > sampling.band[0]) & (hertz < sampling.band[1])
+    hertz = hertz[in_band]
+    cosines = cosine_basis(samples, in_band).T
     fade = np.cos(np.pi / 2 * np.interp(frequencies.real / sampling.band[1], ROLL_OFF, (0, 1))) ** 2
     waves = np.exp(2j * np.pi * np.outer(frequencies, times)) * (4 * frequencies[0].real * interval * fade[:, None])
     distinct, rows = np.unique(sampling.wavelets, axis=0, return_inverse=True)

@@ -9,6 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from favoflow.numerics.windows import cosine_basis, cosine_frequencies
 from favoflow.physics.reflectivity import aki_richards_weights
 from favoflow.physics.wells import smoothed
 
@@ -21,16 +22,9 @@ LARGEST_SPREAD = 0.08  # of one step in ln Vp; with more, a wild bed would expla
 SMALLEST_STEP = 1e-5
 
 
-def cosine_basis(count: int) -> np.ndarray:
-    """Orthonormal (sample, k); column k has k half-cycles."""
-    basis = np.sqrt(2 / count) * np.cos(np.pi * np.outer(np.arange(count) + 0.5, np.arange(count)) / count)
-    basis[:, 0] /= np.sqrt(2)
-    return basis
-
-
 def precision_spectra(cells: int, interval: float) -> tuple[np.ndarray, np.ndarray]:
     """On `cosine_basis`, for steps of variance 1: the precision of the walk, and that which holds its slow part."""
-    hertz = np.arange(cells) / (2 * cells * interval)
+    hertz = cosine_frequencies(cells, interval)
     hold = (2 * np.pi * CORNER * interval) ** 2 * (1 + 30 / (1 + (2 * hertz / CORNER) ** 4))
     return (2 * np.sin(np.pi * hertz * interval)) ** 2, hold
 

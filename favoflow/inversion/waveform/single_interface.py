@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from favoflow.inversion.waveform.prior import COVARIANCE, LogPrior, cosine_basis, precision_spectra
+from favoflow.inversion.waveform.prior import COVARIANCE, LogPrior, precision_spectra
 from favoflow.inversion.waveform.trace_space import BEST_SIGNAL_TO_NOISE, Space, convolved
+from favoflow.numerics.windows import cosine_basis
 from favoflow.physics.reflectivity import aki_richards_weights
 
 # Kinds of noise: its white share, the rest having the wavelet's spectrum, and the power of the far angles' doubt in it.

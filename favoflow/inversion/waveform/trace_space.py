@@ -9,9 +9,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 import scipy.fft
 
-from favoflow.inversion.layer.window_basis import usable_band
+from favoflow.numerics.windows import cosine_basis, cosine_frequencies
 from favoflow.physics.layered import LANES
-from favoflow.spectral.estimation import relative_spectrum
+from favoflow.spectral.estimation import relative_spectrum, usable_band
 from favoflow.spectral.mutes import live_spans
 
 FLOOR = 0.01  # of the wavelet's peak amplitude, where the band ends
@@ -119,11 +119,11 @@ def _cosines(frame: Frame, live_bytes: bytes) -> Cosines:
     live = np.frombuffer(live_bytes, bool)
     first, last = np.flatnonzero(live)[[0, -1]]
     count = last + 1 - first
-    hertz = np.arange(1, count) / (2 * count * frame.interval)
+    hertz = cosine_frequencies(count, frame.interval)
     wanted = np.any([(hertz >= low) & (hertz <= high) for low, high in frame.bands], axis=0)
-    hertz = hertz[wanted & (hertz >= frame.band[0]) & (hertz <= frame.band[1])]
-    times = (np.arange(live.size) - first + 0.5) * frame.interval
-    return Cosines(frame, hertz, np.sqrt(2 / count) * np.cos(2 * np.pi * np.outer(times, hertz)) * live[:, None])
+    wanted &= (hertz > 0) & (hertz >= frame.band[0]) & (hertz <= frame.band[1])
+    analysis = np.pad(cosine_basis(count, wanted), ((first, live.size - 1 - last), (0, 0)))
+    return Cosines(frame, hertz[wanted], analysis * live[:, None])
 
 
 def convolved(series: np.ndarray, wavelets: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ from favoflow.labelled.axes import sample_interval
 from favoflow.labelled.labels import check_nyquist, check_traces, fit_angles, listing, match_labels, select_window
 from favoflow.labelled.provenance import provenance, recorded_steps
 from favoflow.labelled.validation import AnyCase, Number
+from favoflow.numerics.windows import window_samples
 from favoflow.spectral import estimation, kernels
 from favoflow.stages.blockwise.gatherwise import Output, map_each_gather
 from favoflow.stages.methods.inversion_options import (
@@ -174,7 +175,8 @@ def set_up(
         top, span = xr.DataArray(float(gathers["time"][0])), (0.0, gathers.sizes["time"])
     else:
         top = horizon_on(horizon, gathers).reset_coords(drop=True)
-        span = window[0], int((window[1] - window[0]) / interval + 1e-3) + 1
+        samples = window_samples(window, interval)
+        span = samples.start * interval, len(samples)
     _check_size(gathers, wavelets, span[1], 1 / (peak * interval))
     settings = Settings(
         wavelets,

@@ -11,6 +11,7 @@ from favoflow.inversion.waveform.trace_space import Frame
 from favoflow.inversion.waveform.window import STRONGEST, strength
 from favoflow.labelled.axes import time_axis
 from favoflow.labelled.labels import check_times, fit_angles, on_lines, select_window
+from favoflow.numerics.windows import nearest_sample, window_samples
 from favoflow.stages.blockwise.gatherwise import Output, map_each_gather
 from favoflow.stages.methods.inversion_options import check_wavelet_time, vetted_sample
 from favoflow.stages.seismic.horizons import horizon_on
@@ -57,8 +58,9 @@ def window_place(
         reach = range(gathers.sizes["time"])[select_window(gathers, window)]
         return Place(xr.DataArray(float(reach.start)), len(reach), reach)
     picks = horizon_on(horizon, gathers).reset_coords(drop=True)
-    first = np.rint((picks + window[0] - float(gathers["time"][0])) / interval)
-    return Place(first, round((window[1] - window[0]) / interval) + 1, range(gathers.sizes["time"]))  # type: ignore[arg-type]
+    span = window_samples(window, interval)
+    first = nearest_sample((picks - float(gathers["time"][0])) / interval) + span.start
+    return Place(first, len(span), range(gathers.sizes["time"]))  # type: ignore[arg-type]
 
 
 def make_frame(gathers: xr.DataArray, wavelet: xr.DataArray, interval: float, samples: int) -> Frame:

@@ -11,6 +11,7 @@ from favoflow.labelled.axes import sample_interval, time_axis
 from favoflow.labelled.labels import FEWEST_WINDOW_SAMPLES, main_variable, select_window
 from favoflow.labelled.provenance import provenance
 from favoflow.labelled.validation import AnyCase, Window
+from favoflow.numerics.windows import nearest_sample, window_samples
 from favoflow.stages.blockwise.chunkwise import map_gathers
 from favoflow.stages.blockwise.sampling import sample_gathers
 from favoflow.stages.options import checked_volume
@@ -21,7 +22,7 @@ Statistic = Annotated[Literal["value", "mean", "rms", "max", "min", "extreme"], 
 
 def _cut(traces: np.ndarray, picks: np.ndarray, first: int, count: int) -> np.ndarray:
     """`count` samples from `first` after the one nearest each pick, which is in samples; NaN beyond the trace."""
-    places = np.floor(picks + 0.5 + 1e-6)[..., None] + first + np.arange(count)
+    places = nearest_sample(picks)[..., None] + first + np.arange(count)
     inside = (places >= 0) & (places < traces.shape[-1])
     values = np.take_along_axis(traces, np.where(inside, places, 0).astype(np.intp), -1)
     return np.where(inside, values, np.float32(np.nan))
@@ -43,7 +44,7 @@ def _summary(traces: np.ndarray, picks: np.ndarray, first: int, count: int, stat
     known = np.isfinite(values).sum(axis=-1)
     if statistic == "extreme":  # its place, in samples
         strongest = np.where(np.isfinite(values), np.abs(values), -1).argmax(axis=-1)
-        result = np.floor(picks + 0.5 + 1e-6) + first + strongest
+        result = nearest_sample(picks) + first + strongest
     elif statistic in ("max", "min"):
         result = (np.fmax if statistic == "max" else np.fmin).reduce(values, axis=-1)
     else:
@@ -70,10 +71,10 @@ def _span(window: tuple[float, float], data: xr.DataArray, fewest: int) -> dict[
             f"the window {window[0]:g} to {window[1]:g} s is longer than the traces; with a horizon it counts from "
             "that, as in [-40ms, 20ms]"
         )
-    first, last = int(np.ceil(window[0] / interval - 1e-3)), int(np.floor(window[1] / interval + 1e-3))
-    if last - first + 1 < fewest:
-        raise FavoflowError(f"the window {window[0]:g} to {window[1]:g} s holds {last - first + 1} sample(s); widen it")
-    return {"first": first, "count": last - first + 1}
+    samples = window_samples(window, interval)
+    if len(samples) < fewest:
+        raise FavoflowError(f"the window {window[0]:g} to {window[1]:g} s holds {len(samples)} sample(s); widen it")
+    return {"first": samples.start, "count": len(samples)}
 
 
 def _flattened(data: xr.DataArray, picks: xr.DataArray, span: dict[str, Any]) -> xr.DataArray:
