@@ -23,11 +23,11 @@ from favoflow.stages.methods.inversion_options import (
     check_wavelet_time,
     scale_fault,
     scaled_wavelet,
-    tied_signal_to_noise,
     wavelet_origin,
 )
 from favoflow.stages.seismic.horizons import horizon_on
 from favoflow.stages.seismic.maps import check_window
+from favoflow.stages.seismic.wavelet_facts import wavelet_facts
 from favoflow.stages.seismic.wavelets import WaveletOption, check_band, reference_coordinate, wavelet_samples
 from favoflow.stages.wells.backgrounds import background_on
 
@@ -154,8 +154,8 @@ def set_up(
     check_window(gathers, window, horizon)
     check_wavelet_time(wavelet_time, gathers)
     wavelet = scaled_wavelet(wavelet, interval, stage)
-    signal_to_noise = signal_to_noise or tied_signal_to_noise(wavelet)
-    phase_error = min(wavelet.attrs.get("phase_error", 0.0), 90.0) if phase_error is None else phase_error
+    signal_to_noise = signal_to_noise or wavelet_facts(wavelet).signal_to_noise
+    phase_error = wavelet_facts(wavelet).phase_error if phase_error is None else phase_error
     wavelets = _wavelets(wavelet, gathers, interval)
     every = wavelets.reshape(-1, wavelets.shape[-1])
     peak = estimation.peak_frequency(every, interval)

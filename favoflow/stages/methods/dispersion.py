@@ -20,12 +20,12 @@ from favoflow.stages.methods.linear import RatioOption, check_scheme, gradients
 from favoflow.stages.options import Exponent, Frequencies, Scheme, checked
 from favoflow.stages.seismic.horizons import HorizonOption
 from favoflow.stages.seismic.maps import check_window
+from favoflow.stages.seismic.wavelet_facts import wavelet_facts
 from favoflow.stages.seismic.wavelets import (
     WaveletOption,
     as_wavelet,
     check_band,
     estimate_wavelet,
-    has_scale,
     wavelet_samples,
 )
 
@@ -87,10 +87,10 @@ def dispersion(
                 "set window to an elastic interval near the target"
             )
     wavelet = as_wavelet(wavelet, interval)
-    if window is not None and has_scale(wavelet):
+    if window is not None and wavelet_facts(wavelet).scaled:
         note("window is where a wavelet would be estimated; one was given, so window is not used")
     wavelets = wavelet_samples(wavelet, gathers, interval)
-    if has_scale(wavelet) and (fault := scale_fault(gathers, ("angle", "time"), wavelets)):
+    if wavelet_facts(wavelet).scaled and (fault := scale_fault(gathers, ("angle", "time"), wavelets)):
         note(f"the result is not in true 1/Hz: {fault}")
     frequencies, reference = _choose_frequencies(frequencies, reference_frequency, wavelets, interval)
     check_band(frequencies, wavelets, interval, "data's" if estimated else "wavelet's")
@@ -105,7 +105,9 @@ def dispersion(
         bands, centres, reference_index(centres, reference), liu_columns(angles, gardner_exponent), interval
     )
     fit = map_gathers(kernel, gathers, ("angle", "time"), {"time": samples}, "dispersion", 3)
-    result = gradients(fit, vs_vp if scheme == "wilson" else None, gardner_exponent, reference, has_scale(wavelet))
+    result = gradients(
+        fit, vs_vp if scheme == "wilson" else None, gardner_exponent, reference, wavelet_facts(wavelet).scaled
+    )
     recipe = provenance(
         gathers,
         "dispersion",

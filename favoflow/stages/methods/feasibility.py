@@ -28,12 +28,11 @@ from favoflow.stages.methods.layer_options import (
     WaterLevel,
     check_window,
     default_window,
-    is_estimate,
     layer_stack,
-    loss_held_to,
     target_index,
 )
 from favoflow.stages.modelling.synthetics import Angles
+from favoflow.stages.seismic.wavelet_facts import wavelet_facts
 from favoflow.stages.seismic.wavelets import WaveletOption, as_wavelet, reference_coordinate, wavelet_samples
 
 WAVELENGTHS = np.array([1, 2, 3, 4, 6, 8, 12, 16]) / 16  # the default thicknesses
@@ -101,7 +100,10 @@ def feasibility(
     reference = given.reference_frequency or peak
     check_nyquist([reference], interval)
     stack, row = layer_stack(given.model, index, degrees, reference)
-    vp, careful = np.exp(stack[row, LOG_VP]), is_estimate(source) if given.cautious is None else given.cautious
+    vp, careful = (
+        np.exp(stack[row, LOG_VP]),
+        wavelet_facts(source).estimated if given.cautious is None else given.cautious,
+    )
     metres = given.thickness or [float(f"{each:.2g}") for each in WAVELENGTHS * vp / peak]
     errors = given.horizon_error, given.scale_error, np.radians(given.phase_error), given.overburden_error
     spreads, rows = Spreads(*errors, given.model_error, given.thickness_spread), []
@@ -111,7 +113,11 @@ def feasibility(
         check_window(window, times, row, interval, 1 / peak)
         arguments = stack, row, degrees, wavelets, interval, 0.0, window, reference, spreads
         kernel = LayerFit(
-            *arguments, peak=peak, cautious=careful, held=loss_held_to(source), water_level=given.water_level
+            *arguments,
+            peak=peak,
+            cautious=careful,
+            held=wavelet_facts(source).attenuated_to,
+            water_level=given.water_level,
         )
         found = kernel.forecast(times[:row].sum(), given.signal_to_noise, given.layering)
         error = found["inverse_qp_error"]

@@ -14,7 +14,8 @@ from favoflow.labelled.labels import check_times
 from favoflow.labelled.validation import Number
 from favoflow.stages.blockwise.gatherwise import VETTING, Output
 from favoflow.stages.blockwise.sampling import sample_gathers
-from favoflow.stages.seismic.wavelets import WaveletOption, as_wavelet, has_scale
+from favoflow.stages.seismic.wavelet_facts import wavelet_facts
+from favoflow.stages.seismic.wavelets import WaveletOption, as_wavelet
 
 LATEST = 20.0  # s; a later wavelet_time is in milliseconds
 FIT = {
@@ -29,7 +30,7 @@ PhaseError = Annotated[Number, pydantic.Field(ge=0, le=90)]
 
 def scaled_wavelet(wavelet: WaveletOption, interval: float, stage: str) -> xr.DataArray:
     wavelet = as_wavelet(wavelet, interval)
-    if not has_scale(wavelet):
+    if not wavelet_facts(wavelet).scaled:
         raise FavoflowError(f"{stage} needs a wavelet of true scale, which an estimate lacks; get one from tie_well")
     return wavelet
 
@@ -38,8 +39,8 @@ def wavelet_origin(wavelet: xr.DataArray, logs: xr.Dataset, gathers: xr.DataArra
     """The time (s) down to which a wavelet of known scale already holds the rock's loss."""
     if "wavelet_time" in logs.coords:
         return float(logs["wavelet_time"])
-    if "reference_time" in wavelet.attrs:
-        return float(wavelet.attrs["reference_time"])
+    if (tied_at := wavelet_facts(wavelet).time) is not None:
+        return tied_at
     if "time" not in logs.dims:
         return 0.0
     top = max(0.0, float(check_times(logs, gathers["time"].values, owner)["time"][0]))
@@ -51,14 +52,6 @@ def wavelet_origin(wavelet: xr.DataArray, logs: xr.Dataset, gathers: xr.DataArra
 def check_wavelet_time(time: float | None, gathers: xr.DataArray) -> None:
     if time is not None and not min(0.0, float(gathers["time"][0])) <= time <= max(LATEST, float(gathers["time"][-1])):
         raise FavoflowError(f"wavelet_time = {time:g} s is not from 0 to {LATEST:g} s; give a two-way time in seconds")
-
-
-def tied_signal_to_noise(wavelet: xr.DataArray) -> float | None:
-    """What a tie left unexplained at the well is noise to the inversion too."""
-    if "correlation" not in wavelet.attrs:
-        return None
-    correlation = np.clip(wavelet.attrs["correlation"], 0.1, 0.9999)
-    return float(correlation / np.sqrt(1 - correlation**2))
 
 
 def vetted_sample(gathers: xr.DataArray, core: Sequence[str]) -> np.ndarray:

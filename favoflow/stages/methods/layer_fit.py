@@ -26,14 +26,13 @@ from favoflow.stages.methods.layer_options import (
     WaterLevel,
     check_window,
     default_window,
-    is_estimate,
     layer_stack,
-    loss_held_to,
     target_index,
 )
 from favoflow.stages.options import checked
 from favoflow.stages.seismic.horizons import HorizonOption, horizon_on
-from favoflow.stages.seismic.wavelets import WaveletOption, as_wavelet, has_scale, reference_coordinate, wavelet_samples
+from favoflow.stages.seismic.wavelet_facts import wavelet_facts
+from favoflow.stages.seismic.wavelets import WaveletOption, as_wavelet, reference_coordinate, wavelet_samples
 
 SECONDS = 2e-5  # for each gather, angle and unknown, with a further 3 ms for each gather
 ESTIMATED = {
@@ -145,9 +144,9 @@ def fit_layer(
     span = window[0] - origin, window[1] - origin
     check_window(span, times, row, interval, 1 / peak)
     _check_reach(top, gathers["time"].values, CORE / peak, times[row] + CORE / peak, horizon is not None)
-    if not has_scale(wavelet):
+    if not wavelet_facts(wavelet).scaled:
         note("the wavelet is an estimate, so its scale is taken from the model and the errors allow for its shape")
-    cautious = is_estimate(wavelet) if cautious is None else cautious
+    cautious = wavelet_facts(wavelet).estimated if cautious is None else cautious
 
     spreads = Spreads(
         horizon_error, scale_error, np.radians(phase_error), overburden_error, model_error, thickness_spread
@@ -163,9 +162,9 @@ def fit_layer(
         reference,
         spreads,
         peak=peak,
-        scaled=has_scale(wavelet),
+        scaled=wavelet_facts(wavelet).scaled,
         cautious=cautious,
-        held=loss_held_to(wavelet),
+        held=wavelet_facts(wavelet).attenuated_to,
         water_level=water_level,
         threshold=threshold,
         iterations=iterations,

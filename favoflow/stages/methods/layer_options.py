@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 import numpy as np
 import pydantic
-import xarray as xr
 
 from favoflow.errors import FavoflowError, note, suggest
 from favoflow.inversion.layer.fit import CORE
@@ -14,7 +13,6 @@ from favoflow.labelled.validation import Duration, Number
 from favoflow.stages.modelling.layers import complex_layers, layer_label, layer_model
 from favoflow.stages.modelling.synthetics import warn_past_critical
 from favoflow.stages.options import from_record
-from favoflow.stages.seismic.wavelets import has_scale
 
 MOST_LAYERS = 24
 MOST_SAMPLES = 2048  # in the window
@@ -114,15 +112,3 @@ def check_window(window: tuple[float, float], times: np.ndarray, target: int, in
             f"the model's first boundary lies over {MOST_PERIODS} periods above the window's end, the limit; "
             "leave out the layers far above the target"
         )
-
-
-def loss_held_to(wavelet: xr.DataArray) -> float | str | None:
-    """Down to where the wavelet already holds the overburden's loss."""
-    if "reference_time" in wavelet.attrs:
-        return float(wavelet.attrs["reference_time"])
-    return None if has_scale(wavelet) else "target"
-
-
-def is_estimate(wavelet: xr.DataArray) -> bool:
-    """Whether it comes from the data's spectrum or from a well tie, and so is never exact."""
-    return loss_held_to(wavelet) is not None

@@ -20,17 +20,16 @@ from favoflow.stages.methods.inversion_options import (
     FIT,
     Iterations,
     SignalToNoise,
-    tied_signal_to_noise,
     wavelet_origin,
 )
 from favoflow.stages.options import Frequencies, checked
 from favoflow.stages.seismic.horizons import HorizonOption
+from favoflow.stages.seismic.wavelet_facts import wavelet_facts
 from favoflow.stages.seismic.wavelets import (
     WaveletOption,
     as_wavelet,
     check_band,
     estimate_wavelet,
-    has_scale,
     reference_coordinate,
 )
 from favoflow.stages.wells.backgrounds import BackgroundOption
@@ -126,9 +125,9 @@ def invert_nonlinear(
         note("the wavelet is estimated from the data, and taken to have zero phase; a tied one is better")
         wavelet = estimate_wavelet(traces, balance_window or window, horizon=horizon)
     wavelet = as_wavelet(wavelet, interval)
-    if balancing == "wavelet" and not has_scale(wavelet):
+    if balancing == "wavelet" and not wavelet_facts(wavelet).scaled:
         raise FavoflowError("an estimated wavelet has no scale to balance by; balance by 'window', or use tie_well")
-    balancing = balancing or ("wavelet" if has_scale(wavelet) and balance_window is None else "window")
+    balancing = balancing or ("wavelet" if wavelet_facts(wavelet).scaled and balance_window is None else "window")
     frame = shared.make_frame(traces, wavelet, interval, place.samples)
     if frequencies is None:
         frequencies = estimation.key_frequencies(frame.wavelets, interval)[0].tolist()
@@ -141,7 +140,7 @@ def invert_nonlinear(
     band_width = band_width or round(BAND * frame.dominant, 1)
     bands = tuple((key - band_width / 2, key + band_width / 2) for key in frequencies)
     frame = dataclasses.replace(frame, bands=bands)
-    if wavelet_time is None and has_scale(wavelet):
+    if wavelet_time is None and wavelet_facts(wavelet).scaled:
         wavelet_time = wavelet_origin(wavelet, logs, traces, "the set of logs")
     start, inputs = shared.log_inputs(logs, traces, place, frame, wavelet_time, "the set of logs")
     balanced = None
@@ -160,7 +159,7 @@ def invert_nonlinear(
         wavelet_at=None if wavelet_time is None else (wavelet_time - float(traces["time"][0])) / interval,
         reference=reference,
         signal_to_noise=signal_to_noise,
-        tied_ratio=tied_signal_to_noise(wavelet) or math.inf,
+        tied_ratio=wavelet_facts(wavelet).signal_to_noise or math.inf,
         iterations=iterations,
         frequencies=tuple(frequencies),
         balance=balanced,

@@ -18,12 +18,12 @@ from favoflow.stages.methods.inversion_options import (
     Iterations,
     SignalToNoise,
     scaled_wavelet,
-    tied_signal_to_noise,
     wavelet_origin,
 )
 from favoflow.stages.modelling.layers import PROPERTIES
 from favoflow.stages.options import checked
 from favoflow.stages.seismic.horizons import HorizonOption
+from favoflow.stages.seismic.wavelet_facts import wavelet_facts
 from favoflow.stages.seismic.wavelets import WaveletOption, reference_coordinate
 from favoflow.stages.wells.backgrounds import ELASTIC, QUALITIES, BackgroundOption
 
@@ -60,7 +60,7 @@ def _invert(stage: str, gathers: xr.DataArray, **options: Any) -> xr.Dataset:
         wavelet_at=None if origin is None else (origin - float(traces["time"][0])) / interval,
         reference=reference,
         signal_to_noise=options["signal_to_noise"],
-        tied_ratio=tied_signal_to_noise(wavelet) or math.inf,
+        tied_ratio=wavelet_facts(wavelet).signal_to_noise or math.inf,
         iterations=options["iterations"],
         full_wave=full_wave,
         prior_name=options["prior"],

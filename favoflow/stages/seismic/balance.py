@@ -17,11 +17,11 @@ from favoflow.stages.options import Labelled, checked
 from favoflow.stages.seismic.decompose import build_transform
 from favoflow.stages.seismic.horizons import HorizonOption
 from favoflow.stages.seismic.maps import in_window, sample_window
+from favoflow.stages.seismic.wavelet_facts import wavelet_facts
 from favoflow.stages.seismic.wavelets import (
     WaveletOption,
     as_wavelet,
     check_band,
-    has_scale,
     reference_coordinate,
     wavelet_samples,
 )
@@ -59,7 +59,7 @@ def _wavelet_weights(spectra: xr.DataArray, wavelet: xr.DataArray, reference: fl
     else:
         level = np.abs(spectrum(wavelets, interval, frequencies))
         weights = _by_angle(balancing.level_weights(level, reference_index(frequencies, reference)), spectra)
-    weights.attrs["scale"] = "absolute" if made_by and has_scale(wavelet) else "relative"
+    weights.attrs["scale"] = "absolute" if made_by and wavelet_facts(wavelet).scaled else "relative"
     return weights.astype(np.float32).assign_coords(reference_frequency=reference_coordinate(reference))
 
 

@@ -158,11 +158,6 @@ def _row_numbers(wavelet: xr.DataArray) -> np.ndarray:
     return np.arange(int(np.prod(shape))).reshape(shape)
 
 
-def has_scale(wavelet: xr.DataArray) -> bool:
-    """A wavelet that the user gives is taken at its word: amplitude = reflectivity * wavelet."""
-    return wavelet.attrs.get("scale") != "relative"
-
-
 def check_band(frequencies: list[float], wavelets: np.ndarray, interval: float, owner: str) -> None:
     """Refuse a frequency at which there is next to nothing to measure."""
     grid, amplitudes = estimation.relative_spectrum(wavelets, interval)
