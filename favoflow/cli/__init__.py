@@ -1,5 +1,9 @@
-"""The command line: arguments in, one library call, messages out."""
+"""The command line: arguments in, one library call, messages out.
 
-from favoflow.cli.commands import app, main
+A command imports the library only when it runs, so that --help and --version answer at once.
+"""
+
+from favoflow.cli import examples, info, jobs, outputs, tie  # noqa: F401 (each registers its commands)
+from favoflow.cli.application import app, main
 
 __all__ = ["app", "main"]

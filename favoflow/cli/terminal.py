@@ -2,18 +2,17 @@
 
 import shlex
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
-import rich.console
-import rich.progress
-
-from favoflow.flow.write import Progress
-from favoflow.io.location import redact
+from favoflow.io.credentials import redact
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Progress]:
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    import rich.console
+    import rich.progress
+
     console = rich.console.Console(stderr=True)
     columns = (
         rich.progress.BarColumn(),
@@ -55,3 +54,8 @@ def own_command() -> str:
         hide = flag.endswith("storage-option") and not equals
         words += [redact(word)] if word != "--overwrite" else []
     return shlex.join(words)
+
+
+def say(lines: Iterable[str]) -> None:
+    for line in lines:
+        print(redact(line), flush=True)

@@ -11,10 +11,10 @@ from typing import Any
 
 import xarray as xr
 
+from favoflow._shipped import shipped_folder
 from favoflow.errors import FavoflowError, FavoflowNote
 from favoflow.examples.demo_figure import plot_demo
 from favoflow.flow.export import export
-from favoflow.flow.recipes import shipped_folder
 from favoflow.flow.report import report
 from favoflow.flow.runner import ingest, run
 from favoflow.flow.synth import synthesize

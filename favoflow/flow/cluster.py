@@ -13,7 +13,7 @@ from dask.utils import parse_bytes
 
 from favoflow._version import __version__
 from favoflow.errors import FavoflowError
-from favoflow.io.location import redact
+from favoflow.io.credentials import redact
 
 CONNECT_TIMEOUT = 10  # s
 WORKERS_PER_CORE = 4  # the limit; more only take memory

@@ -2,11 +2,11 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
+from favoflow._shipped import shipped_recipes
 from favoflow.errors import FavoflowError, suggest
 from favoflow.io.location import Location, PathLike
 from favoflow.io.text.decoding import parse_yaml, read_yaml
@@ -50,16 +50,6 @@ STAGES: dict[str, tuple[Callable, str, str]] = {
 }
 INHERITED = ("wavelet", "window", "horizon", "reference_frequency")  # by a stage that takes the logs of the one before
 Recipe = PathLike | Mapping[str, Any]
-
-
-def shipped_folder(name: str) -> Path:
-    """A data folder, which lies inside the package in a wheel and beside it in a checkout."""
-    package = Path(__file__).parents[1]
-    return package / name if (package / name).is_dir() else package.parent / name
-
-
-def shipped_recipes() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(shipped_folder("pipelines").glob("*.yaml"))}
 
 
 def _document(recipe: Recipe) -> tuple[Any, str]:

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from favoflow.errors import FavoflowError, suggest
-from favoflow.io.location import Location, redact
+from favoflow.io.credentials import redact
+from favoflow.io.location import Location
 from favoflow.io.text.decoding import read_yaml
 
 

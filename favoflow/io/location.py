@@ -2,14 +2,11 @@
 
 import errno
 import hashlib
-import json
 import os
-import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
-from urllib.parse import unquote
 
 import fsspec
 import zarr.storage
@@ -17,59 +14,14 @@ from fsspec.implementations.local import LocalFileSystem
 from zarr.abc.store import Store
 
 from favoflow.errors import FavoflowError
+from favoflow.io.credentials import redact, remember_secrets
 from favoflow.io.retry import is_storage_error, patiently
 
 PathLike = str | os.PathLike[str]
 EXTRAS = {"s3": "s3", "s3a": "s3", "gs": "gcs", "gcs": "gcs", "az": "azure", "abfs": "azure", "abfss": "azure"}
-SECRET_NAMES = re.compile("key|secret|token|passw|credential|signature|connection_string|auth|cookie", re.IGNORECASE)
 VERSION_KEYS = ("ETag", "etag", "md5Hash", "mtime", "LastModified", "last_modified", "updated", "created")
 PARTIAL = ".partial"  # the ending that Zarr also gives a file until it is whole
 Result = TypeVar("Result")
-_secrets: set[str] = set()
-
-
-def _secret_values(options: Any, secret: bool = False) -> Iterator[str]:
-    if isinstance(options, Mapping):
-        for name, value in options.items():
-            yield from _secret_values(value, secret or bool(SECRET_NAMES.search(str(name))))
-    elif isinstance(options, str):
-        yield from [options] if secret else re.findall(r"://[^/@:\s]*:([^@\s]+)@", options)
-
-
-def redact(text: str) -> str:
-    """`text` without the user name, password or query of any URL, and without any credential seen so far."""
-    # Azure's container@account is a place, not a login.
-    text = re.sub(r"(?<=://)[^/@\s:]*:[^@\s]*[^\d/@\s][^@\s]*@|(?<=://)[^/@\s:]*:\d+@", "", text)
-    text = re.sub(r"(https?://)[^/@\s]+@", r"\1", text)
-    text = re.sub(r"(://[^\s?'\"]*)\?[^\s'\"]*", r"\1", text)
-    for secret in sorted(_secrets, key=len, reverse=True):
-        text = re.sub(
-            rf"(?<![\w/.-]){re.escape(secret)}(?![\w/-]|\.\w)" if len(secret) < 12 else re.escape(secret), "***", text
-        )
-    return text
-
-
-def parse_storage_options(pairs: list[str] | None) -> dict[str, Any] | None:
-    """Read KEY=VALUE flags. A dotted key nests, and a value that is JSON is read as such unless it is a credential.
-
-    >>> parse_storage_options(["anon=true", "client_kwargs.region_name=eu-north-1"])
-    {'anon': True, 'client_kwargs': {'region_name': 'eu-north-1'}}
-    """
-    options: dict[str, Any] = {}
-    for pair in pairs or ():
-        key, equals, text = pair.partition("=")
-        *parents, name = key.strip().split(".")
-        level = options
-        for parent in parents:
-            level = level.setdefault(parent, {}) if isinstance(level, dict) else level
-        if not equals or not isinstance(level, dict):
-            raise FavoflowError("a storage option is not KEY=VALUE; write it as in endpoint_url=https://host")
-        try:
-            keep = SECRET_NAMES.search(name) and not text.startswith("{")
-            level[name] = text if keep else json.loads({"True": "true", "False": "false"}.get(text, text))
-        except ValueError:
-            level[name] = text
-    return options if pairs else None
 
 
 @dataclass(frozen=True, repr=False)
@@ -105,8 +57,8 @@ class Location:
     def _opened(self) -> tuple[fsspec.AbstractFileSystem, str]:
         if self.is_local:
             return LocalFileSystem(), self.url
-        found = {*_secret_values(self.options), *_secret_values(self.url)}
-        _secrets.update(form for secret in found for form in (secret, unquote(secret)) if len(form) >= 4)
+        remember_secrets(self.options)
+        remember_secrets(self.url)
         protocol = self.url.partition("://")[0]
         try:
             # A cached listing would hide what other processes have written since.

@@ -1,5 +1,6 @@
 """Rock models and reflection coefficients, on plain arrays in SI units."""
 
+from favoflow._signatures import as_typed
 from favoflow.physics.attenuation import empirical_q, inverse_q, kolsky_futterman, standard_linear_solid
 from favoflow.physics.attenuative_impedance import chen_reflectivity, lqei, relaxation_law
 from favoflow.physics.fluid_term import fluid_factor, zong_coefficients, zong_reflectivity
@@ -34,3 +35,7 @@ __all__ = [
     "zong_coefficients",
     "zong_reflectivity",
 ]
+
+
+for _name in __all__:
+    as_typed(globals()[_name])

@@ -11,7 +11,8 @@ import xarray as xr
 import zarr
 
 from favoflow.errors import FavoflowError
-from favoflow.io.location import Location, redact
+from favoflow.io.credentials import redact
+from favoflow.io.location import Location
 from favoflow.io.stores.layout import (
     BLOCKS,
     EMPTY,

@@ -6,7 +6,8 @@ import xarray as xr
 
 import favoflow as ff
 from favoflow.flow.recipes import load_recipe
-from favoflow.io.location import Location, redact
+from favoflow.io.credentials import redact
+from favoflow.io.location import Location
 
 TABLE = "vp,vs,density,qp,thickness\n2500,1250,2020,inf,125.5\n2400,1470.25,2000,20,30\n2743,1394,2060,inf,inf\n"
 EXPECTED = ff.layer_model(

@@ -1,0 +1,20 @@
+"""The command that says what a file holds."""
+
+from typing import Annotated, Any
+
+import typer
+
+from favoflow.cli.application import command, given
+from favoflow.cli.flags import READING, Storage
+from favoflow.cli.terminal import say
+from favoflow.io.credentials import parse_storage_options
+
+
+@command(READING)
+def info(
+    sources: Annotated[list[str], typer.Argument(metavar="SOURCE...")], storage_options: Storage = None, **options: Any
+) -> None:
+    """Show the geometry, the spectrum, and which header bytes look like line numbers."""
+    from favoflow.views.summary import describe
+
+    say(describe(sources, parse_storage_options(storage_options), **given(options)))
