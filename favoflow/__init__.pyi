@@ -41,8 +41,8 @@ from .stages.wells.background_model import background_model as background_model
 from .stages.wells.blocking import block_logs as block_logs
 from .stages.wells.logs import fill_logs as fill_logs
 from .stages.wells.logs import logs_in_time as logs_in_time
-from .stages.wells.logs import read_well as read_well
 from .stages.wells.logs import with_q as with_q
+from .stages.wells.reading import read_well as read_well
 from .stages.wells.tie import tie_well as tie_well
 from .views.displays import crossplot as crossplot
 from .views.displays import plot_frequencies as plot_frequencies

@@ -10,7 +10,7 @@ from favoflow.io.location import Location, PathLike
 from favoflow.io.stores.writer import existing_manifest
 from favoflow.labelled.axes import LINES
 from favoflow.labelled.validation import options_of
-from favoflow.stages.wells.logs import read_well, well_arguments
+from favoflow.stages.wells.reading import read_well, well_arguments
 from favoflow.stages.wells.tie import tie_well
 from favoflow.views.tie import describe_tie
 

@@ -1,6 +1,5 @@
 """From offset gathers to angle gathers, and from those to partial stacks."""
 
-import os
 from functools import partial
 from typing import Annotated, Any, Literal
 
@@ -9,13 +8,9 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
-from favoflow.io.gathers import open_gathers
-from favoflow.io.location import Location
-from favoflow.io.stores.reader import is_store
 from favoflow.io.text import tables
-from favoflow.io.text.velocities import read_velocities
 from favoflow.labelled.axes import AMPLITUDE, LINES, axis, describe_dims
-from favoflow.labelled.labels import LATEST_TIME, check_traces, fit_angles, listing, on_lines
+from favoflow.labelled.labels import check_traces, fit_angles, listing, on_lines
 from favoflow.labelled.provenance import provenance
 from favoflow.labelled.validation import AnyCase, Listed, Number, Positive, Window
 from favoflow.moveout.angles import AngleConversion
@@ -23,8 +18,9 @@ from favoflow.moveout.unstretch import WIDEST_GAP, Shaping, stack_angles
 from favoflow.numerics.surfaces import brackets
 from favoflow.spectral.mutes import live_spans
 from favoflow.stages.blockwise.gatherwise import Output, map_each_gather
-from favoflow.stages.options import checked, labelled, recorded_path, with_origin
+from favoflow.stages.options import checked
 from favoflow.stages.seismic.maps import sample_window
+from favoflow.stages.seismic.velocities import VelocityOption, velocity_function
 from favoflow.stages.seismic.wavelets import WaveletOption, as_wavelet, estimate_wavelet, wavelet_samples
 
 MOST_ANGLES = 180
@@ -54,22 +50,6 @@ Ranges = Annotated[
 ]
 
 
-def _velocity_option(value: Any) -> xr.DataArray:
-    value = recorded_path(value)
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return xr.DataArray([float(value)], {"time": [0.0]}, "time", attrs={"long_name": f"{value:g}", "kind": "rms"})
-    if isinstance(value, str | os.PathLike) and not is_store(location := Location.of(value)):
-        is_segy = location.name.lower().endswith((".sgy", ".segy", ".su"))
-        return with_origin(open_gathers(location, [0]) if is_segy else read_velocities(location), location)
-    value = labelled(value)
-    if not isinstance(value, xr.DataArray) or "time" not in value.coords or "time" not in value.dims:
-        raise ValueError("give a number, an array on 'time', or the path of a table, a SEG-Y file or a store")
-    return value
-
-
-VelocityOption = Annotated[xr.DataArray, pydantic.PlainValidator(_velocity_option)]
-
-
 def _on_gathers(velocity: xr.DataArray, gathers: xr.DataArray) -> xr.DataArray:
     """Linear between the lines of a coarser grid, and held level beyond it."""
     lines = [dim for dim in LINES if dim in velocity.dims]
@@ -90,26 +70,6 @@ def _on_gathers(velocity: xr.DataArray, gathers: xr.DataArray) -> xr.DataArray:
         first, second = plain.isel({dim: below}), plain.isel({dim: above})
         velocity = first.fillna(second) * (1 - share) + second.fillna(first) * share
     return velocity
-
-
-def _velocity_function(velocity: xr.DataArray, unit: str | None) -> tuple[xr.DataArray, float]:
-    """The velocities with their times in order, and their factor to m/s."""
-    for dim in (dim for dim in velocity.dims if dim not in (*LINES, "time")):
-        if velocity.sizes[dim] > 1:
-            raise FavoflowError(f"the velocity has the axis '{dim}'; give it on time, and perhaps on the lines")
-        velocity = velocity.isel({dim: 0}, drop=True).drop_encoding()
-    velocity = velocity if velocity.indexes["time"].is_monotonic_increasing else velocity.sortby("time")
-    if velocity["time"].attrs.get("units") == "ms" or not float(velocity["time"][-1]) <= LATEST_TIME:
-        raise FavoflowError(f"the velocity's times reach {float(velocity['time'][-1]):g}; label them in seconds")
-    if velocity.chunks is None and (velocity < 0).any():
-        raise FavoflowError(
-            f"the velocity is {float(velocity.min()):g} somewhere; give positive values, and NaN for none"
-        )
-    stated = unit or velocity.attrs.get("units")
-    if stated in (None, "", "1"):
-        note("the velocities have no unit and were taken for m/s; else pass velocity_unit='ft/s'")
-        stated = "m/s"
-    return velocity, tables.unit_factor(stated, tables.VELOCITY, "the velocity")
 
 
 def _scaled(gather: np.ndarray, velocity: np.ndarray, conversion: AngleConversion, factor: float) -> dict | None:
@@ -179,7 +139,7 @@ def angle_gathers(
         note("the velocities were taken for RMS velocities; else pass velocity_kind='interval'")
     kind = kind or "rms"
     moveout = moveout or ("hyperbolic" if kind == "rms" else "ray")
-    velocity, factor = _velocity_function(velocity, velocity_unit)
+    velocity, factor = velocity_function(velocity, velocity_unit)
     times, knots = gathers["time"].values, velocity["time"].values.astype(float)
     if knots.size > 1:
         others = set(velocity.dims) - {"time"}

@@ -1,4 +1,4 @@
-"""Wells: read, completed, given a Q, and brought to two-way time."""
+"""Wells: completed, given a Q, and brought to two-way time."""
 
 import os
 from collections.abc import Mapping
@@ -12,122 +12,19 @@ from favoflow import physics
 from favoflow.errors import FavoflowError, note
 from favoflow.io.location import Location
 from favoflow.io.stores.reader import is_store
-from favoflow.io.text.decoding import read_yaml
-from favoflow.io.text.logs import read_logs
-from favoflow.io.text.well_surveys import read_checkshots, read_deviation
 from favoflow.labelled.axes import LINES, time_axis
 from favoflow.labelled.provenance import ORIGIN
-from favoflow.labelled.validation import AnyCase, Duration, Number, Positive, Seconds, options_of, validate
+from favoflow.labelled.validation import AnyCase, Duration, Number, Positive, options_of, validate
 from favoflow.physics import wells
-from favoflow.stages.modelling.layers import PROPERTIES, blaming
-from favoflow.stages.options import File, from_record, opened, recorded_path
-from favoflow.stages.wells.backgrounds import ELASTIC, EXTRAS, QUALITIES
-from favoflow.stages.wells.borehole import borehole_path, header_elevation, two_way_times
+from favoflow.stages.modelling.layers import blaming
+from favoflow.stages.options import from_record, opened, recorded_path
+from favoflow.stages.wells.backgrounds import ELASTIC, QUALITIES
+from favoflow.stages.wells.reading import ABOUT, FILES, LABELS, log_variable, read_well, well_arguments
 
-LABELS = PROPERTIES | EXTRAS | {"shale_volume": ("1", "shale volume")}
-PLACES = {
-    "depth": ("m", "measured depth"),
-    "vertical_depth": ("m", "vertical depth"),
-    "east": ("m", "distance east of the wellhead"),
-    "north": ("m", "distance north of the wellhead"),
-    "time": ("s", "two-way time"),
-}
-ABOUT = ("name", "inline", "crossline", "x", "y")  # a well's attributes
-FILES = ("path", "checkshots", "deviation")
 SHORT_GAP = 5.0  # m; a longer one gets an estimate, not a straight line
 QUARTZ, CLAY = 96.6e9, 30.3e9  # P-wave moduli in Pa
 MOST_SAMPLES = 1_000_000  # of a log in time
 QMethod = Annotated[Literal["empirical", "dvorkin-mavko"], AnyCase]
-
-
-def _variable(name: str, dim: str, values: np.ndarray) -> xr.Variable:
-    units, label = (LABELS | PLACES)[name]
-    return xr.Variable(dim, values, {"units": units, "long_name": label})
-
-
-def read_well(
-    path: File,
-    checkshots: File | None = None,
-    deviation: File | None = None,
-    *,
-    inline: Number | None = None,
-    crossline: Number | None = None,
-    x: Number | None = None,
-    y: Number | None = None,
-    name: str | None = None,
-    curves: dict[str, str] | None = None,
-    units: dict[str, str] | None = None,
-    checkshot_times: Annotated[Literal["one-way", "two-way"], AnyCase] | None = None,
-    elevation: Number | None = None,
-    top_time: Seconds | None = None,
-    time_shift: Seconds = 0.0,
-) -> xr.Dataset:
-    """Logs from a LAS or CSV file, in SI units, on the measured `depth` (m) over which there is a P-wave log.
-
-    The result has `vp` and any of `vs`, `density`, `porosity`, `water_saturation`, `shale_volume`, `qp` and `qs`, with
-    NaN in their gaps. `curves` names them, as in {"vp": "DT24"}; `units` overrides the file's, as in {"DT24": "us/ft"}.
-
-    With `checkshots` it has the coordinate `time`: the sonic's two-way time (s), stretched to meet each checkshot, plus
-    `time_shift`. Without them, `top_time` hangs the first sample. `elevation` (m) is the height of the logs' zero,
-    for checkshots that have only TVDSS. The well is at `inline` and `crossline`, or its head is at `x` and `y`.
-    """
-    given: Any = validate(options_of(read_well, 0), dict(locals()), "read_well")
-    location = Location.of(given.path)
-    depth, datum, depth_unit, logs, header = read_logs(location, given.curves or {}, given.units or {})
-    places, shots = {"depth": depth, "vertical_depth": depth}, None
-    if given.checkshots is not None:
-        if given.top_time is not None:
-            raise FavoflowError("top_time is for a well without checkshots; leave one out, or use time_shift")
-        source = Location.of(given.checkshots).name
-        shots = read_checkshots(Location.of(given.checkshots), depth_unit, datum)
-    if given.deviation is not None:
-        if datum != "depth":
-            raise FavoflowError(f"{location.name} is in vertical depth already; leave out the deviation survey")
-        survey = Location.of(given.deviation)
-        places |= borehole_path(depth, read_deviation(survey, depth_unit), survey.name)
-    elif shots is not None and shots.vertical is not None:
-        places["vertical_depth"] = wells.extended(depth, shots.depths, shots.vertical)
-    elif shots is not None and shots.datum != datum == "depth":
-        note(f"{source} has only vertical depths, so the well was taken for vertical; else give its deviation survey")
-    if (rising := np.diff(places["vertical_depth"]) <= 0).any():
-        raise FavoflowError(f"the well stops going down at {depth[rising.argmax()]:g} m; cut the logs above that")
-    sonic = wells.sonic_time(places["vertical_depth"], wells.bridged(depth, logs["vp"]))
-    if shots is not None:
-        own = places["depth" if shots.datum == "depth" else "vertical_depth"]
-        if (shots.datum == "tvdss") != (datum == "tvdss"):
-            height = header_elevation(header, depth_unit, source) if given.elevation is None else given.elevation
-            own = own + (height if datum == "tvdss" else -height)
-        places["time"] = two_way_times(own, sonic, shots, given.checkshot_times, source) + given.time_shift
-    elif given.top_time is not None:
-        places["time"] = sonic + given.top_time + given.time_shift
-    title = given.name or header.get("WELL", ("",))[0] or location.name.rpartition(".")[0] or location.name
-    where = {key: getattr(given, key) for key in ABOUT[1:] if getattr(given, key) is not None}
-    if {"x", "y"} & where.keys() not in (set(), {"x", "y"}):
-        raise FavoflowError("a wellhead needs both x and y; give the other too")
-    if where.keys() >= {"x", *LINES}:
-        note(f"{title} has both line numbers and a wellhead; the line numbers are used")
-    return xr.Dataset(
-        {key: _variable(key, "depth", values) for key, values in logs.items()},
-        {key: _variable(key, "depth", values) for key, values in places.items()},
-        {"name": title, **where},
-    )
-
-
-def well_arguments(source: Any) -> dict[str, Any]:
-    """The arguments of `read_well`: a mapping, the path of the logs, or a YAML file whose paths start beside it."""
-    if isinstance(source, dict):
-        return source
-    location = Location.of(source)
-    if not location.name.lower().endswith((".yaml", ".yml")):
-        return {"path": source}
-    arguments = read_yaml(location, "well")
-    if not isinstance(arguments, dict):
-        raise FavoflowError(f"{location.name} does not describe a well; write lines such as 'path: well.las'")
-    folder = location.url.rpartition("/" if "/" in location.url else os.sep)[0]
-    paths = {key: str(arguments[key]) for key in FILES if arguments.get(key) is not None}
-    return arguments | {
-        key: path if "://" in path else os.path.join(folder, os.path.expanduser(path)) for key, path in paths.items()
-    }
 
 
 def _well_option(value: Any) -> xr.Dataset:
@@ -190,7 +87,7 @@ def fill_logs(well: WellOption) -> xr.Dataset:
             )
         logs[name] = wells.spliced(depth, log, law(vp))  # type: ignore[operator]
     logs["vs"] = np.minimum(logs["vs"], 0.85 * logs["vp"])
-    return well.assign({name: _variable(name, "depth", values) for name, values in logs.items()})
+    return well.assign({name: log_variable(name, "depth", values) for name, values in logs.items()})
 
 
 def _dvorkin_mavko(well: xr.Dataset, window: float, hydrocarbon_modulus: float) -> tuple[np.ndarray, np.ndarray]:
@@ -252,7 +149,7 @@ def with_q(
             qp = qs = physics.empirical_q(well["vp"].values, given.a, given.b)
         else:
             qp, qs = _dvorkin_mavko(well, given.window, given.hydrocarbon_modulus)
-    return well.assign(qp=_variable("qp", "depth", qp), qs=_variable("qs", "depth", qs))
+    return well.assign(qp=log_variable("qp", "depth", qp), qs=log_variable("qs", "depth", qs))
 
 
 def well_times(well: xr.Dataset) -> np.ndarray:
@@ -288,6 +185,6 @@ def logs_in_time(well: WellOption, dt: Duration) -> xr.Dataset:
             else:
                 logs[name] = 1 / mean(1 / log) if name in QUALITIES else mean(log)
     axis = time_axis(first * interval, interval, last - first)
-    depth = _variable("depth", "time", np.interp(axis.values, times, well["depth"].values))
-    variables = {name: _variable(name, "time", values) for name, values in logs.items()}
+    depth = log_variable("depth", "time", np.interp(axis.values, times, well["depth"].values))
+    variables = {name: log_variable(name, "time", values) for name, values in logs.items()}
     return xr.Dataset(variables, {"time": axis, "depth": depth}, well.attrs)
