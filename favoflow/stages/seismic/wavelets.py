@@ -56,11 +56,28 @@ WaveletOption = Annotated[xr.DataArray | dict[str, float], pydantic.PlainValidat
 
 
 def ricker(frequency: Hertz, dt: Duration, length: Duration | None = None) -> xr.DataArray:
-    """The Ricker wavelet w(t) = (1 - 2 u) exp(-u), u = (pi f t)^2, with peak 1 at lag 0.
+    """A Ricker wavelet with peak 1 at lag 0.
 
-    `frequency` is its spectral peak in Hz. `dt` and `length` are in seconds; the default length is four periods.
-    Dims: `lag` (s).
+    Parameters
+    ----------
+    frequency : float
+        The peak of its spectrum, in Hz.
+    dt : float
+        The sample interval, in s.
+    length : float, optional
+        In s. Four periods by default.
 
+    Returns
+    -------
+    xarray.DataArray
+        The wavelet, without units, on the dim `lag` (s).
+
+    Notes
+    -----
+    w(t) = (1 - 2 u) exp(-u), with u = (pi f t)^2.
+
+    Examples
+    --------
     >>> float(ricker(30, dt=0.002).sel(lag=0))
     1.0
     """
@@ -90,11 +107,29 @@ def estimate_wavelet(
     *,
     horizon: HorizonOption | None = None,
 ) -> xr.DataArray:
-    """A zero-phase wavelet for each angle, |W(f)| = sqrt(smoothed power spectrum), from a fixed sample of gathers.
+    """A zero-phase wavelet for each angle, from a fixed sample of gathers, which this reads.
 
-    The reflectivity in `window` (s, from the `horizon` if one is given; default the whole trace) is taken to be
-    elastic and white. `length` (s) defaults to seven dominant periods. Each wavelet has peak 1 and its true scale is
-    unknown, so results made with it are relative. Dims: `angle` (if the gathers have it), `lag` (s). This reads data.
+    Parameters
+    ----------
+    gathers : xarray.DataArray
+        Traces on `time` (s), with any of `inline`, `crossline` and `angle` or `offset`.
+    window : (float, float), optional
+        Start and end in s, of reflections that are elastic. The whole trace by default.
+    length : float, optional
+        Of the wavelet, in s. Seven dominant periods by default.
+    horizon : xarray.DataArray or path, optional
+        Times (s) from which `window` counts.
+
+    Returns
+    -------
+    xarray.DataArray
+        Dims: `angle` or `offset` (if the gathers have it), `lag` (s). Each wavelet has peak 1. Its true scale is
+        unknown, so results made with it are relative.
+
+    Notes
+    -----
+    The reflectivity is taken to be white, so that |W(f)| = sqrt(P(f)). P is the gathers' power spectrum, smoothed by
+    keeping only the lags of their autocorrelation that lie within the wavelet.
     """
     interval = check_traces(gathers, "estimate_wavelet")
     fold = "offset" if "offset" in gathers.dims else "angle"
@@ -175,11 +210,33 @@ def check_band(frequencies: list[float], wavelets: np.ndarray, interval: float, 
 def key_frequencies(
     data: xr.DataArray, window: Window | None = None, *, horizon: HorizonOption | None = None
 ) -> xr.DataArray:
-    """Five frequencies (Hz) at the peak and the inflection points of the wavelet's spectrum, and halfway between.
+    """Five frequencies that sample a wavelet's band.
 
-    `data` is a wavelet, or gathers from which one is estimated in `window` (s, from any `horizon`). The result has the
-    dim `frequency` and the scalar coordinate `reference_frequency`.
+    Parameters
+    ----------
+    data : xarray.DataArray
+        A wavelet on `lag` (s), or gathers from which `estimate_wavelet` makes one.
+    window : (float, float), optional
+        Start and end in s, for that estimate. The whole trace by default.
+    horizon : xarray.DataArray or path, optional
+        Times (s) from which `window` counts.
 
+    Returns
+    -------
+    xarray.DataArray
+        The frequencies in Hz, on the dim `frequency`, with the middle one as the coordinate `reference_frequency`.
+
+    Notes
+    -----
+    They are the peak of the amplitude spectrum that all angles share, its inflection points on either side, and the
+    two frequencies halfway between.
+
+    References
+    ----------
+    Li et al. (2020), who take the turning and inflection points of the wavelet's spectrum.
+
+    Examples
+    --------
     >>> key_frequencies(ricker(30, dt=0.002)).values.tolist()
     [14.0, 22.0, 30.0, 37.5, 45.5]
     """
