@@ -63,18 +63,27 @@ def open_gathers(
     storage_options: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> xr.DataArray:
-    """Open a Zarr store, a SEG-Y or SU file of gathers, or one such file for each stack, by path or URL.
+    """Open gathers lazily: trace headers are read now, and samples when they are needed.
 
-    A store may be favoflow's, MDIO's or segysak's, or an entry of an Intake catalog, as in "catalog.yaml#survey".
+    Parameters
+    ----------
+    source : path or URL, or a list of them
+        A SEG-Y or SU file of gathers, one such file for each stack, or a Zarr store. A store may be favoflow's, MDIO's
+        or segysak's, or an entry of an Intake catalog, as in "catalog.yaml#survey".
+    angles : sequence of float, optional
+        In degrees, one for each file or for each trace of a gather.
+    storage_options : dict, optional
+        For fsspec.
+    **options
+        The flags of `favoflow ingest`: `reverse_polarity`, `inline_byte`, `crossline_byte`, `angle_byte`,
+        `angle_scale`, `offset_byte`, `offset_unit`, `offset_bin`, `x_byte`, `y_byte`, `coordinate_unit`,
+        `sample_interval`, `sample_format`, `duplicates`, `allow_sparse` and `union`.
 
-    Trace headers are read now and samples when they are needed. `angles` are in degrees, one for each file or for each
-    trace of a gather. `storage_options` go to fsspec. The other options are the flags of `favoflow ingest`:
-    `reverse_polarity`, `inline_byte`, `crossline_byte`, `angle_byte`, `angle_scale`, `offset_byte`, `offset_unit`,
-    `offset_bin`, `x_byte`, `y_byte`, `coordinate_unit`, `sample_interval`, `sample_format`, `duplicates`,
-    `allow_sparse` and `union`.
-
-    Returns float32 `amplitude` on `inline`, `crossline`, `angle` (or `offset`, m) and `time` (s), with `cdp_x` and
-    `cdp_y`. Missing and dead traces are NaN.
+    Returns
+    -------
+    xarray.DataArray
+        float32 `amplitude` on `inline`, `crossline`, `angle` (degrees) or `offset` (m), and `time` (s), with `cdp_x`
+        and `cdp_y`. Missing and dead traces are NaN.
     """
     checked = validate(SegyOptions, {"angles": angles, **options}, "open_gathers")
     return lazy_gathers(open_volume(locate(source, storage_options), checked))
@@ -85,5 +94,17 @@ def open_result(source: PathLike, *, storage_options: Mapping[str, Any] | None =
 
     Unlike `xarray.open_zarr`, this reports a lost chunk instead of reading it as NaN, and says how to finish a store
     that is unfinished.
+
+    Parameters
+    ----------
+    source : path or URL
+        The store.
+    storage_options : dict, optional
+        For fsspec.
+
+    Returns
+    -------
+    xarray.Dataset
+        Its variables as Dask arrays, with their units and the recipe that made them.
     """
     return open_store(resolve(source, storage_options))

@@ -105,7 +105,7 @@ def describe_recipe(steps: Steps) -> Iterator[str]:
 
 
 def describe(source: Sources, storage_options: Mapping[str, Any] | None = None, **options: Any) -> Iterator[str]:
-    """The lines of `info`, each as soon as it is known, so that a fault still leaves the clues before it."""
+    """The lines of `info`, each as soon as it is known, so that an error still leaves the clues before it."""
     locations, reading = locate(source, storage_options), validate(SegyOptions, options, "info")
     if len(locations) == 1 and is_store(locations[0]):
         stored = open_dataset(locations[0])
@@ -152,8 +152,21 @@ class Summary(str):
 
 
 def info(source: Sources, *, storage_options: Mapping[str, Any] | None = None, **options: Any) -> Summary:
-    """The geometry and spectrum of a source, and which header bytes look like line numbers; or what a result holds.
+    """Say what a source holds, as `favoflow info` does.
 
-    `options` are those of `open_gathers`.
+    Parameters
+    ----------
+    source : path or URL, or a list of them
+        Gathers, or a result.
+    storage_options : dict, optional
+        For fsspec.
+    **options
+        Those of `open_gathers`.
+
+    Returns
+    -------
+    str
+        For gathers the geometry, the spectrum and which header bytes look like line numbers; for a result its
+        variables and recipe.
     """
     return Summary("\n".join(describe(source, storage_options, **options)))

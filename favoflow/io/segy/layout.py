@@ -65,8 +65,8 @@ def _interval(name: str, options: SegyOptions, **microseconds: float) -> float:
     usable = {value for value in microseconds.values() if value > 0}
     found = ", ".join(f"{value:g} us in the {place} header" for place, value in microseconds.items())
     if len(usable) != 1:
-        fault = "two different sample intervals" if usable else "no usable sample interval"
-        raise FavoflowError(f"{name} has {fault} ({found}); give it, as in --sample-interval 4ms")
+        cause = "two different sample intervals" if usable else "no usable sample interval"
+        raise FavoflowError(f"{name} has {cause} ({found}); give it, as in --sample-interval 4ms")
     interval = usable.pop() / 1e6
     if min(microseconds.values()) < 0:
         note(f"{name}: the sample interval is {found}; used {interval * 1e3:g} ms")

@@ -43,11 +43,13 @@ def _place(
     sign: float,
     output: np.ndarray,
 ) -> None:
-    factor, blank = np.float32(sign), np.float32(np.nan)
+    factor = np.float32(sign)
+    blank = np.float32(np.nan)
     for trace in range(len(words)):
         if rows[trace] < 0:
             continue
-        source, whole = words[trace, first:], output[rows[trace]]
+        source = words[trace, first:]
+        whole = output[rows[trace]]
         target = whole[shifts[trace] : shifts[trace] + source.size]
         for sample in range(source.size):
             word = _swapped(source[sample]) if swap else source[sample]

@@ -19,7 +19,7 @@ from favoflow.labelled.provenance import provenance, to_json
 
 FOOT = 0.3048
 LONGEST_TRACE = 200_000  # samples, once the traces' delays are on one axis
-POSITION_TOLERANCE = 10.0  # in the survey's unit, between stacks
+POSITION_TOLERANCE = 10.0  # in the survey's unit, between stacks; a judgement: under the smallest usual bin
 
 Scanner = Callable[[Layout, HeaderMap, SegyOptions], Scan]
 

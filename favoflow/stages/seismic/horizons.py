@@ -22,7 +22,7 @@ from favoflow.stages.options import File, labelled, recorded_path
 
 LARGEST_GRID = 200_000_000  # nodes of a horizon
 ONE_PICK = "keep one horizon in a file, with one pick at each place"
-TOLERANCE = 0.002  # s or m between two picks at one place, which are then one
+TOLERANCE = 0.002  # s or m between two picks at one place, which are then one; a judgement: about a sample
 
 
 def _grid(picks: dict[str, np.ndarray], kind: str, source: str) -> tuple[np.ndarray, list[np.ndarray]]:
@@ -59,12 +59,31 @@ def read_horizon(
     name: str | None = None,
     fill: Annotated[Number, pydantic.Field(ge=0)] = 0,
 ) -> xr.DataArray:
-    """A horizon from plain columns, or from an export of OpenWorks, Charisma or OpendTect.
+    """Read a horizon from plain columns, or from an export of OpenWorks, Charisma or OpendTect.
 
-    The result is `time` (s) on the file's own `inline` and `crossline`, with NaN in its gaps, or else on `point` with
-    the coordinates `x` and `y`. A file that says it holds depths gives `depth` (m), which stages refuse.
-    `columns` names the file's columns (inline, crossline, x, y, time), `unit` is that of its values, and `name` chooses
-    one of several horizons. `fill` bridges gaps of up to that many line numbers, as between interpreted lines.
+    Parameters
+    ----------
+    path : path or URL
+        A text file.
+    columns : list of str, optional
+        A name for each of the file's columns: inline, crossline, x, y, time, depth, or - for one that is not used.
+    unit : {"s", "ms", "m", "ft"}, optional
+        Of the values; it overrides what the file states.
+    name : str, optional
+        Chooses one of several horizons in the file.
+    fill : float, default 0
+        Bridges gaps of up to this many line numbers, as between interpreted lines.
+
+    Returns
+    -------
+    xarray.DataArray
+        `time` (s) on the file's own `inline` and `crossline`, with NaN in its gaps, or else on `point` with the
+        coordinates `x` and `y`. A file that says it holds depths gives `depth` (m), which stages refuse.
+
+    Notes
+    -----
+    Times without a unit are milliseconds if their median passes 30. If all values are negative, they count upward.
+    A bridged gap gets the mean of the straight lines across it along both axes, each weighted by 1 / its length.
     """
     given: Any = validate(options_of(read_horizon, 0), dict(locals()), "read_horizon")
     location = Location.of(given.path)

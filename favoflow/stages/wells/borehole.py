@@ -10,7 +10,8 @@ from favoflow.io.text import tables
 from favoflow.io.text.well_surveys import Checkshots
 from favoflow.physics import wells
 
-USUAL_DRIFT = 0.1  # between the checkshots' travel time and the sonic's
+# Between the checkshots' travel time and the sonic's. A judgement: dispersion and washouts explain a few percent.
+USUAL_DRIFT = 0.1
 
 
 def borehole_path(depth: np.ndarray, survey: dict[str, np.ndarray], source: str) -> dict[str, np.ndarray]:

@@ -53,14 +53,46 @@ def read_well(
     top_time: Seconds | None = None,
     time_shift: Seconds = 0.0,
 ) -> xr.Dataset:
-    """Logs from a LAS or CSV file, in SI units, on the measured `depth` (m) over which there is a P-wave log.
+    """Read a well's logs, and give them vertical depths and two-way times.
 
-    The result has `vp` and any of `vs`, `density`, `porosity`, `water_saturation`, `shale_volume`, `qp` and `qs`, with
-    NaN in their gaps. `curves` names them, as in {"vp": "DT24"}; `units` overrides the file's, as in {"DT24": "us/ft"}.
+    Parameters
+    ----------
+    path : path or URL
+        The logs: a LAS file, or a table with a column of depths.
+    checkshots : path or URL, optional
+        Depths with one-way or two-way times.
+    deviation : path or URL, optional
+        Measured depths with inclinations and azimuths, or with vertical depths. Without it the well is vertical.
+    inline, crossline : float, optional
+        Where the well meets the target.
+    x, y : float, optional
+        Or else the wellhead, in the survey's coordinates.
+    name : str, optional
+        The well's name; by default the LAS header's, or the file's.
+    curves : dict, optional
+        The curve for a log, as in ``{"vp": "DT24"}``.
+    units : dict, optional
+        Units that override the file's, as in ``{"DT24": "us/ft"}``.
+    checkshot_times : {"one-way", "two-way"}, optional
+        Overrides the heading of the checkshots' times.
+    elevation : float, optional
+        The height (m) of the logs' zero above sea level, for checkshots that have only TVDSS.
+    top_time : float or str, optional
+        The two-way time (s) of the first sample, for a well without checkshots.
+    time_shift : float or str, default 0.0
+        Added to every time (s).
 
-    With `checkshots` it has the coordinate `time`: the sonic's two-way time (s), stretched to meet each checkshot, plus
-    `time_shift`. Without them, `top_time` hangs the first sample. `elevation` (m) is the height of the logs' zero,
-    for checkshots that have only TVDSS. The well is at `inline` and `crossline`, or its head is at `x` and `y`.
+    Returns
+    -------
+    xarray.Dataset
+        On the measured `depth` (m) over which there is a P-wave log: `vp` and any of `vs` (m/s), `density` (kg/m3),
+        `porosity`, `water_saturation`, `shale_volume`, `qp` and `qs`, with NaN in their gaps. The coordinates are
+        `vertical_depth`, and where the files give them `east`, `north` (m) and `time` (s).
+
+    Notes
+    -----
+    The sonic's two-way time is t(z) = 2 * integral of dz / Vp over vertical depth z. It is stretched linearly between
+    each two checkshots so that it meets them. The path between stations is the arc of minimum curvature.
     """
     given: Any = validate(options_of(read_well, 0), dict(locals()), "read_well")
     location = Location.of(given.path)

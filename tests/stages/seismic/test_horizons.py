@@ -56,7 +56,7 @@ def test_gaps_stay_gaps_unless_they_are_filled(tmp_path, null):
     np.testing.assert_allclose(on_survey(path, fill=2), PLANE)
 
 
-def test_scattered_picks_are_not_spread_beyond_their_edge(tmp_path):
+def test_scattered_picks_are_not_extended_beyond_their_edge(tmp_path):
     found = on_survey(saved(tmp_path, "map", [pick for pick in PICKS if pick[1] < 207]))
     np.testing.assert_allclose(found, PLANE.where(SURVEY.crossline < 207))
 
