@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -13,9 +14,10 @@ from moto.server import DomainDispatcherApplication, create_backend_app
 from werkzeug.serving import WSGIRequestHandler, make_server
 
 FAVOFLOW = [sys.executable, "-m", "favoflow"]
+PATIENCE = 900  # s: only a guard against hanging, since a busy machine can be many times slower
 
 
-def wait_until(condition, seconds=120):
+def wait_until(condition, seconds=PATIENCE):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "timed out"
@@ -34,10 +36,10 @@ class Quiet(WSGIRequestHandler):
 
 
 class Bucket:
-    """moto's S3 server. While `fault(method, path)` gives an HTTP status and an S3 code, that is the answer."""
+    """moto's S3 server. While `failure(method, path)` gives an HTTP status and an S3 code, that is the answer."""
 
     def __init__(self):
-        self.fault, self.requests = lambda method, path: None, []
+        self.failure, self.requests = lambda method, path: None, []
         self.moto = DomainDispatcherApplication(create_backend_app)
         self.server = make_server("127.0.0.1", 0, self, threaded=True, request_handler=Quiet)
         self.endpoint = f"http://127.0.0.1:{self.server.server_port}"
@@ -46,13 +48,13 @@ class Bucket:
     def __call__(self, request, respond):
         method, path = request["REQUEST_METHOD"], request["PATH_INFO"]
         self.requests.append((method, path, request.get("HTTP_RANGE")))
-        if (fault := self.fault(method, path)) is None:
+        if (failure := self.failure(method, path)) is None:
             return self.moto(request, respond)
         request["wsgi.input"].read(int(request.get("CONTENT_LENGTH") or 0))
-        respond(fault[0], [("Content-Type", "application/xml")])
-        # As S3 does with some faults, the message repeats the caller's key.
-        message = f"{fault[1]} for {request.get('HTTP_AUTHORIZATION')}"
-        return [f"<Error><Code>{fault[1]}</Code><Message>{message}</Message></Error>".encode()]
+        respond(failure[0], [("Content-Type", "application/xml")])
+        # As S3 does with some failures, the message repeats the caller's key.
+        message = f"{failure[1]} for {request.get('HTTP_AUTHORIZATION')}"
+        return [f"<Error><Code>{failure[1]}</Code><Message>{message}</Message></Error>".encode()]
 
 
 @contextmanager
@@ -83,6 +85,9 @@ def dask_cluster(folder):
 def start_favoflow(*arguments, **options):
     """In a process group of its own, as a shell would start it."""
     command, environment = [*FAVOFLOW, *map(str, arguments)], os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
+    # A shell's background job ignores Ctrl-C, and so would its children. A handler is not inherited.
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, lambda *_: None)
     return subprocess.Popen(
         command,
         stdout=subprocess.PIPE,

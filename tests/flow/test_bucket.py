@@ -1,7 +1,6 @@
 """Bucket to bucket, on a real scheduler with two worker processes."""
 
 import itertools
-import time
 
 import fsspec
 import pytest
@@ -10,7 +9,7 @@ import yaml
 import favoflow as ff
 from favoflow.io import retry
 from tests.conftest import ROOT
-from tests.services import Bucket, dask_cluster, start_favoflow
+from tests.services import PATIENCE, Bucket, dask_cluster, start_favoflow
 
 KEY, SECRET = "DUMMYKEYFORTESTS", "dummy/secret+for-tests-1234567890"
 NAMES = (f"bucket-{number}" for number in itertools.count())
@@ -57,14 +56,14 @@ def root(server, options, made):
     files.mkdir(name)
     files.put_file(str(made / "survey.sgy"), f"{name}/survey.sgy")
     yield f"s3://{name}"
-    server.fault = lambda *_: None
+    server.failure = lambda *_: None
     for content in files.cat(files.find(name)).values():
         assert KEY.encode() not in content and SECRET.encode() not in content
 
 
 def finish(*arguments):
     process = start_favoflow(*arguments)
-    printed = "".join(process.communicate(timeout=200))
+    printed = "".join(process.communicate(timeout=PATIENCE))
     assert KEY not in printed and SECRET not in printed and "Traceback" not in printed
     return process.returncode, printed
 
@@ -86,17 +85,16 @@ def test_segy_in_a_bucket_to_a_result_in_a_bucket(root, flags, options, cluster,
 
 
 def test_503_for_a_while(root, flags, options, cluster, is_clean, server):
-    began, refused = [], []
+    refused = []
 
-    def fault(method, path):
-        if not began and method == "PUT" and "/p_dispersion/c/1/" in path:
-            began.append(time.monotonic())
-        if began and time.monotonic() < began[0] + 6:
+    def failure(method, path):
+        # Counted, not timed, so that the outage is the same on a busy machine.
+        if 0 < len(refused) < 5 or (not refused and method == "PUT" and "/p_dispersion/c/1/" in path):
             refused.append(path)
             return "503 Service Unavailable", "ServiceUnavailable"
         return None
 
-    server.fault = fault
+    server.failure = failure
     status, printed = finish(
         "run",
         "dispersion",
@@ -118,19 +116,19 @@ def test_503_for_good_is_a_message_and_never_dead_traces(root, options, is_clean
     monkeypatch.setattr(retry, "WAITS", (0.01,))
     ff.ingest(f"{root}/survey.sgy", f"{root}/survey.zarr", storage_options=options, block_memory="4MB")
     for part in ("survey.zarr/zarr.json", "amplitude/c/1/1", "a.zarr/p_dispersion/c/", "a.zarr/zarr.json"):
-        server.fault = lambda method, path, part=part: (
+        server.failure = lambda method, path, part=part: (
             ("503 Service Unavailable", "ServiceUnavailable") if part in path else None
         )
         with pytest.raises(ff.FavoflowError, match="could not .*run the same command again") as caught:
             ff.run("dispersion", f"{root}/survey.zarr", f"{root}/a.zarr", storage_options=options)
         assert KEY not in str(caught.value)
-    server.fault = lambda *_: None
+    server.failure = lambda *_: None
     ff.run("dispersion", f"{root}/survey.zarr", f"{root}/a.zarr", storage_options=options)
     is_clean(f"{root}/a.zarr", storage_options=options)
 
 
 def test_a_refusal_on_a_worker_shows_no_credential(root, flags, cluster, server):
-    server.fault = lambda method, path: (
+    server.failure = lambda method, path: (
         ("403 Forbidden", "AccessDenied") if method == "PUT" and "/p_dispersion/c/" in path else None
     )
     status, printed = finish(

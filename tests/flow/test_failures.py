@@ -3,7 +3,6 @@
 import os
 import resource
 import signal
-import time
 
 import distributed
 import psutil
@@ -12,7 +11,7 @@ import xarray as xr
 from dask.utils import key_split
 
 import favoflow as ff
-from tests.services import dask_cluster, start_favoflow, wait_until
+from tests.services import PATIENCE, dask_cluster, start_favoflow, wait_until
 
 
 def command(made, store):
@@ -64,12 +63,12 @@ def test_ctrl_c(made, tmp_path, favoflow, is_clean, cluster):
         if each.status == "LISTEN"
     ]
     os.killpg(process.pid, signal.SIGINT)
-    _, messages = process.communicate(timeout=60)
+    _, messages = process.communicate(timeout=PATIENCE)
     assert (
         process.returncode == 130 and "Traceback" not in messages and "error: interrupted" in messages.splitlines()[-1]
     )
     assert set(listening) == ({"127.0.0.1"} if cluster else set())
-    wait_until(lambda: not any(child.is_running() and child.status() != "zombie" for child in children), 20)
+    wait_until(lambda: not any(child.is_running() and child.status() != "zombie" for child in children))
     assert_unfinished(store)
     assert "were there already" in favoflow(*command(made, store)).succeeded()
     is_clean(store)
@@ -82,7 +81,7 @@ def test_a_write_fails_for_lack_of_space(made, tmp_path, favoflow, is_clean):
     process = start_favoflow(
         *arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
     )
-    _, messages = process.communicate(timeout=120)
+    _, messages = process.communicate(timeout=PATIENCE)
     assert process.returncode == 1 and "Traceback" not in messages and "free some space" in messages.splitlines()[-1]
     assert_unfinished(store)
     favoflow(*arguments).succeeded()
@@ -95,7 +94,7 @@ def test_a_worker_and_then_the_client_are_killed(made, tmp_path, favoflow, is_cl
         process = start_favoflow(*command(made, first), "--scheduler", address)
         wait_until(lambda: blocks_in(first) >= 30)
         workers[0].kill()
-        _, messages = process.communicate(timeout=120)
+        _, messages = process.communicate(timeout=PATIENCE)
         assert process.returncode == 0, messages
         is_clean(first)
 
@@ -119,6 +118,5 @@ def test_python_uses_the_active_client(made, tmp_path, is_clean, monkeypatch):
     }
     with distributed.Client(**options) as client, distributed.get_task_stream(client) as stream:
         ff.write(ff.dispersion(ff.open_gathers(made / "survey.sgy")), tmp_path / "a.zarr")
-        time.sleep(0.1)
     assert {"write", "scan_part"} <= {key_split(task["key"]) for task in stream.data}
     is_clean(tmp_path / "a.zarr")
