@@ -83,7 +83,7 @@ def cluster(
         raise FavoflowError(f"--memory-limit {memory_limit} is no size that a worker can run in; give 500MB or more")
     import distributed  # slow to import
 
-    # Faults reach the user as one line; Dask would log each with its traceback as well.
+    # Errors reach the user as one line; Dask would log each with its traceback as well.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     client, environment = None, dask.config.get("distributed.nanny.pre-spawn-environ") | WORKER_ENVIRONMENT
     with dask.config.set({**SETTINGS, "distributed.nanny.pre-spawn-environ": environment}):

@@ -68,11 +68,39 @@ def export(
     storage_options: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
 ) -> list[str]:
-    """Stream a store or lazy data to a file, as `favoflow export` does, and return the variables that were written.
+    """Stream a store or lazy data to a file, as `favoflow export` does.
 
-    NAME.sgy gets one `variable`, by default the main one, as a regular cube; an `angle` or `frequency` picks one of
-    several. NAME.txt and NAME.csv get maps: all of them, or with a `horizon` those of `horizon_map`. Where there is no
-    value, `null` is written: by default 0 in SEG-Y and -999.25 in text.
+    Parameters
+    ----------
+    source : xarray.DataArray, xarray.Dataset, str or path
+        A volume or maps, or the store that holds them.
+    output : str or path
+        NAME.sgy gets one variable as a regular cube. NAME.txt and NAME.csv get maps.
+    variable : str, optional
+        By default the main one for SEG-Y, and all of them for text.
+    horizon : str, path, float or xarray.DataArray, optional
+        Write the maps of `horizon_map` along this horizon, in s.
+    window : (float, float), optional
+        Around the horizon, in s.
+    statistic : str, optional
+        Of the values in the window, as for `horizon_map`.
+    angle : float, optional
+        Only this angle, in degrees.
+    frequency : float, optional
+        Only this frequency, in Hz.
+    null : float, optional
+        Written where there is no value: by default 0 in SEG-Y and -999.25 in text.
+    overwrite : bool, default False
+        Replace a file that favoflow wrote. Nothing else is ever replaced.
+    storage_options : mapping, optional
+        For fsspec, as in ``{"endpoint_url": "https://s3.example.com"}``.
+    progress : callable, optional
+        Called with the traces that are written and the traces in all.
+
+    Returns
+    -------
+    list of str
+        The variables that were written.
     """
     choices = dict(validate(_Choices, {"angle": angle, "frequency": frequency, "null": null}, "export"))
     null, location = choices.pop("null"), Location.of(output, storage_options)

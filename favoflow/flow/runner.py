@@ -176,11 +176,32 @@ def run(
     progress: Progress | None = None,
     **options: Any,
 ) -> Outcome:
-    """Run a recipe (a name, a path or a mapping) from `source` to the store `output`, as `favoflow run` does.
+    """Run a recipe from `source` to the store `output`, as `favoflow run` does.
 
     The same call again does only what is missing. It runs on the active `dask.distributed.Client`, or else on threads.
-    `settings` change the recipe, as in {"dispersion.window": ("2.6s", "3.1s")}. `options` are those of `open_gathers`,
-    `output_storage_options`, inclusive ranges `inline`, `crossline` and `time`, and `block_memory` in bytes.
+
+    Parameters
+    ----------
+    recipe : str, path or mapping
+        The name of a shipped recipe, a YAML file, or ``{"stages": [...]}``.
+    source : str, path, or a list of them
+        Whatever `open_gathers` opens.
+    output : str or path
+        The store to write, or to finish.
+    settings : mapping, optional
+        Changes to the recipe, as in ``{"dispersion.window": ("2.6s", "3.1s")}``.
+    overwrite : bool, default False
+        Replace a store that favoflow wrote. Nothing else is ever replaced.
+    progress : callable, optional
+        Called with the blocks that are done and the blocks in all.
+    **options : optional
+        Those of `open_gathers`; `output_storage_options`; the inclusive ranges `inline`, `crossline` and `time` (s);
+        and `block_memory`, the bytes for one block.
+
+    Returns
+    -------
+    Outcome
+        `blocks` that hold data, how many of them were `written` by this call, and the `recipe` with every choice.
     """
     return Job(load_recipe(recipe, settings), source, output, overwrite, **options).run(progress)
 
@@ -194,5 +215,26 @@ def ingest(
     progress: Progress | None = None,
     **options: Any,
 ) -> Outcome:
-    """Copy gathers or stacks into a store, as `favoflow ingest` does: `run` with no stages."""
+    """Copy gathers or stacks into a store, as `favoflow ingest` does: `run` with no stages.
+
+    Parameters
+    ----------
+    source : str, path, or a list of them
+        Whatever `open_gathers` opens.
+    output : str or path
+        The store to write, or to finish.
+    angles : sequence of float, optional
+        In degrees: one for each file, or for each trace of a gather.
+    overwrite : bool, default False
+        Replace a store that favoflow wrote. Nothing else is ever replaced.
+    progress : callable, optional
+        Called with the blocks that are done and the blocks in all.
+    **options : optional
+        As for `run`.
+
+    Returns
+    -------
+    Outcome
+        `blocks` that hold data, how many of them were `written` by this call, and the `recipe` with every choice.
+    """
     return Job([], source, output, overwrite, angles=angles, **options).run(progress)

@@ -24,9 +24,25 @@ def synthesize(
     storage_options: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
 ) -> list[str]:
-    """Write a `synthetic_survey`, as `favoflow synth` does, and return what was written.
+    """Write a `synthetic_survey`, as `favoflow synth` does.
 
-    A store holds the truth beside the gathers. For NAME.sgy or NAME.segy the truth goes to NAME.truth.zarr.
+    Parameters
+    ----------
+    model : str, path or mapping
+        As for `synthetic_survey`.
+    output : str or path
+        A store, which holds the truth beside the gathers. For NAME.sgy or NAME.segy the truth goes to NAME.truth.zarr.
+    overwrite : bool, default False
+        Replace a store that favoflow wrote. Nothing else is ever replaced.
+    storage_options : mapping, optional
+        For fsspec, as in ``{"endpoint_url": "https://s3.example.com"}``.
+    progress : callable, optional
+        Called with the blocks that are done and the blocks in all.
+
+    Returns
+    -------
+    list of str
+        The paths that were written.
     """
     volume, location = survey_volume(model), Location.of(output, storage_options)
     as_segy = location.name.lower().endswith(SEGY_ENDINGS)

@@ -94,11 +94,23 @@ def write(
     storage_options: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
 ) -> None:
-    """Compute gathers, spectra or a result, and write them as a Zarr store at a path or URL.
+    """Compute gathers, spectra or a result, and write them as a Zarr store.
 
     The work runs on the active `dask.distributed.Client` if there is one, else on threads. Until it is done the store
-    cannot be opened. `overwrite` replaces a favoflow store, and nothing else. `progress` is called with the blocks
-    done and the blocks in all.
+    cannot be opened.
+
+    Parameters
+    ----------
+    data : xarray.DataArray or xarray.Dataset
+        Lazy or in memory.
+    store : str or path
+        A path or URL.
+    overwrite : bool, default False
+        Replace a store that favoflow wrote. Nothing else is ever replaced.
+    storage_options : mapping, optional
+        For fsspec, as in ``{"endpoint_url": "https://s3.example.com"}``.
+    progress : callable, optional
+        Called with the blocks that are done and the blocks in all.
     """
     dataset, location = as_dataset(data), Location.of(store, storage_options)
     manifest = existing_manifest(location)

@@ -86,7 +86,7 @@ class Location:
         return str(self).rsplit("/", 1)[-1]
 
     def attempt(self, action: Callable[[], Result], verb: str = "read") -> Result:
-        """Run an action on this place, with retries; a fault that lasts becomes a message free of credentials."""
+        """Run an action on this place, with retries; an error that lasts becomes a message free of credentials."""
         try:
             return patiently(action, not self.is_local)
         except Exception as error:
@@ -111,7 +111,7 @@ class Location:
         return self.attempt(guarded)
 
     def info(self) -> dict[str, Any] | None:
-        """fsspec's details, or None if nothing is here. Unlike `isfile`, it does not take a fault for absence."""
+        """fsspec's details, or None if nothing is here. Unlike `isfile`, it does not take an error for absence."""
         if self.is_local:
             return self._if_present(lambda path: self.fs.info(os.path.realpath(path)))
         return self._if_present(self.fs.info)

@@ -1,4 +1,4 @@
-"""Ride out an object store's passing faults."""
+"""Ride out an object store's passing errors."""
 
 import errno
 import time

@@ -5,5 +5,5 @@ was just compiled and in one loaded from the cache, and two workers then disagre
 """
 
 FAST = {"nnan", "ninf", "nsz"}
-# Fused multiply-adds have the same fault in branching code, so they are only for loops that treat each element alike.
+# Fused multiply-adds have the same flaw in branching code, so they are only for loops that treat each element alike.
 FUSED = FAST | {"contract"}

@@ -164,4 +164,4 @@ class MaskedReader:
             index = {dim: int(chunks[dim][at]) for dim, at in zip(self.dims, position, strict=True)}
             if (location / name / array.metadata.encode_chunk_key(tuple(index[dim] for dim in steps))).info() is None:
                 spans = (slice(index[dim] * steps[dim], (index[dim] + 1) * steps[dim]) for dim in LINES)
-                raise self.place.fault("missing", *spans)
+                raise self.place.broken("missing", *spans)

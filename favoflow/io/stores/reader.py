@@ -39,7 +39,7 @@ class Place:
     inlines: np.ndarray
     crosslines: np.ndarray
 
-    def fault(self, what: str, inlines: np.ndarray | slice, crosslines: np.ndarray | slice) -> FavoflowError:
+    def broken(self, what: str, inlines: np.ndarray | slice, crosslines: np.ndarray | slice) -> FavoflowError:
         spans = [
             f"{dim} {labels.min():g}" + (f" to {labels.max():g}" if labels.min() < labels.max() else "")
             for dim, labels in zip(LINES, (self.inlines[inlines], self.crosslines[crosslines]), strict=True)
@@ -62,7 +62,7 @@ class Place:
             if start < middle < stop:  # narrow it down to one chunk
                 for half in (slice(start, middle), slice(middle, stop)):
                     self.read(action, (*region[:axis], half, *region[axis + 1 :]), grain)
-        raise self.fault(f"damaged ({cause})", region[0], region[1])
+        raise self.broken(f"damaged ({cause})", region[0], region[1])
 
 
 def _read_recorded(
@@ -79,7 +79,7 @@ def _read_recorded(
         for state, what in ((FILLED, "missing"), (LOST, "missing, or its record of live traces is,")):
             lost = np.nonzero(blank & (recorded == state))
             if lost[0].size:
-                raise place.fault(what, rows[lost[0]], columns[lost[1]])
+                raise place.broken(what, rows[lost[0]], columns[lost[1]])
     return values[(slice(None),) * live.ndim + region[live.ndim :]]
 
 
