@@ -9,16 +9,16 @@ import favoflow as ff
 from benchmarks import timing
 from benchmarks.speed.layered import tuned_recursion
 from earths import sands
-from favoflow.inversion.layer.gauss_newton import SETTLED, Problem
+from favoflow.inversion.layer.gauss_newton import SETTLED, WindowFit
 from favoflow.physics import few_layers
 
 GATHERS, PEER_GATHERS, WAVELET = 200, 8, ff.ricker(30, 0.002)
 
 
-def numpy_responses(stack, _, angles, frequencies, law):
-    log_vp, log_vs, log_density, p_loss, s_loss, slope, grading, log_time = stack.T[..., None]
-    vp = np.exp(log_vp) * (1 + law * p_loss + (law**2 + 0.25) * slope * np.pi / 2)
-    vs, thickness = np.exp(log_vs) * (1 + law * s_loss), np.exp(log_vp + log_time)[:, 0] / 2
+def numpy_responses(layers, _, angles, frequencies, law):
+    log_vp, log_vs, log_density, inverse_qp, inverse_qs, slope, grading, log_time = layers.T[..., None]
+    vp = np.exp(log_vp) * (1 + law * inverse_qp + (law**2 + 0.25) * slope * np.pi / 2)
+    vs, thickness = np.exp(log_vs) * (1 + law * inverse_qs), np.exp(log_vp + log_time)[:, 0] / 2
     fades = {layer: np.exp(-2 * (np.pi * frequencies) ** 2 * grading[layer]) for layer in np.flatnonzero(grading)}
     return tuned_recursion(vp, vs, np.exp(log_density[:, 0]), thickness, angles, frequencies, "angle", fades)[:, None]
 
@@ -29,22 +29,22 @@ def own(gathers):
 
 def peer(gathers, tuned):
     """least_squares takes the place of the product's steps, with its own tolerances or, if `tuned`, with the product's
-    looser ones. The scan, the clutter and the errors remain the product's compiled code, which favours SciPy.
+    looser ones. The scan, the covariance and the errors remain the product's compiled code, which favours SciPy.
     """
 
-    def descend(problem, found, steps, enough=SETTLED):
+    def descend(fit, found, steps, enough=SETTLED):
         def residual(values):
-            rows = problem.predictor(values, False) - problem.data[:, None]
-            return np.append(problem.clutter.whiten(rows), values)
+            rows = fit.predictor(values, False) - fit.data[:, None]
+            return np.append(fit.covariance.whiten(rows), values)
 
         if found.gain < enough:
             return found
         limits = {"ftol": enough / found.cost, "max_nfev": steps + 1} if tuned else {}
         with mock.patch.object(few_layers, "responses", numpy_responses):
             best = scipy.optimize.least_squares(residual, found.point.values, **limits)
-        return problem.posterior(problem.at(best.x))
+        return fit.posterior(fit.at(best.x))
 
-    with mock.patch.object(Problem, "descend", descend):
+    with mock.patch.object(WindowFit, "descend", descend):
         return own(gathers)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from favoflow.inversion.layer.noise_covariance import Clutter
+from favoflow.inversion.layer.noise_covariance import NoiseCovariance
 from favoflow.inversion.layer.unknowns import Predictor
 from favoflow.numerics.small_matrices import inverse_roots
 
@@ -27,18 +27,18 @@ class Posterior(NamedTuple):
     cost: float  # minus the log posterior
     step: np.ndarray  # to the mean
     gain: float  # of log posterior, that the step promises
-    root: np.ndarray  # the covariance is root @ root.T
+    square_root: np.ndarray  # S, where the covariance is S S'
     log_evidence: float
 
 
 @dataclass
-class Problem:
+class WindowFit:
     """One window of data, its model and its covariance."""
 
     data: np.ndarray  # (angle, k)
     white: np.ndarray  # `Basis.white`, whose inverse weights coefficients as the traces do
     predictor: Predictor
-    clutter: Clutter
+    covariance: NoiseCovariance
 
     def at(self, values: np.ndarray) -> Point:
         rows = self.predictor(values)
@@ -46,12 +46,13 @@ class Problem:
         return Point(values, rows)
 
     def posterior(self, point: Point) -> Posterior:
-        white = self.clutter.whiten(point.rows).reshape(point.rows.shape[1], -1)
+        white = self.covariance.whiten(point.rows).reshape(point.rows.shape[1], -1)
         products = white @ white.T
         root = inverse_roots(products[1:, 1:].copy(), np.ones((1, point.values.size)))[0].T
-        pull = (products[0, 1:] + point.values) @ root
-        cost, gain = 0.5 * (products[0, 0] + point.values @ point.values), 0.5 * pull @ pull
-        return Posterior(point, cost, -root @ pull, gain, root, gain - cost + np.log(root.diagonal()).sum())
+        gradient = (products[0, 1:] + point.values) @ root
+        cost = 0.5 * (products[0, 0] + point.values @ point.values)
+        gain = 0.5 * gradient @ gradient
+        return Posterior(point, cost, -root @ gradient, gain, root, gain - cost + np.log(root.diagonal()).sum())
 
     def advance(self, start: Posterior) -> Posterior | None:
         """A Gauss-Newton step, cut back until it does better; None if none does."""
@@ -72,7 +73,7 @@ class Problem:
 
     def learn(self, found: Posterior, rounds: int) -> Posterior:
         rows = found.point.rows
-        self.clutter.learn(np.concatenate([rows[:, :1], found.root.T @ rows[:, 1:]], axis=1), rounds)
+        self.covariance.learn(np.concatenate([rows[:, :1], found.square_root.T @ rows[:, 1:]], axis=1), rounds)
         return self.posterior(found.point)
 
     def settle(self, found: Posterior, cycles: int) -> Posterior:

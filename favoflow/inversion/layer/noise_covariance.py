@@ -13,13 +13,14 @@ import numpy as np
 
 from favoflow.numerics.small_matrices import inverse_roots
 
-# What is assumed until the data say otherwise, and the number of coefficients that each assumption is worth.
+# What is assumed until the data say otherwise, and the number of coefficients that each assumption is worth. These are
+# judgements: in clastic rocks Vs varies most and density least, and the three tend to rise together.
 USUAL_CONTRASTS = np.array([[1.0, 0.5, 0.2], [0.5, 1.5, 0.2], [0.2, 0.2, 0.6]])
 CONTRAST_WEIGHT, ANGLE_WEIGHT = 4.0, 20.0
 # ln S = a + b u + c u^2 with u = ln(f / reference): means and standard deviations. Rocks' reflectivity is blue.
 USUAL_SPECTRUM, SPECTRUM_PRECISION = np.array([0.0, 1.2, -0.1]), np.array([np.inf, 0.6, 0.15]) ** -2
 BED = 9.0  # m; the beds by which layering is measured
-RELAXATION = 0.7  # noise and clutter can stand in for each other, so whole steps in both would overshoot
+RELAXATION = 0.7  # noise and layering can stand in for each other, so whole steps in both would overshoot
 
 _compiled = numba.njit(nogil=True, cache=True, error_model="numpy")
 
@@ -43,14 +44,16 @@ def _posterior(loads: np.ndarray, spectrum: np.ndarray, noise: np.ndarray) -> np
     for k in range(spectrum.size):
         # By Cholesky's factors, since cofactors cancel where the noise is tiny.
         first = 1 / (1 + result[0, 0, k])
-        b, c = result[1, 0, k] * first, result[2, 0, k] * first
+        b = result[1, 0, k] * first
+        c = result[2, 0, k] * first
         second = 1 / (1 + result[1, 1, k] - b * result[1, 0, k])
         rest = result[2, 1, k] - b * result[2, 0, k]
         e = rest * second
         third = 1 / (1 + result[2, 2, k] - c * result[2, 0, k] - e * rest)
         corner = b * e - c
         result[0, 0, k] = first + b * b * second + corner * corner * third
-        result[1, 1, k], result[2, 2, k] = second + e * e * third, third
+        result[1, 1, k] = second + e * e * third
+        result[2, 2, k] = third
         result[0, 1, k] = result[1, 0, k] = -b * second - corner * e * third
         result[0, 2, k] = result[2, 0, k] = corner * third
         result[1, 2, k] = result[2, 1, k] = -e * third
@@ -62,26 +65,30 @@ def _whiten(
     values: np.ndarray, loads: np.ndarray, spectrum: np.ndarray, noise: np.ndarray, posterior: np.ndarray
 ) -> np.ndarray:
     angles, rows, count = values.shape
-    result, pull = np.zeros((rows, angles + 3, count)), np.empty((3, count))
-    root, weight = np.sqrt(spectrum), 1 / np.sqrt(noise)
+    result = np.zeros((rows, angles + 3, count))
+    gradient = np.empty((3, count))
+    root = np.sqrt(spectrum)
+    weight = 1 / np.sqrt(noise)
     for row in range(rows):
-        pull[:] = 0
+        gradient[:] = 0
         out = result[row]
         for angle in range(angles):
             for i in range(3):
                 load = loads[angle, i]
                 for k in range(count):
-                    pull[i, k] += load * root[k] * weight[angle, k] ** 2 * values[angle, row, k]
+                    gradient[i, k] += load * root[k] * weight[angle, k] ** 2 * values[angle, row, k]
         for i in range(3):
             for j in range(3):
                 for k in range(count):
-                    out[angles + i, k] += posterior[i, j, k] * pull[j, k]
+                    out[angles + i, k] += posterior[i, j, k] * gradient[j, k]
         for angle in range(angles):
-            a, b, c = loads[angle, 0], loads[angle, 1], loads[angle, 2]
+            a = loads[angle, 0]
+            b = loads[angle, 1]
+            c = loads[angle, 2]
             for k in range(count):
-                pull[0, k] = a * out[angles, k] + b * out[angles + 1, k] + c * out[angles + 2, k]
+                gradient[0, k] = a * out[angles, k] + b * out[angles + 1, k] + c * out[angles + 2, k]
             for k in range(count):
-                out[angle, k] = (values[angle, row, k] - root[k] * pull[0, k]) * weight[angle, k]
+                out[angle, k] = (values[angle, row, k] - root[k] * gradient[0, k]) * weight[angle, k]
     return result
 
 
@@ -93,7 +100,9 @@ def _moments(
     have (2, angle, k); the reflectors' excess of power and its information (2, k); and their second moments (3, 3).
     """
     angles, count = noise.shape
-    power, score, second = np.zeros((2, angles, count)), np.zeros((2, count)), np.zeros((3, 3))
+    power = np.zeros((2, angles, count))
+    score = np.zeros((2, count))
+    second = np.zeros((3, 3))
     product = np.empty(count)
     power[1] = 1
     for row in white:
@@ -119,7 +128,7 @@ def _moments(
 
 
 @dataclass
-class Clutter:
+class NoiseCovariance:
     """The covariance of coefficients (angle, k). `learn` changes it."""
 
     weights: np.ndarray  # G
@@ -141,8 +150,8 @@ class Clutter:
     @classmethod
     def of(
         cls, weights: np.ndarray, octaves: np.ndarray, white: np.ndarray, variances: tuple, floors: tuple
-    ) -> "Clutter":
-        """With the `variances` of clutter, coloured noise and white noise at the peak of the wavelet's spectrum.
+    ) -> "NoiseCovariance":
+        """With the `variances` of layering, coloured noise and white noise at the peak of the wavelet's spectrum.
 
         `octaves` are u, and `white` is `Basis.white`.
         """
@@ -160,9 +169,10 @@ class Clutter:
         )
 
     @classmethod
-    def known(cls, weights: np.ndarray, spectrum: np.ndarray, noise: float) -> "Clutter":
+    def known(cls, weights: np.ndarray, spectrum: np.ndarray, noise: float) -> "NoiseCovariance":
         """Uncorrelated contrasts with this S, and noise of the wavelet's spectrum with this variance."""
-        powers, kinds = np.log(np.maximum(spectrum, 1e-30))[None], np.ones((2, len(weights), spectrum.size))
+        powers = np.log(np.maximum(spectrum, 1e-30))[None]
+        kinds = np.ones((2, len(weights), spectrum.size))
         levels = np.array([noise, 0.0])
         return cls(weights, powers, kinds, levels, levels, np.eye(3), np.ones(1), np.ones((len(weights), 1)))
 
@@ -181,7 +191,9 @@ class Clutter:
 
         Rows after the first say what the fit may have absorbed: they are a root of its prediction's covariance.
         """
-        count, metric, kinds = residual.shape[-1], (self.weights.T @ self.weights).ravel(), self.kinds.reshape(2, -1)
+        count = residual.shape[-1]
+        metric = (self.weights.T @ self.weights).ravel()
+        kinds = self.kinds.reshape(2, -1)
         usual = USUAL_CONTRASTS * CONTRAST_WEIGHT / (count * (USUAL_CONTRASTS.ravel() @ metric))
         for _ in range(rounds):
             power, score, second = _moments(self.whiten(residual), *self.parts)

@@ -1,7 +1,7 @@
 """Means and errors of a layer fit, averaged over the peaks of its posterior and over what may be wrong with the input.
 
-The fit allows for every fault at once. Narrowing the prior of a fault's unknowns is then like measuring them, so each
-set of faults has its own Gaussian posterior and evidence without a further fit.
+The fit allows for every model error at once. Narrowing the prior of an error's nuisance parameters is then like
+measuring them, so each set of errors has its own Gaussian posterior and evidence without a further fit.
 """
 
 import itertools
@@ -10,38 +10,39 @@ from typing import NamedTuple
 import numpy as np
 import scipy.special
 
-from favoflow.inversion.layer.gauss_newton import BOUND, Posterior, Problem
+from favoflow.inversion.layer.gauss_newton import BOUND, Posterior, WindowFit
 from favoflow.inversion.layer.unknowns import (
     DELAY,
     ELASTIC,
     GAIN,
-    LOSS,
     MOVEOUT,
     PHASE,
     RIPPLES,
     SCALE,
+    T_STAR,
     Predictor,
     Unknowns,
 )
 from favoflow.numerics.small_matrices import inverse_roots
-from favoflow.physics.few_layers import GRADING, INVERSE_QP, LOG_DENSITY, LOG_TIME, LOG_VP, LOG_VS, LOSS_SLOPE
+from favoflow.physics.few_layers import GRADING, INVERSE_QP, LOG_DENSITY, LOG_TIME, LOG_VP, LOG_VS, Q_SLOPE
 
-# For each fault: its probability, and the share of its spread that remains without it.
-FAULTS = {
+# For each model error: its probability, and the share of its prior standard deviation that remains without it. They are
+# judgements, adjusted by trial until the intervals held on the cases of benchmarks/accuracy/layer_fit.py.
+MODEL_ERRORS = {
     "phase": (0.1, 0.02),
     "overburden": (0.15, 0.02),
     "host": (0.3, 0.15),
     "relaxation": (0.15, 0.02),
-    "wavelet_loss": (0.03, 0.01),
+    "t_star": (0.03, 0.01),
     "ripple": (0.03, 0.02),
     "far_angles": (0.05, 0.03),
     "graded_top": (0.05, 0.01),
     "graded_base": (0.05, 0.01),
 }
-MOST_FAULTS = 2  # in a set
-ALL_FAULTS = 0.01  # the probability of one further set, which holds them all and stands for the larger ones
-RECENTRINGS, NEAR = 3, 0.15  # at most; and the step, in spreads, that is too small for another
-# Mean and deviation, in spreads. An elastic overburden can only absorb more, and a sharp boundary only be more gradual.
+MOST_ERRORS = 2  # in a set
+ALL_ERRORS = 0.01  # the probability of one further set, which holds them all and stands for the larger ones
+RECENTRINGS, NEAR = 3, 0.15  # at most; and the step, in prior deviations, that is too small for another
+# Mean and deviation, in prior deviations. An elastic overburden can only absorb more, and a sharp boundary only blur.
 ONE_SIDED = 1.0, 0.6
 PROPERTIES = (
     "inverse_qp",
@@ -58,35 +59,38 @@ PROPERTIES = (
 
 
 class Hypotheses(NamedTuple):
-    """The prior of each set of faults over the fit's is exp(log_prior + pulls x - precisions x^2 / 2)."""
+    """The prior of each set of errors over the fit's is exp(log_prior + gradients x - precisions x^2 / 2)."""
 
-    members: np.ndarray  # the unknowns that faults concern
+    members: np.ndarray  # the unknowns that the errors concern
     precisions: np.ndarray  # (set, member)
-    pulls: np.ndarray  # (set, member)
+    gradients: np.ndarray  # (set, member)
     log_priors: np.ndarray  # (set)
 
 
 def hypotheses(unknowns: Unknowns, cautious: bool) -> Hypotheses:
     if cautious:
         return Hypotheses(np.zeros(0, int), np.zeros((1, 0)), np.zeros((1, 0)), np.zeros(1))
-    first, target = unknowns.first_term, unknowns.target
+    first = unknowns.first_term
+    target = unknowns.target
     members = {
         "phase": [first + PHASE],
         "overburden": [unknowns.overburden],
         "host": [index for (layer, column), index in unknowns.place.items() if layer != target and column in ELASTIC],
-        "relaxation": [unknowns.place[target, LOSS_SLOPE]],
-        "wavelet_loss": [first + LOSS],
+        "relaxation": [unknowns.place[target, Q_SLOPE]],
+        "t_star": [first + T_STAR],
         "ripple": list(range(first + RIPPLES, unknowns.count)),
         "far_angles": [first + MOVEOUT, first + GAIN],
         "graded_top": [unknowns.place[target - 1, GRADING]],
         "graded_base": [unknowns.place[target, GRADING]],
     }
-    chance, share = np.array([FAULTS[name] for name in members]).T
-    sets = [each for each in itertools.product((False, True), repeat=len(members)) if sum(each) <= MOST_FAULTS]
+    chance, share = np.array([MODEL_ERRORS[name] for name in members]).T
+    sets = [each for each in itertools.product((False, True), repeat=len(members)) if sum(each) <= MOST_ERRORS]
     priors = np.where(sets, chance, 1 - chance).prod(axis=1)
-    present, priors = np.array([*sets, [True] * len(members)]), np.append(priors, ALL_FAULTS)
-    means, deviations = np.zeros(present.shape), np.where(present, 1, share)
-    for name in ["graded_top", "graded_base"] + ["overburden"] * (not unknowns.stack[:target, INVERSE_QP].any()):
+    present = np.array([*sets, [True] * len(members)])
+    priors = np.append(priors, ALL_ERRORS)
+    means = np.zeros(present.shape)
+    deviations = np.where(present, 1, share)
+    for name in ["graded_top", "graded_base"] + ["overburden"] * (not unknowns.layers[:target, INVERSE_QP].any()):
         column = list(members).index(name)
         means[present[:, column], column], deviations[present[:, column], column] = ONE_SIDED
     means, deviations = (np.repeat(each, list(map(len, members.values())), axis=1) for each in (means, deviations))
@@ -96,16 +100,22 @@ def hypotheses(unknowns: Unknowns, cautious: bool) -> Hypotheses:
 
 def _properties(values: np.ndarray, predictor: Predictor, reference: float) -> tuple[np.ndarray, np.ndarray]:
     """PROPERTIES, and their derivatives by the unknowns. The top's time counts from where it was expected."""
-    unknowns, first = predictor.unknowns, predictor.unknowns.first_term
-    layer, terms = unknowns.stack_at(values)[unknowns.target], values[first:] * unknowns.terms
-    slopes, term_slopes = np.zeros((layer.size, values.size)), np.zeros((terms.size, values.size))
-    slopes[:, :first], term_slopes[:, first:] = unknowns.directions[:, unknowns.target].T, np.diag(unknowns.terms)
+    unknowns = predictor.unknowns
+    first = predictor.unknowns.first_term
+    layer = unknowns.layers_at(values)[unknowns.target]
+    terms = values[first:] * unknowns.terms
+    slopes = np.zeros((layer.size, values.size))
+    term_slopes = np.zeros((terms.size, values.size))
+    slopes[:, :first] = unknowns.directions[:, unknowns.target].T
+    term_slopes[:, first:] = np.diag(unknowns.terms)
     vp, vs, density, time = np.exp(layer[[LOG_VP, LOG_VS, LOG_DENSITY, LOG_TIME]])
-    loss, rate, scale = layer[INVERSE_QP], vp / (np.pi * reference), predictor.gain * np.exp(terms[SCALE])
-    overburden = unknowns.spreads.overburden * (np.arange(values.size) == unknowns.overburden)
+    inverse_q = layer[INVERSE_QP]
+    rate = vp / (np.pi * reference)
+    scale = predictor.gain * np.exp(terms[SCALE])
+    overburden = unknowns.prior.overburden * (np.arange(values.size) == unknowns.overburden)
     pairs = [
-        (loss, slopes[INVERSE_QP]),
-        (rate * loss, rate * (slopes[INVERSE_QP] + loss * slopes[LOG_VP])),
+        (inverse_q, slopes[INVERSE_QP]),
+        (rate * inverse_q, rate * (slopes[INVERSE_QP] + inverse_q * slopes[LOG_VP])),
         (vp * time / 2, vp * time / 2 * (slopes[LOG_VP] + slopes[LOG_TIME])),
         (vp, vp * slopes[LOG_VP]),
         (vs, vs * slopes[LOG_VS]),
@@ -119,16 +129,19 @@ def _properties(values: np.ndarray, predictor: Predictor, reference: float) -> t
 
 
 def _conditioned(found: Posterior, sets: Hypotheses) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """For each set of faults: its log evidence, its step (set, unknown) and a root of the members' covariance; and the
+    """For each set of errors: its log evidence, its step (set, unknown) and a root of the members' covariance; and the
     regression (unknown, member) of all unknowns on the members.
     """
-    faults, own = (found.point.values + found.step)[sets.members], found.root[sets.members]
-    wide = inverse_roots(own @ own.T, np.zeros((1, faults.size)))[0]
-    precision, pulls = wide.T @ wide, sets.pulls - sets.precisions * faults
-    roots, regression = inverse_roots(precision, sets.precisions), found.root @ own.T @ precision
-    white = roots @ pulls[..., None]
+    nuisances = (found.point.values + found.step)[sets.members]
+    own = found.square_root[sets.members]
+    wide = inverse_roots(own @ own.T, np.zeros((1, nuisances.size)))[0]
+    precision = wide.T @ wide
+    gradients = sets.gradients - sets.precisions * nuisances
+    roots = inverse_roots(precision, sets.precisions)
+    regression = found.square_root @ own.T @ precision
+    white = roots @ gradients[..., None]
     volume = np.log(roots.diagonal(axis1=1, axis2=2) * wide.diagonal()).sum(axis=1)
-    fit = 0.5 * ((sets.pulls + pulls) @ faults + np.square(white).sum(axis=(1, 2))) + volume
+    fit = 0.5 * ((sets.gradients + gradients) @ nuisances + np.square(white).sum(axis=(1, 2))) + volume
     steps = found.step + (white.mT @ roots)[:, 0] @ regression.T
     return found.log_evidence + sets.log_priors + fit, steps, roots, regression
 
@@ -138,27 +151,27 @@ def _weights(evidence: np.ndarray) -> np.ndarray:
     return weights / weights.sum()
 
 
-def recentred(problem: Problem, found: Posterior, sets: Hypotheses) -> Posterior:
-    """The Gaussian about the mean over the sets of faults.
+def recentred(fit: WindowFit, found: Posterior, sets: Hypotheses) -> Posterior:
+    """The Gaussian about the mean over the sets of errors.
 
-    With every fault allowed, the peak wanders along a curved valley, and a straight line back from there misses.
+    With every error allowed, the peak wanders along a curved valley, and a straight line back from there misses.
     """
     for _ in range(RECENTRINGS if sets.members.size else 0):
         evidence, steps, *_ = _conditioned(found, sets)
         step = _weights(evidence) @ steps
         if np.abs(step).max() < NEAR:
             break
-        found = problem.posterior(problem.at(np.clip(found.point.values + step, -BOUND, BOUND)))
+        found = fit.posterior(fit.at(np.clip(found.point.values + step, -BOUND, BOUND)))
     return found
 
 
 def _under_each(
     found: Posterior, predictor: Predictor, sets: Hypotheses, reference: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each set of faults: its log evidence, and the means and variances of PROPERTIES."""
+    """For each set of errors: its log evidence, and the means and variances of PROPERTIES."""
     evidence, steps, roots, regression = _conditioned(found, sets)
     means, slopes = _properties(found.point.values, predictor, reference)
-    apart = slopes @ (found.root - regression @ found.root[sets.members])
+    apart = slopes @ (found.square_root - regression @ found.square_root[sets.members])
     variances = np.square(apart).sum(axis=1) + np.square(roots @ (slopes @ regression).T).sum(axis=1)
     return evidence, means + steps @ slopes.T, variances
 
@@ -172,7 +185,8 @@ def estimates(
     """
     parts = zip(*(_under_each(each, predictor, sets, reference) for each in modes), strict=True)
     evidence, means, variances = map(np.concatenate, parts)
-    weights, variances = _weights(evidence / widening), variances * widening
+    weights = _weights(evidence / widening)
+    variances = variances * widening
     mean = weights @ means
     error = np.sqrt(weights @ (variances + (means - mean) ** 2))
     result = dict(zip(PROPERTIES, mean, strict=True))

@@ -1,4 +1,4 @@
-"""A window of traces as cosine coefficients of its reflectivity, in which noise and clutter are uncorrelated.
+"""A window of traces as cosine coefficients of its reflectivity, in which noise and layering are uncorrelated.
 
 Each angle's wavelet is divided out by a Wiener filter that knows where the window ends, so no taper is needed. A model
 takes the same path as the data, and so the filter's imperfections cost efficiency but cause no bias.
@@ -56,7 +56,8 @@ class Basis:
 @lru_cache(maxsize=12)
 def window_basis(sampling: Sampling, samples: int) -> Basis:
     """For a window whose first sample is at time 0 of the response."""
-    interval, frequencies = sampling.interval, sampling.frequencies
+    interval = sampling.interval
+    frequencies = sampling.frequencies
     times = np.arange(samples) * interval
     hertz = cosine_frequencies(samples, interval)
     in_band = (hertz > sampling.band[0]) & (hertz < sampling.band[1])
@@ -65,9 +66,11 @@ def window_basis(sampling: Sampling, samples: int) -> Basis:
     fade = np.cos(np.pi / 2 * np.interp(frequencies.real / sampling.band[1], ROLL_OFF, (0, 1))) ** 2
     waves = np.exp(2j * np.pi * np.outer(frequencies, times)) * (4 * frequencies[0].real * interval * fade[:, None])
     distinct, rows = np.unique(sampling.wavelets, axis=0, return_inverse=True)
-    analysis, projection = [], []
+    analysis = []
+    projection = []
     for wavelet, source in zip(distinct, spectrum(distinct, interval, frequencies), strict=True):
-        half, peak = wavelet.size // 2, np.abs(scipy.fft.rfft(wavelet, 4 * wavelet.size)).max()
+        half = wavelet.size // 2
+        peak = np.abs(scipy.fft.rfft(wavelet, 4 * wavelet.size)).max()
         convolution = scipy.linalg.convolution_matrix(wavelet[::-1], samples).T
         covariance = convolution @ convolution.T + (sampling.water_level * peak) ** 2 * np.eye(samples)
         filters = scipy.linalg.solve(covariance, convolution[:, half : half + samples] @ cosines.T, assume_a="pos")

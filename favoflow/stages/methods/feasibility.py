@@ -9,7 +9,7 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError
 from favoflow.inversion.layer.fit import LayerFit
-from favoflow.inversion.layer.unknowns import Spreads
+from favoflow.inversion.layer.unknowns import Prior
 from favoflow.labelled.axes import axis, sample_interval
 from favoflow.labelled.labels import check_nyquist, fit_angles
 from favoflow.labelled.provenance import provenance
@@ -28,7 +28,7 @@ from favoflow.stages.methods.layer_options import (
     WaterLevel,
     check_window,
     default_window,
-    layer_stack,
+    layer_table,
     target_index,
 )
 from favoflow.stages.modelling.synthetics import Angles
@@ -37,7 +37,7 @@ from favoflow.stages.seismic.wavelets import WaveletOption, as_wavelet, referenc
 
 WAVELENGTHS = np.array([1, 2, 3, 4, 6, 8, 12, 16]) / 16  # the default thicknesses
 SAMPLES = 12  # to a period, of a wavelet that has none of its own
-MOST_LOSS = 0.3  # no rock has a larger 1/Q
+MOST_INVERSE_Q = 0.3  # no rock has a larger 1/Q
 Thicknesses = Annotated[list[Positive], pydantic.Field(min_length=1, max_length=200), Listed]
 OUTPUTS = {
     "smallest_inverse_qp": ("1", "smallest 1/Qp that can be detected"),
@@ -47,10 +47,10 @@ OUTPUTS = {
 
 
 def _smallest(error: float, prior: float, confidence: float) -> float:
-    """The prior shrinks lossy and elastic estimates alike, so only what the data add counts."""
+    """The prior shrinks attenuating and elastic estimates alike, so only what the data add counts."""
     information = error**-2 - prior**-2
     smallest = 2 * scipy.special.ndtri(confidence) / np.sqrt(information) if information > 0 else np.inf
-    return smallest if smallest < MOST_LOSS else np.inf
+    return smallest if smallest < MOST_INVERSE_Q else np.inf
 
 
 def feasibility(
@@ -74,16 +74,62 @@ def feasibility(
     cautious: bool | None = None,
     water_level: WaterLevel = 0.01,
 ) -> xr.Dataset:
-    """The smallest 1/Qp of the `target` that `fit_layer` can detect in one gather, at each `thickness` (m).
+    """The smallest 1/Qp of a layer that `fit_layer` can detect in one gather, at each thickness.
 
-    That is 2 z s, where s is the error that the data alone leave on an elastic target, and z the normal quantile of
-    `confidence`: a cut halfway to it calls that share of elastic and of lossy layers rightly. It is inf above 0.3.
+    Parameters
+    ----------
+    model : list of dict, xarray.Dataset or path
+        A layer model of 3 to 24 layers, as `layer_model` takes it or `block_logs` makes it.
+    angles : list of float
+        Of the gathers, in degrees.
+    wavelet : xarray.DataArray, dict or path
+        One wavelet on `lag` (s), or one for each angle; ``{"ricker": 30}``; or a tie.
+    target : int or str, optional
+        The layer's number, from 0, or its name. By default the layer named "target", or else 2, or 1 of only three.
+    thickness : list of float, optional
+        Of the target, in m. By default from 1/16 to 1 wavelength.
+    signal_to_noise : float, default 10.0
+        A ratio of RMS values in the fit's default window. The noise has the wavelet's spectrum.
+    layering : float, default 0.01
+        The RMS relative variation of Vp, Vs and density in beds of 9 m. `fit_layer` maps this and the last.
+    confidence : float, default 0.9
+        The share of elastic and of attenuating layers that must be called rightly.
+    dt : float, optional
+        The sample interval in s. By default the wavelet's.
+    reference_frequency : float, optional
+        Hz, at which the velocities hold. By default the wavelet's peak.
+    horizon_error : float, default 0.008
+        Standard deviation of the time of the target's top, in s.
+    scale_error : float, default 0.2
+        Relative standard deviation of the wavelet's scale.
+    phase_error : float, default 20.0
+        Standard deviation of the wavelet's phase, in degrees.
+    overburden_error : float, default 0.01
+        Standard deviation of the other layers' 1/Qp.
+    model_error : float, default 0.02
+        Relative standard deviation of the other layers' Vp and density. Vs has twice that.
+    thickness_spread : float, default 0.8
+        Standard deviation of the logarithm of the target's thickness about the model's.
+    cautious : bool, optional
+        Whether every model error counts in full, and not only as far as the gather gives evidence for it. By default
+        true for an estimated or tied wavelet.
+    water_level : float, default 0.01
+        The band ends where the wavelet has twice this share of its peak amplitude.
 
-    Noise has the wavelet's spectrum, and `signal_to_noise` is a ratio of RMS values in the fit's default window.
-    `layering` is the RMS relative variation of Vp, Vs and density in beds of 9 m. `fit_layer` maps both, and its other
-    options mean the same here. `thickness` defaults to 1/16 to 1 wavelength, and `dt` (s) to the wavelet's.
+    Returns
+    -------
+    xarray.Dataset
+        `smallest_inverse_qp` (inf above 0.3), `inverse_qp_error` and `thickness_error` (m), on `thickness`.
 
-    Returns `smallest_inverse_qp`, `inverse_qp_error` and `thickness_error` (m). Dims: `thickness`.
+    Notes
+    -----
+    The smallest 1/Qp is 2 z s, where s is the error that the data alone leave on an elastic target, and z the normal
+    quantile of `confidence`. A cut halfway to it calls that share of elastic and of attenuating layers rightly.
+
+    References
+    ----------
+    Kennett (1983), Seismic Wave Propagation in Stratified Media: the reflectivity method.
+    Futterman (1962), Dispersive body waves: constant Q.
     """
     given: Any = validate(options_of(feasibility, 0), dict(locals()), "feasibility")
     if given.dt is None and isinstance(given.wavelet, xr.DataArray) and "lag" not in given.wavelet.dims:
@@ -93,25 +139,26 @@ def feasibility(
     else:
         interval = given.dt or sample_interval(given.wavelet, "lag")
     labels = xr.DataArray(np.zeros(len(given.angles)), {"angle": axis("angle", given.angles)}, "angle")
-    degrees, index = fit_angles(labels, "feasibility"), target_index(given.model, given.target)
+    degrees = fit_angles(labels, "feasibility")
+    index = target_index(given.model, given.target)
     source = as_wavelet(given.wavelet, interval)
     wavelets = wavelet_samples(source, labels, interval)
     peak = peak_frequency(wavelets, interval)
     reference = given.reference_frequency or peak
     check_nyquist([reference], interval)
-    stack, row = layer_stack(given.model, index, degrees, reference)
-    vp, careful = (
-        np.exp(stack[row, LOG_VP]),
-        wavelet_facts(source).estimated if given.cautious is None else given.cautious,
-    )
+    layers, row = layer_table(given.model, index, degrees, reference)
+    vp = np.exp(layers[row, LOG_VP])
+    careful = wavelet_facts(source).estimated if given.cautious is None else given.cautious
     metres = given.thickness or [float(f"{each:.2g}") for each in WAVELENGTHS * vp / peak]
     errors = given.horizon_error, given.scale_error, np.radians(given.phase_error), given.overburden_error
-    spreads, rows = Spreads(*errors, given.model_error, given.thickness_spread), []
+    prior = Prior(*errors, given.model_error, given.thickness_spread)
+    rows = []
     for time in 2 * np.array(metres) / vp:
-        stack[row, LOG_TIME] = np.log(time)
-        times, window = np.exp(stack[:, LOG_TIME]), default_window(time, 1 / peak)
+        layers[row, LOG_TIME] = np.log(time)
+        times = np.exp(layers[:, LOG_TIME])
+        window = default_window(time, 1 / peak)
         check_window(window, times, row, interval, 1 / peak)
-        arguments = stack, row, degrees, wavelets, interval, 0.0, window, reference, spreads
+        arguments = layers, row, degrees, wavelets, interval, 0.0, window, reference, prior
         kernel = LayerFit(
             *arguments,
             peak=peak,
@@ -121,7 +168,7 @@ def feasibility(
         )
         found = kernel.forecast(times[:row].sum(), given.signal_to_noise, given.layering)
         error = found["inverse_qp_error"]
-        rows.append((_smallest(error, spreads.inverse_qp, given.confidence), error, found["thickness_error"]))
+        rows.append((_smallest(error, prior.inverse_qp, given.confidence), error, found["thickness_error"]))
     variables = {
         name: ("thickness", values, {"units": units, "long_name": label})
         for (name, (units, label)), values in zip(OUTPUTS.items(), np.transpose(rows), strict=True)

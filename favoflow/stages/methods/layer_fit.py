@@ -8,7 +8,7 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError, note
 from favoflow.inversion.layer.fit import CORE, LayerFit
-from favoflow.inversion.layer.unknowns import Spreads
+from favoflow.inversion.layer.unknowns import Prior
 from favoflow.labelled.labels import check_nyquist, check_traces, fit_angles
 from favoflow.labelled.provenance import provenance
 from favoflow.labelled.validation import Hertz, Number, Window
@@ -26,7 +26,7 @@ from favoflow.stages.methods.layer_options import (
     WaterLevel,
     check_window,
     default_window,
-    layer_stack,
+    layer_table,
     target_index,
 )
 from favoflow.stages.options import checked
@@ -58,11 +58,11 @@ OUTPUTS = (
         "probability": Output((), "1", "probability that 1/Qp exceeds the threshold"),
         "target_misfit": Output((), "1", "misfit around the target"),
         "signal_to_noise": Output((), "1", "RMS of the signal over RMS of the noise"),
-        "layering": Output((), "1", "RMS variation of 9 m beds that would give the clutter"),
+        "layering": Output((), "1", "RMS variation of 9 m beds that would give the unmodelled layering"),
         "flag_reason": Output(
             (),
             "1",
-            "1 polarity, 2 missing reflector, 3 lost in clutter, 4 past the prior, 5 unconverged, 6 negative loss",
+            "1 polarity, 2 missing reflector, 3 lost in noise, 4 past the prior, 5 unconverged, 6 negative 1/Qp",
         ),
         "flagged": Output((), "1", "1 where the model cannot explain the gather"),
     }
@@ -103,39 +103,80 @@ def fit_layer(
     water_level: WaterLevel = 0.01,
     iterations: Iterations = 12,
 ) -> xr.Dataset:
-    """Fit a few-layer `model` to each gather with the full-wave response, and map one layer's properties.
+    """Fit a few layers to each gather by the reflectivity method, and map one layer's 1/Qp, thickness and rock.
 
-    gather = wavelet * (layered_response(model) + weak random reflectors) + noise. The covariance of the last two is
-    estimated for each gather. The `target` (a number or a name; default the layer named "target", or else 2, or
-    1 of only three) has constant Q: v(f) = v [1 + ln(f / fr) / (pi Q) + i / (2 Q)], with fr the `reference_frequency`
-    (default the wavelet's peak). 1/Qp keeps its sign, so an elastic layer scatters about 0.
+    Parameters
+    ----------
+    gathers : xarray.DataArray
+        Flat gathers on `angle` (degrees) and `time` (s), in memory or lazy.
+    model : list of dict, xarray.Dataset or path
+        A layer model of 3 to 24 layers, as `layer_model` takes it or `block_logs` makes it.
+    wavelet : xarray.DataArray, dict or path
+        One wavelet on `lag` (s), or one for each angle; ``{"ricker": 30}``; or a tie.
+    target : int or str, optional
+        The layer's number, from 0, or its name. By default the layer named "target", or else 2, or 1 of only three.
+    horizon : float, xarray.DataArray or path, optional
+        The time (s) of the target's top. Without one, time 0 is the top of layer 0.
+    window : (float, float), optional
+        In s, from the horizon if there is one. By default from 8 periods above the target to 5 below.
+    reference_frequency : float, optional
+        Hz, at which the velocities hold. By default the wavelet's peak.
+    threshold : float, default 0.02
+        The 1/Qp to which `probability` refers.
+    horizon_error : float, default 0.008
+        Standard deviation of the time of the target's top, in s.
+    scale_error : float, default 0.2
+        Relative standard deviation of the wavelet's scale.
+    phase_error : float, default 20.0
+        Standard deviation of the wavelet's phase, in degrees.
+    overburden_error : float, default 0.01
+        Standard deviation of the other layers' 1/Qp.
+    model_error : float, default 0.02
+        Relative standard deviation of the other layers' Vp and density. Vs has twice that.
+    thickness_spread : float, default 0.8
+        Standard deviation of the logarithm of the target's thickness about the model's.
+    cautious : bool, optional
+        Whether every model error counts in full, and not only as far as the gather gives evidence for it. By default
+        true for an estimated or tied wavelet.
+    water_level : float, default 0.01
+        The band ends where the wavelet has twice this share of its peak amplitude.
+    iterations : int, default 12
+        The most turns at the model and the noise covariance.
 
-    `horizon` is the time (s) of the target's top. Without one, time 0 is the top of layer 0. `window` (s) counts from
-    the horizon if there is one; its default is from 8 periods above the target to 5 below.
+    Returns
+    -------
+    xarray.Dataset
+        Maps on the gathers' other dims. `inverse_qp`, `velocity_dispersion` (m/s per Hz), `thickness` (m), `vp`, `vs`
+        (m/s), `density` (kg/m3), `top_time` (s), `wavelet_scale`, `wavelet_phase` (degrees) and
+        `overburden_inverse_qp`, each with an `*_error` of one standard deviation; the `probability` that 1/Qp exceeds
+        `threshold`; `signal_to_noise` and `layering`; `misfit`, `starting_misfit`, `target_misfit` and `converged`; and
+        `flagged` with its `flag_reason`. All are NaN where fewer than two angles are live around the target.
 
-    The `*_error` options are standard deviations of what is not known: the top's time (s), the wavelet's scale
-    (relative) and phase (degrees), the other layers' 1/Qp, and their Vp and density (relative; Vs has twice that).
-    The last three, faults in the wavelet's shape and the gathers' flatness, and a graded top or base of the target,
-    count as far as each gather gives evidence for them. With `cautious` they all count in full; that is the default for
-    an estimated or tied wavelet.
-    `thickness_spread` is the standard deviation of the logarithm of the target's thickness about the model's.
-    The band ends where the wavelet has twice `water_level` of its peak amplitude.
+    Notes
+    -----
+    The covariance of the last two terms is estimated for each gather::
 
-    Returns maps of `inverse_qp`, `velocity_dispersion` (m/s per Hz), `thickness` (m), `vp`, `vs` (m/s), `density`
-    (kg/m3), `top_time` (s), `wavelet_scale`, `wavelet_phase` (degrees) and `overburden_inverse_qp`, each with an
-    `*_error` of one standard deviation; the `probability` that 1/Qp exceeds `threshold`; `signal_to_noise` and
-    `layering`; `misfit`, `starting_misfit`, `target_misfit` and `converged`; and `flagged` with its `flag_reason`,
-    where the model cannot explain the gather. All are NaN where fewer than two angles are live around the target.
+        gather = wavelet * (layered_response(model) + weak random reflectors) + noise
+
+    The target has constant Q, v(f) = v [1 + ln(f / fr) / (pi Q) + i / (2 Q)], with fr the reference frequency. 1/Qp
+    keeps its sign, so an elastic layer scatters about 0. The result is averaged over the peaks of the posterior and
+    over the model errors: those above, the wavelet's shape, the gathers' flatness, and a graded top or base.
+
+    References
+    ----------
+    Kennett (1983), Seismic Wave Propagation in Stratified Media: the reflectivity method.
+    Futterman (1962), Dispersive body waves: constant Q.
     """
-    interval, angles = check_traces(gathers, "fit_layer"), fit_angles(gathers, "fit_layer")
+    interval = check_traces(gathers, "fit_layer")
+    angles = fit_angles(gathers, "fit_layer")
     target = target_index(model, target)
     wavelet = as_wavelet(wavelet, interval)
     wavelets = wavelet_samples(wavelet, gathers, interval)
     peak = peak_frequency(wavelets, interval)
     reference = reference_frequency or peak
     check_nyquist([reference], interval)
-    stack, row = layer_stack(model, target, angles, reference)
-    times = np.exp(stack[:, -1])
+    layers, row = layer_table(model, target, angles, reference)
+    times = np.exp(layers[:, -1])
     top = xr.DataArray(times[:row].sum()) if horizon is None else horizon_on(horizon, gathers).reset_coords(drop=True)
     origin = float(top) if horizon is None else 0.0
     if window is None:
@@ -148,11 +189,9 @@ def fit_layer(
         note("the wavelet is an estimate, so its scale is taken from the model and the errors allow for its shape")
     cautious = wavelet_facts(wavelet).estimated if cautious is None else cautious
 
-    spreads = Spreads(
-        horizon_error, scale_error, np.radians(phase_error), overburden_error, model_error, thickness_spread
-    )
+    prior = Prior(horizon_error, scale_error, np.radians(phase_error), overburden_error, model_error, thickness_spread)
     kernel = LayerFit(
-        stack,
+        layers,
         row,
         angles,
         wavelets,
@@ -160,7 +199,7 @@ def fit_layer(
         float(gathers["time"][0]),
         span,
         reference,
-        spreads,
+        prior,
         peak=peak,
         scaled=wavelet_facts(wavelet).scaled,
         cautious=cautious,

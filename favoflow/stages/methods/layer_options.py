@@ -73,22 +73,24 @@ def target_index(model: list[dict[str, Any]], target: int | str | None) -> int:
     return target
 
 
-def layer_stack(
+def layer_table(
     model: list[dict[str, Any]], target: int, angles: np.ndarray, reference: float
 ) -> tuple[np.ndarray, int]:
     """The kernels' table of the layers that have a thickness, and the target's row in it."""
-    layers = layer_model(model)
-    if "rock" in layers:
+    rocks = layer_model(model)
+    if "rock" in rocks:
         note(f"the layer fit has constant Q, so the model's rock models count with their values at {reference:g} Hz")
-    vp, vs, density = (np.squeeze(each) for each in complex_layers(layers, np.array([reference]), reference))
-    thickness = np.append(layers["thickness"].values[:-1], 1.0)
+    vp, vs, density = (np.squeeze(each) for each in complex_layers(rocks, np.array([reference]), reference))
+    thickness = np.append(rocks["thickness"].values[:-1], 1.0)
     kept = np.flatnonzero((thickness > 0) | (np.arange(thickness.size) == 0))
     warn_past_critical(vp.real[kept[:-1]], vp.real[kept[1:]], [f"layer {index}" for index in kept[1:]], angles)
-    p_loss, s_loss = (2 * velocity.imag / velocity.real for velocity in (vp, vs))
-    p_loss[target] = 0  # where the data say little, a prior centred on the expected loss would only echo it
+    inverse_qp, inverse_qs = (2 * velocity.imag / velocity.real for velocity in (vp, vs))
+    inverse_qp[target] = 0  # where the data say little, a prior centred on the expected 1/Qp would only echo it
     times = np.maximum(2 * thickness / vp.real, 1e-9)
-    stack = np.column_stack([*np.log([vp.real, vs.real, density]), p_loss, s_loss, 0 * times, 0 * times, np.log(times)])
-    return stack[kept], int(sum(kept < target))
+    layers = np.column_stack(
+        [*np.log([vp.real, vs.real, density]), inverse_qp, inverse_qs, 0 * times, 0 * times, np.log(times)]
+    )
+    return layers[kept], int(sum(kept < target))
 
 
 def default_window(time: float, period: float) -> tuple[float, float]:

@@ -60,7 +60,7 @@ def test_the_reference_sands_meet_the_targets(shared):
     assert sands.rms_error(result, truth, "thickness") < 2
 
 
-def test_loss_is_told_from_tuning_with_errors_that_hold(drawn):
+def test_attenuation_is_told_from_tuning_with_errors_that_hold(drawn):
     _, truth, result = drawn
     assert sands.auc(result["inverse_qp"], truth["inverse_qp"].values > 0) > 0.96
     for name in truth:
@@ -80,14 +80,14 @@ def test_a_wrong_horizon_scale_and_phase_are_found():
     assert sands.rms_error(result, truth, "inverse_qp") < 0.006
 
 
-def test_loss_above_is_not_put_into_the_sand():
+def test_attenuation_above_is_not_put_into_the_sand():
     gathers, truth = sands.draw(4, seed=13, change=sands.absorbing, layering=0, signal_to_noise=50)
     result = fit(gathers)
     np.testing.assert_allclose(result["overburden_inverse_qp"], 0.01, atol=0.002)
     assert sands.rms_error(result, truth, "inverse_qp") < 0.006
 
 
-def test_a_graded_base_is_not_taken_for_loss():
+def test_a_graded_base_is_not_taken_for_attenuation():
     gathers, truth = sands.draw(24, seed=14, change=sands.graded)
     result = fit(gathers)
     assert sands.covered(result, truth, "inverse_qp").mean() > 0.7
@@ -122,7 +122,7 @@ def test_what_the_model_cannot_explain_is_flagged(few):
     assert (two["flag_reason"] == 2).mean() > 0.6 and (two["inverse_qp_error"] / plain["inverse_qp_error"]).median() > 2
 
 
-def test_units_and_the_model_s_own_loss_and_contrast_do_not_decide(few):
+def test_units_and_the_model_s_own_q_and_contrast_do_not_decide(few):
     gathers, plain = few
     for factor in (1e4, 3, 1 / 3):
         scaled = fit(gathers * factor)
@@ -213,7 +213,7 @@ def test_feasibility_foretells_the_fit_s_errors(drawn):
     assert (np.diff(told["smallest_inverse_qp"]) < 0).all()
 
 
-def test_feasibility_falls_with_noise_layering_and_doubt():
+def test_feasibility_falls_with_noise_layering_and_uncertainty():
     def smallest(**options):
         return ff.feasibility(MODEL, sands.ANGLES, {"ricker": 30}, 2, [30], **options)["smallest_inverse_qp"].item()
 
