@@ -14,7 +14,7 @@ ELASTIC, EVENT = 0.25, 0.6  # s
 
 
 def draw(generator, kind, angles):
-    """A shale over a lossy sand of the given AVO class, under an elastic interface."""
+    """A shale over an attenuating sand of the given AVO class, under an elastic interface."""
     while True:
         vp, density = generator.uniform(2400, 3200), generator.uniform(2050, 2350)
         shale = {"vp": vp, "vs": vp / generator.uniform(1.85, 2.2), "density": density}

@@ -14,7 +14,7 @@ from favoflow.numerics.vector_fft import ELEMENT, LANES, get, put, spread, trans
 from favoflow.physics.wavelets import spectrum
 
 STEPS = (64, 48, 32, 24, 16, 12, 8, 6, 4, 3, 2, 1)
-PADDING = 3.5  # standard deviations of the envelope, at each end of the trace
+PADDING = 3.5  # standard deviations of the envelope at each end of the trace, so that under 1e-10 wraps around
 
 
 def default_width(frequencies: np.ndarray, reference: float, interval: float) -> float:
@@ -40,9 +40,15 @@ class Tables(NamedTuple):
 def cut_bands(gathers: np.ndarray, gains: np.ndarray, tables: Tables, work: np.ndarray, bands: np.ndarray) -> None:
     """Fill the buffer `bands` (angle, band, time) for up to LANES gathers (gather, angle, time) times `gains`."""
     angles, frequencies, count, _ = tables.filters.shape
-    samples, size = gathers.shape[2], tables.twiddles.size * ELEMENT
-    whole, band, zero = work[:size], work[size:], spread(0.0)
-    places, filters, drift, order = tables.places, tables.filters, tables.drift, tables.coarse_places
+    samples = gathers.shape[2]
+    size = tables.twiddles.size * ELEMENT
+    whole = work[:size]
+    band = work[size:]
+    zero = spread(0.0)
+    places = tables.places
+    filters = tables.filters
+    drift = tables.drift
+    order = tables.coarse_places
     rows = np.zeros((LANES, (samples // LANES + 2) * LANES), np.float32)
     for angle in range(angles):
         for lane in range(len(gathers)):
@@ -85,7 +91,8 @@ class EqualBands:
         lead = padding + round(start / interval) % self.step
         self.count = 2 * vector_fft.fast_length(-(-(samples + lead + padding + self.step) // (2 * self.step)))
         self.length = self.count * self.step
-        count, spacing = self.count, 1 / (self.length * interval)
+        count = self.count
+        spacing = 1 / (self.length * interval)
         centres = np.rint(frequencies / spacing).astype(int)
         bins = centres[:, None] + np.rint(scipy.fft.fftfreq(count) * count).astype(int)
         offsets = bins * spacing - frequencies[:, None]

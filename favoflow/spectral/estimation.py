@@ -4,6 +4,8 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
+# Judgements. Seven periods hold a Ricker wavelet's autocorrelation in the flat half of the lag window; FLANK is -12 dB
+# and BAND_FLOOR -30 dB.
 PERIODS = 7.0  # the default length of an estimated wavelet, in dominant periods
 FLANK = 0.25  # key frequencies stay where the spectrum has this share of its peak
 BAND_FLOOR = 0.03  # below this share of the peak a frequency is outside the band
@@ -100,7 +102,8 @@ def usable_band(wavelets: np.ndarray, interval: float, floor: float) -> tuple[fl
     length = scipy.fft.next_fast_len(max(4096, 2 * wavelets.shape[-1]))
     amplitude = np.abs(scipy.fft.rfft(wavelets, length))
     typical = np.median(amplitude / amplitude.max(axis=-1, keepdims=True), axis=0)
-    frequencies, peak = scipy.fft.rfftfreq(length, interval), typical.argmax()
+    frequencies = scipy.fft.rfftfreq(length, interval)
+    peak = typical.argmax()
     # A notch is bridged. Ripples far from the peak are the noise of an estimate, or the mark of its cut ends.
     strong = np.flatnonzero(typical >= 0.2 * typical[peak])
     weak = np.concatenate([[0], np.flatnonzero(typical < floor * typical[peak]), [typical.size - 1]])

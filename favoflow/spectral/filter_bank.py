@@ -33,7 +33,8 @@ class _Bands(NamedTuple):
 
 
 def _plan_band(bins: np.ndarray, response: np.ndarray, length: int) -> list[np.ndarray]:
-    count, step = bins.size, length // bins.size
+    count = bins.size
+    step = length // bins.size
     columns = np.argsort(bins % count)
     bins = bins[columns]
     shifts = np.exp(-2j * np.pi * np.outer(np.arange(step), bins) / length).astype(np.complex64).ravel()
@@ -56,7 +57,9 @@ def _kernel_band(kernel: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarra
 def _to_time(spectrum: np.ndarray, bands: _Bands, index: int, subsets: int, work: np.ndarray, line: np.ndarray) -> None:
     """One band's conjugate, at the first `subsets` of each `step` samples."""
     count = bands.order.shape[1] // bands.steps[index]
-    shifts, order, shifted = bands.shifts[index], bands.order[index], work[count * vector_fft.ELEMENT :]
+    shifts = bands.shifts[index]
+    order = bands.order[index]
+    shifted = work[count * vector_fft.ELEMENT :]
     vector_fft.filter_real_spectrum(spectrum, bands.places[index, :count], bands.factors[index, :count], work)
     for subset in range(subsets):
         for column in range(count):
@@ -88,10 +91,13 @@ def _filter(
 ) -> None:
     """Fill `spectra` (trace, band, time), or if they are complex their float32 view. Band 0 is the envelope's."""
     spectrum, work, lines = buffers
-    samples, length = traces.shape[1], 2 * twiddles.size
+    samples = traces.shape[1]
+    length = 2 * twiddles.size
     line = lines.reshape(2, -1)[: 2 if output == 2 else 1]
-    rows, found = np.zeros((LANES, length), np.float32), np.zeros((2, LANES, length), np.float32)
-    signs, gains = np.ones((LANES, length + LANES), np.float32), np.empty(LANES, np.float32)
+    rows = np.zeros((LANES, length), np.float32)
+    found = np.zeros((2, LANES, length), np.float32)
+    signs = np.ones((LANES, length + LANES), np.float32)
+    gains = np.empty(LANES, np.float32)
     for first in range(0, len(traces), LANES):
         count = min(LANES, len(traces) - first)
         for lane in range(count):
@@ -108,14 +114,13 @@ def _filter(
             for part in range(len(line)):
                 vector_fft.from_lanes(line[part], samples, found[part])
             for lane in range(count):
-                target, scale = spectra[first + lane, index - 1], np.float32(1) / gains[lane]
+                target = spectra[first + lane, index - 1]
+                scale = np.float32(1) / gains[lane]
                 if output < 2:
                     _scaled_root(found[0, lane], signs[lane], scale, target)
                 for sample in range(samples if output == 2 else 0):
-                    target[2 * sample], target[2 * sample + 1] = (
-                        scale * found[0, lane, sample],
-                        -scale * found[1, lane, sample],
-                    )
+                    target[2 * sample] = scale * found[0, lane, sample]
+                    target[2 * sample + 1] = -scale * found[1, lane, sample]
 
 
 class FilterBank:
@@ -135,14 +140,18 @@ class FilterBank:
         lowest = np.arange(self.length // envelope_step)
         responses = [(lowest, np.ones(lowest.size)), *(_kernel_band(kernel, self.length) for kernel in kernels)]
         self.bands = _Bands(*map(np.stack, zip(*(_plan_band(*each, self.length) for each in responses), strict=True)))
-        self.output, self.phases = output, None if phases is None else phases.astype(np.complex64)
+        self.output = output
+        self.phases = None if phases is None else phases.astype(np.complex64)
 
     def __call__(self, traces: np.ndarray) -> np.ndarray:
         """Traces (..., time) to spectra (..., time, frequency)."""
-        rows, samples, count = as_rows(traces), traces.shape[-1], self.bands.steps.size - 1
+        rows = as_rows(traces)
+        samples = traces.shape[-1]
+        count = self.bands.steps.size - 1
         spectra = np.empty((len(rows), count, samples), np.complex64 if self.output == "complex" else np.float32)
         buffers = tuple(vector_fft.aligned_buffer(size) for size in (self.length // 2, 2 * self.length, self.length))
-        gaps, twiddles = np.empty(len(rows), bool), vector_fft.plan(self.length // 2)[0]
+        gaps = np.empty(len(rows), bool)
+        twiddles = vector_fft.plan(self.length // 2)[0]
         _filter(rows, self.bands, twiddles, OUTPUTS.index(self.output), buffers, spectra.view(np.float32), gaps)
         if self.phases is not None:
             np.multiply(spectra, self.phases, out=spectra)

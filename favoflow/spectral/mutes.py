@@ -3,7 +3,8 @@
 import numba
 import numpy as np
 
-LEVEL = 1e-3  # of a peak
+# Both are judgements.
+LEVEL = 1e-3  # of a peak: what counts as signal
 ONSET = 10  # samples; after a mute the signal is back within them, whereas a modelled wavelet fades in slowly
 
 
@@ -35,17 +36,24 @@ def live_spans(traces: np.ndarray) -> np.ndarray:
     silence. A dead trace gives (0, 0).
     """
     angles, samples = traces.shape
-    signal, spans = np.zeros((angles, 2), np.int64), np.zeros((angles, 2), np.int64)
-    earliest, latest = samples, 0
+    signal = np.zeros((angles, 2), np.int64)
+    spans = np.zeros((angles, 2), np.int64)
+    earliest = samples
+    latest = 0
     for angle in range(angles):
-        trace, start, stop = traces[angle], 0, samples
+        trace = traces[angle]
+        start = 0
+        stop = samples
         while start < samples and not 0 < abs(trace[start]) < np.inf:
             start += 1
         while stop > start and not 0 < abs(trace[stop - 1]) < np.inf:
             stop -= 1
         if start < stop:
-            signal[angle, 0], signal[angle, 1], spans[angle, 1] = start, stop, samples
-            earliest, latest = min(earliest, start), max(latest, stop)
+            signal[angle, 0] = start
+            signal[angle, 1] = stop
+            spans[angle, 1] = samples
+            earliest = min(earliest, start)
+            latest = max(latest, stop)
     for angle in range(angles):
         start, stop = signal[angle, 0], signal[angle, 1]
         if stop - start > 2 * ONSET:

@@ -5,7 +5,7 @@ import numpy as np
 
 from favoflow.numerics.compiling import FAST
 
-# Two envelope peaks are separate events when the energy between them falls below this share of both.
+# Two envelope peaks are separate events when the energy between them falls below this share of both (a judgement).
 VALLEY = 0.5
 # The envelope is taken from frequencies up to at least this (Hz); noise above it would only split events.
 ENVELOPE_BAND = 120.0
@@ -25,16 +25,20 @@ def event_signs(traces: np.ndarray, energies: np.ndarray, step: int, samples: in
     An event runs from one deep valley of the envelope to the next, so its side lobes share its sign. `energies` is the
     squared envelope at every `step`-th sample. The rows of `traces` and `signs` have 2 STRIDE to spare.
     """
-    count, valley = -(-samples // step), np.float32(VALLEY)
+    count = -(-samples // step)
+    valley = np.float32(VALLEY)
     for row in range(traces.shape[0]):
-        trace, energy, sign = traces[row], energies[row], signs[row]
+        trace = traces[row]
+        energy = energies[row]
+        sign = signs[row]
         start = point = 0
         while start < count:
             peak = np.float32(0)
             while point < count and energy[point] >= valley * peak:
                 peak = max(peak, energy[point])
                 point += 1
-            floor, stop = peak, point
+            floor = peak
+            stop = point
             while point < count and valley * energy[point] <= floor:
                 stop = point if energy[point] < floor else stop
                 floor = min(floor, energy[point])
@@ -42,13 +46,15 @@ def event_signs(traces: np.ndarray, energies: np.ndarray, step: int, samples: in
             if point == count:
                 stop = count
             # Fixed strides are quicker than exact ends; the next event overwrites what is written too far.
-            first, last = start * step, stop * step
+            first = start * step
+            last = stop * step
             highest = lowest = np.float32(0)
             for chunk in range(first, last, STRIDE):
                 for offset in range(STRIDE):
                     value = trace[np.uint64(chunk + offset)]
                     value = value if offset < last - chunk else np.float32(0)
-                    highest, lowest = max(highest, value), min(lowest, value)
+                    highest = max(highest, value)
+                    lowest = min(lowest, value)
             value = np.float32(1 if highest >= -lowest else -1)
             for chunk in range(first, last, STRIDE):
                 for offset in range(STRIDE):

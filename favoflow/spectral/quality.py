@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.fft
 
-STRONG = 0.4  # of a stack's largest envelope: the events that are judged
+STRONG = 0.4  # of a stack's largest envelope: the events that are judged (a judgement)
 FINER = 8  # steps in a sample, at which lags are tried
 
 
@@ -11,7 +11,8 @@ def clipped_share(gathers: np.ndarray) -> float:
     """The largest share of an angle's samples that sit at its extreme value, beside another that does."""
     shares = [0.0]
     for traces in np.moveaxis(np.nan_to_num(gathers), 1, 0):
-        top, bottom = traces.max(), traces.min()
+        top = traces.max()
+        bottom = traces.min()
         # Equal peaks alone prove nothing: modelled traces repeat. A flat top does.
         at_limit = ((traces == top) & (top > 0)) | ((traces == bottom) & (bottom < 0))
         flat = at_limit[:, 1:] & at_limit[:, :-1] & (traces[:, 1:] == traces[:, :-1])
@@ -45,11 +46,13 @@ def _events(stack: np.ndarray, margin: int) -> np.ndarray:
 def residual_moveout(gathers: np.ndarray, period: float) -> np.ndarray:
     """For each strong event, the delay in samples from the nearest live angle to the widest.
 
-    It is summed from each angle to the next. Loss and a reversal of polarity turn the phase without any delay, so it
-    is the smaller of that by the correlation's own peak and that by the peak of its envelope.
+    It is summed from each angle to the next. Attenuation and a reversal of polarity turn the phase without any delay,
+    so it is the smaller of that by the correlation's own peak and that by the peak of its envelope.
     """
-    half, delays = max(3, round(2 * period)), []
-    taper, lags = np.hanning(2 * half + 1), np.arange(-FINER * half // 2, FINER * half // 2 + 1)
+    half = max(3, round(2 * period))
+    delays = []
+    taper = np.hanning(2 * half + 1)
+    lags = np.arange(-FINER * half // 2, FINER * half // 2 + 1)
     for gather in np.nan_to_num(gathers):
         for event in _events(gather[np.abs(gather).sum(axis=1).argmax()], half):
             pieces = gather[:, event - half : event + half + 1] * taper
@@ -64,7 +67,8 @@ def residual_moveout(gathers: np.ndarray, period: float) -> np.ndarray:
 
 def unlike_wavelet(gathers: np.ndarray, wavelet: np.ndarray, period: float) -> np.ndarray:
     """For each strong event of the stacks, the share of its energy that one reflection cannot explain."""
-    half, shares = max(3, round(1.5 * period)), []
+    half = max(3, round(1.5 * period))
+    shares = []
     lags = np.arange(-half, half + 1)
     shifts = np.arange(-FINER * half // 3, FINER * half // 3 + 1) / FINER
     own = np.arange(wavelet.size) - wavelet.size // 2

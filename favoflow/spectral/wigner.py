@@ -32,17 +32,23 @@ def _distribution(
 ) -> None:
     frequencies, samples = out.shape[1:]
     lags = lag_weights.shape[1] // 2
-    x, y = np.zeros(samples + 2 * lags, np.float32), np.zeros(samples + 2 * lags, np.float32)
+    x = np.zeros(samples + 2 * lags, np.float32)
+    y = np.zeros(samples + 2 * lags, np.float32)
     products = np.empty((UNROLL, samples), np.float32)
     raw = np.zeros((frequencies, samples + smoother.size), np.float32)
     for row in range(traces.shape[0]):
         for sample in range(samples):
-            x[lags + sample], y[lags + sample] = traces[row, sample], quadratures[row, sample]
+            x[lags + sample] = traces[row, sample]
+            y[lags + sample] = quadratures[row, sample]
         raw[:] = 0
         for first in range(0, lags, UNROLL // 2):
             for pair in range(UNROLL // 2):
-                late, early = lags + first + pair, lags - first - pair
-                x_late, y_late, x_early, y_early = x[late:], y[late:], x[early:], y[early:]
+                late = lags + first + pair
+                early = lags - first - pair
+                x_late = x[late:]
+                y_late = y[late:]
+                x_early = x[early:]
+                y_early = y[early:]
                 real, imaginary = products[2 * pair], products[2 * pair + 1]
                 for sample in range(samples):
                     real[sample] = x_late[sample] * x_early[sample] + y_late[sample] * y_early[sample]
@@ -63,7 +69,8 @@ def _distribution(
 def _signed_root(energy: np.ndarray, signs: np.ndarray) -> None:
     for row in range(energy.shape[0]):
         for index in range(energy.shape[1]):
-            values, sign = energy[row, index], signs[row]
+            values = energy[row, index]
+            sign = signs[row]
             for sample in range(values.size):
                 values[sample] = sign[sample] * np.sqrt(max(values[sample], np.float32(0)))
 
@@ -103,11 +110,13 @@ class WignerVille:
 
     def __call__(self, traces: np.ndarray) -> np.ndarray:
         """Traces (..., time) to spectra (..., time, frequency)."""
-        rows, samples = as_rows(traces), traces.shape[-1]
+        rows = as_rows(traces)
+        samples = traces.shape[-1]
         spectra = np.empty((len(rows), len(self.lag_weights), samples), np.float32)
         signs = None
         for where, tile, gaps in padded_tiles(rows, self.length):
-            spectrum, target = scipy.fft.rfft(tile), spectra[where]
+            spectrum = scipy.fft.rfft(tile)
+            target = spectra[where]
             signs = np.ones_like(tile) if signs is None else signs
             if self.output == "signed":
                 energy = _squared(scipy.fft.ifft(spectrum[:, : self.length // self.envelope_step]))

@@ -11,12 +11,14 @@ from favoflow.labelled.labels import listing
 from favoflow.spectral import estimation, quality
 from favoflow.stages.blockwise.sampling import sample_gathers
 
-FEWEST_ANGLES, NARROWEST_SPAN = 4, 20.0  # and degrees
+# Each limit is a judgement of when a user should be warned.
+FEWEST_ANGLES = 4
+NARROWEST_SPAN = 20.0  # degrees
 WEAK = 0.2  # of the spectrum's peak
 MOST_DELAY = 0.1  # of the dominant period, from the nearest angle to the widest
 UNEXPLAINED = 0.06  # of an event's energy; a thin bed leaves 0.08 or more
 LOWEST_Q = 5.0
-COMMON = 0.1  # the share of events or gathers from which a fault is worth a warning
+COMMON = 0.1  # the share of events or gathers from which a finding is worth a warning
 POOR_FIT = 0.7  # a misfit that leaves half of the data's energy unexplained
 
 
@@ -27,7 +29,8 @@ class Check(NamedTuple):
 
 
 def _clipping(sample: np.ndarray) -> Check:
-    share, levels = quality.clipped_share(sample), quality.distinct_levels(sample)
+    share = quality.clipped_share(sample)
+    levels = quality.distinct_levels(sample)
     if share > 0:
         return Check(
             "Clipped data",
@@ -76,7 +79,8 @@ def _angles(sample: np.ndarray, angles: np.ndarray) -> Check:
 
 def _flatness(sample: np.ndarray, period: float, interval: float) -> Check:
     delays = np.abs(quality.residual_moveout(sample, period))
-    share, limit = np.mean(delays > MOST_DELAY * period) if delays.size else 0, MOST_DELAY * period * interval * 1e3
+    share = np.mean(delays > MOST_DELAY * period) if delays.size else 0
+    limit = MOST_DELAY * period * interval * 1e3
     text = (
         f"{share:.0%} of {delays.size} strong events move by over {limit:.1f} ms from the nearest angle to the widest."
     )
@@ -115,12 +119,12 @@ def check_fits(result: xr.Dataset) -> Check:
     live = int(maps["misfit"].count())
     if live == 0:
         return Check("Doubtful fits", False, "No gather has a fit. Check the window, the horizon and the wavelet.")
-    faults = {
+    findings = {
         f"a misfit over {POOR_FIT:g}": maps["misfit"] > POOR_FIT,
         "no convergence": maps.get("converged") == 0,
         "a flag": maps.get("flagged") == 1,
     }
-    counts = {name: int(np.sum(where)) for name, where in faults.items()}
+    counts = {name: int(np.sum(where)) for name, where in findings.items()}
     listed = ", ".join(f"{count:,} with {name}" for name, count in counts.items() if count) or "none in doubt"
     text = f"Of {live:,} fitted gathers: {listed}."
     if max(counts.values()) > COMMON * live:
@@ -130,7 +134,8 @@ def check_fits(result: xr.Dataset) -> Check:
 
 def check_gathers(gathers: xr.DataArray, frequencies: Sequence[float], wavelets: np.ndarray | None) -> Iterator[Check]:
     """Judge the fixed sample of gathers. `wavelets` (angle, lag) are those that the result was made with, if any."""
-    interval, fold = sample_interval(gathers), "offset" if "offset" in gathers.dims else "angle"
+    interval = sample_interval(gathers)
+    fold = "offset" if "offset" in gathers.dims else "angle"
     order = np.argsort(np.abs(np.atleast_1d(gathers[fold].values))) if fold in gathers.coords else np.zeros(1, int)
     sample = sample_gathers(gathers, (fold, "time"))[:, order]
     power = estimation.mean_power(sample)

@@ -12,6 +12,7 @@ from favoflow.numerics.tiles import as_rows
 from favoflow.numerics.vector_fft import LANES, get, load, safe_gain, store
 from favoflow.spectral.equal_bands import EqualBands, Tables, cut_bands
 
+# Judgements, but for REACH, beyond which a Gaussian is under 3e-5 of its peak.
 EXPLAINED = 2.0  # times the events' summed envelopes: the amplitude that they and noise account for
 # In standard deviations of the envelope:
 MUTE_MARGIN = 2.0  # beside a mute, in which a trace is left out
@@ -36,24 +37,26 @@ def _slopes(reflectivity: np.ndarray, shares: np.ndarray, reference: int) -> np.
     """The slopes with frequency of (event, angle, band), in phase and in quadrature, as (2, angle, event)."""
     events, angles, frequencies = reflectivity.shape
     count = angles * events
-    parts, slopes = np.empty((frequencies, 2, count), np.float32), np.zeros((2, count), np.float32)
+    parts = np.empty((frequencies, 2, count), np.float32)
+    slopes = np.zeros((2, count), np.float32)
     for event in range(events):
         for angle in range(angles):
             for index in range(frequencies):
-                value, place = reflectivity[event, angle, index], np.uint64(angle * events + event)
-                parts[index, 0, place], parts[index, 1, place] = value.real, value.imag
+                value = reflectivity[event, angle, index]
+                place = np.uint64(angle * events + event)
+                parts[index, 0, place] = value.real
+                parts[index, 1, place] = value.imag
     for index in range(frequencies):
         share = np.float32(shares[index])
         for at in range(count if index != reference else 0):
-            x, y, base_x, base_y = (
-                parts[index, 0, at],
-                parts[index, 1, at],
-                parts[reference, 0, at],
-                parts[reference, 1, at],
-            )
-            size, base_size = np.sqrt(x * x + y * y), np.sqrt(base_x * base_x + base_y * base_y)
+            x = parts[index, 0, at]
+            y = parts[index, 1, at]
+            base_x = parts[reference, 0, at]
+            base_y = parts[reference, 1, at]
+            size = np.sqrt(x * x + y * y)
+            base_size = np.sqrt(base_x * base_x + base_y * base_y)
             # Magnitudes ignore residual moveout but jump where polarity reverses; real parts do the opposite.
-            # This blend by the cosine of the phase equals the real part's change while the loss term is constant.
+            # This blend by the cosine of the phase equals the real part's change while the imaginary part is constant.
             cosine = (x + base_x) / (size + base_size + np.float32(1e-30))
             slopes[0, at] += share * (cosine * (size - base_size) + (np.float32(1) - cosine * cosine) * (x - base_x))
             slopes[1, at] += share * (y - base_y)
@@ -66,8 +69,10 @@ def _fit_events(
 ) -> np.ndarray:
     """Ia, its standard deviation and Ib as (3, event); `usable` is (angle, event)."""
     events, angles, _ = reflectivity.shape
-    moments, fit = np.zeros((MOMENTS, events)), np.empty((3, events), np.float32)
-    squares, freedom = np.zeros(events, np.float32), np.full(events, -1, np.float32)
+    moments = np.zeros((MOMENTS, events))
+    fit = np.empty((3, events), np.float32)
+    squares = np.zeros(events, np.float32)
+    freedom = np.full(events, -1, np.float32)
     slopes = _slopes(reflectivity, shares, reference)
     for angle in range(angles):
         for event in range(events):
@@ -104,7 +109,8 @@ def _paint(
 ) -> np.ndarray:
     """Give each event's three values and its size its envelope; NaN where the angles are too few."""
     angles, count = usable.shape
-    painted, reach = np.zeros((4, count), np.float32), envelope.size / ENVELOPE_STEPS
+    painted = np.zeros((4, count), np.float32)
+    reach = envelope.size / ENVELOPE_STEPS
     for event, time in enumerate(times):
         extent = deviation if np.isnan(fit[0, event]) else reach
         first, error, second = fit[0, event], fit[1, event], fit[2, event]
@@ -114,7 +120,8 @@ def _paint(
             painted[1, point] += (height * error) ** 2
             painted[2, point] += height * second
             painted[3, point] += abs(height) * sizes[event]
-    lowest, highest = np.full(count, np.inf, np.float32), np.full(count, -np.inf, np.float32)
+    lowest = np.full(count, np.inf, np.float32)
+    highest = np.full(count, -np.inf, np.float32)
     for angle in range(angles):
         column = np.float32(columns[angle, 1])
         for point in range(count):
@@ -131,7 +138,8 @@ def _paint(
 @numba.njit(nogil=True, cache=True)
 def _refine(coarse: np.ndarray, weights: np.ndarray, lead: int, scale: float, fine: np.ndarray) -> None:
     """Interpolate with `weights` (4, step) from the coarse grid onto every sample."""
-    step, samples = weights.shape[1], fine.size
+    step = weights.shape[1]
+    samples = fine.size
     for at in range(lead // step, -(-(lead + samples) // step)):
         a, b, c, d = coarse[at - 1], coarse[at], coarse[at + 1], coarse[at + 2]
         first = at * step - lead
@@ -178,10 +186,13 @@ def _fit(
     cycles, shares, reference, columns, envelope, deviation, misfit_gain, curvature, interpolators = settings
     angles, frequencies, count, _ = tables.filters.shape
     step = interpolators.shape[2]
-    lead, margin = tables.lead, int(MUTE_MARGIN * deviation * step)
+    lead = tables.lead
+    margin = int(MUTE_MARGIN * deviation * step)
     bands = buffer.reshape(angles, frequencies, count, 2, LANES)
-    usable, by_lane = np.empty((LANES, angles, count), np.float32), np.zeros((angles, count, LANES), np.float32)
-    gains, energy = np.empty(LANES, np.float32), np.empty((count, LANES), np.float32)
+    usable = np.empty((LANES, angles, count), np.float32)
+    by_lane = np.zeros((angles, count, LANES), np.float32)
+    gains = np.empty(LANES, np.float32)
+    energy = np.empty((count, LANES), np.float32)
     for first in range(0, len(gathers), LANES):
         tile = gathers[first : first + LANES]
         for lane in range(len(tile)):
@@ -219,10 +230,8 @@ class Dispersion:
     def __init__(
         self, bands: EqualBands, frequencies: np.ndarray, reference: int, columns: np.ndarray, interval: float
     ) -> None:
-        shares, width = (
-            slope_weights(frequencies, bands.mean_logarithms, reference),
-            1 / (2 * np.pi * bands.deviation * interval),
-        )
+        shares = slope_weights(frequencies, bands.mean_logarithms, reference)
+        width = 1 / (2 * np.pi * bands.deviation * interval)
         distances = np.arange(0, REACH * bands.deviation, bands.step / ENVELOPE_STEPS)
         u = np.arange(bands.step) / bands.step
         cubic = [-u * (u - 1) * (u - 2) / 6, (u * u - 1) * (u - 2) / 2, -u * (u + 1) * (u - 2) / 2, u * (u * u - 1) / 6]

@@ -10,6 +10,7 @@ from favoflow.numerics.compiling import FAST
 from favoflow.spectral.mutes import live_spans
 
 ENVELOPE_STEPS = 32  # entries in the table of the envelope, for each coarse sample
+# Judgements: a third neighbour is at least 4.5 deviations away, and closer maxima than CLOSEST cannot be unmixed.
 NEIGHBOURS = 2  # events on each side whose flanks are taken off
 SWEEPS = 3
 CLOSEST = 1.5  # standard deviations of the envelope between two events
@@ -29,7 +30,9 @@ def mark_usable(traces: np.ndarray, step: int, lead: int, margin: int, usable: n
     usable[:] = 1
     spans = live_spans(traces)
     for angle in range(angles):
-        trace, start, stop = traces[angle], spans[angle, 0], spans[angle, 1]
+        trace = traces[angle]
+        start = spans[angle, 0]
+        stop = spans[angle, 1]
         if start == stop:
             usable[angle] = 0
             continue
@@ -61,31 +64,38 @@ def _refine_times(
 ) -> None:
     """Move each event until its values (event, angle, band) do not turn with frequency; `usable` is (angle, event).
 
-    The first step finds the group delay. Loss tilts that, since it adds a constant imaginary part to a real part
+    The first step finds the group delay. Attenuation tilts that, since it adds a constant imaginary part to a real part
     that changes with frequency; so the second step asks instead that the imaginary part be constant.
     """
     events, angles, frequencies = own.shape
     pace = 2 * np.pi * np.sum(shares * (cycles - cycles[reference]))
     # Sums over angle of each band times the reference band, conjugated and not: all that the steps need.
-    crossed, plain = np.zeros((frequencies, events), np.complex64), np.zeros((frequencies, events), np.complex64)
+    crossed = np.zeros((frequencies, events), np.complex64)
+    plain = np.zeros((frequencies, events), np.complex64)
     for event in range(events):
         for index in range(frequencies):
             one = other = np.complex64(0)
             for angle in range(angles):
-                base, value = own[event, angle, reference] * usable[angle, event], own[event, angle, index]
-                one, other = one + base.conjugate() * value, other + base * value
-            crossed[index, event], plain[index, event] = one, other
-    turning, twisting = np.empty(events), np.empty(events)
+                base = own[event, angle, reference] * usable[angle, event]
+                value = own[event, angle, index]
+                one = one + base.conjugate() * value
+                other = other + base * value
+            crossed[index, event] = one
+            plain[index, event] = other
+    turning = np.empty(events)
+    twisting = np.empty(events)
     for quadrature_weight, limit in ((1.0, 0.25 / cycles[reference]), (0.05, 0.08 / cycles[reference])):
         turning[:] = twisting[:] = 0
         for index in range(frequencies):
             share = shares[index] - (shares.sum() if index == reference else 0)
-            below, above = cycles[index] - cycles[reference], cycles[index] + cycles[reference]
+            below = cycles[index] - cycles[reference]
+            above = cycles[index] + cycles[reference]
             for event in range(events):
                 turning[event] += share * (crossed[index, event] * _turn(below * times[event])).imag
             for event in range(events if quadrature_weight < 1 else 0):
                 twisting[event] += share * (plain[index, event] * _turn(above * times[event])).imag
-        both, contrast = 1 + quadrature_weight, 1 - quadrature_weight
+        both = 1 + quadrature_weight
+        contrast = 1 - quadrature_weight
         for event in range(events):
             squared = (plain[reference, event] * _turn(2 * cycles[reference] * times[event])).real
             power = both * crossed[reference, event].real + contrast * squared
@@ -105,17 +115,21 @@ def envelope_at(envelope: np.ndarray, distance: float) -> float:
 def _pick(energy: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
     """The points and times of the maxima of a gather's energy; of two closer than `spacing`, the stronger."""
     count = energy.size
-    points, times, found = np.empty(count, np.int64), np.empty(count), 0
+    points = np.empty(count, np.int64)
+    times = np.empty(count)
+    found = 0
     for point in range(1, count - 1):
         if energy[point - 1] < energy[point] >= energy[point + 1]:
             # A parabola through the logarithms is exact for a Gaussian envelope.
-            rise, fall = np.log(energy[point] / energy[point - 1]), np.log(energy[point] / energy[point + 1])
+            rise = np.log(energy[point] / energy[point - 1])
+            fall = np.log(energy[point] / energy[point + 1])
             time = point + min(0.5, max(-0.5, 0.5 * (rise - fall) / (abs(rise + fall) + 1e-30)))
             if found > 0 and time - times[found - 1] < spacing:
                 if energy[point] <= energy[points[found - 1]]:
                     continue
                 found -= 1
-            points[found], times[found] = point, time
+            points[found] = point
+            times[found] = time
             found += 1
     return points[:found], times[:found]
 
@@ -170,11 +184,14 @@ def _misfits(
     for event, point in enumerate(points):
         if not flank <= point < count - flank:
             continue
-        first, last = max(0, event - NEIGHBOURS), min(points.size, event + NEIGHBOURS + 1)
+        first = max(0, event - NEIGHBOURS)
+        last = min(points.size, event + NEIGHBOURS + 1)
         for other in range(first, last):
             distance = point - times[other]
             heights[other - first] = envelope_at(envelope, distance - flank) + envelope_at(envelope, distance + flank)
-        live, before, after = np.float32(1e-9), np.uint64(point - flank), np.uint64(point + flank)
+        live = np.float32(1e-9)
+        before = np.uint64(point - flank)
+        after = np.uint64(point + flank)
         for angle in range(angles):
             live += usable[angle, point]
         for index in range(frequencies):
@@ -184,7 +201,8 @@ def _misfits(
                     for side in (before, after):
                         rest -= np.complex64(complex(bands[angle, index, side, 0], bands[angle, index, side, 1]))
                     for other in range(first, last):
-                        value, height = own[np.uint64(other), angle, index], heights[np.uint64(other - first)]
+                        value = own[np.uint64(other), angle, index]
+                        height = heights[np.uint64(other - first)]
                         rest += np.complex64(complex(height * value.real, height * value.imag))
             misfits[event] += rest.real**2 + rest.imag**2
         misfits[event] = np.sqrt(misfits[event] / frequencies) / (2 * live)
@@ -209,13 +227,21 @@ def find_events(
     """
     angles, frequencies, _, _ = bands.shape
     points, times = _pick(energy, CLOSEST * deviation)
-    seen, blends = np.empty((points.size, angles, frequencies), np.complex64), np.empty((points.size, 3), np.float32)
+    seen = np.empty((points.size, angles, frequencies), np.complex64)
+    blends = np.empty((points.size, 3), np.float32)
     for event in range(points.size):
         # Interfering events differ from place to place, so each is read at its peak, wherever the coarse samples fall.
-        at, u = np.uint64(points[event]), np.float32(times[event] - points[event])
-        early, late, half = at - np.uint64(1), at + np.uint64(1), np.float32(0.5) * u
-        a, b, c = half * u - half, np.float32(1) - u * u, half * u + half
-        blends[event, 0], blends[event, 1], blends[event, 2] = a, b, c
+        at = np.uint64(points[event])
+        u = np.float32(times[event] - points[event])
+        early = at - np.uint64(1)
+        late = at + np.uint64(1)
+        half = np.float32(0.5) * u
+        a = half * u - half
+        b = np.float32(1) - u * u
+        c = half * u + half
+        blends[event, 0] = a
+        blends[event, 1] = b
+        blends[event, 2] = c
         for angle in range(angles):
             for index in range(frequencies):
                 x = (
@@ -229,7 +255,8 @@ def find_events(
                     + c * bands[angle, index, late, 1]
                 )
                 seen[event, angle, index] = complex(x, y)
-    own, weights = np.zeros_like(seen), np.ascontiguousarray(usable[:, points])
+    own = np.zeros_like(seen)
+    weights = np.ascontiguousarray(usable[:, points])
     shape = points.size, 2 * angles * frequencies
     for _ in range(2):
         _unmix(

@@ -53,10 +53,12 @@ def solve(moments: np.ndarray, spare_squares: np.ndarray, spare_freedom: np.ndar
         determinant = aa * bb - ab * ab
         if not determinant > 1e-12 * aa * bb:
             determinant = np.nan
-        first, second = (bb * ay - ab * by) / determinant, (aa * by - ab * ay) / determinant
+        first = (bb * ay - ab * by) / determinant
+        second = (aa * by - ab * ay) / determinant
         squares = max(moments[6, sample] - first * ay - second * by, 0.0) + spare_squares[sample]
         freedom = moments[0, sample] - 2 + spare_freedom[sample]
-        fit[0, sample], fit[2, sample] = first, second
+        fit[0, sample] = first
+        fit[2, sample] = second
         fit[1, sample] = np.sqrt(squares / freedom * bb / determinant) if freedom > 0 else np.nan
 
 
@@ -64,15 +66,19 @@ def solve(moments: np.ndarray, spare_squares: np.ndarray, spare_freedom: np.ndar
 def _fit(spectra: np.ndarray, offsets: np.ndarray, reference: int, columns: np.ndarray) -> np.ndarray:
     gathers, angles, frequencies, samples = spectra.shape
     fits = np.empty((gathers, 3, samples), np.float32)
-    moments, nothing = np.empty((MOMENTS, samples)), np.zeros(samples, np.float32)
-    slopes, weights = np.empty(samples, np.float32), np.empty(samples, np.float32)
+    moments = np.empty((MOMENTS, samples))
+    nothing = np.zeros(samples, np.float32)
+    slopes = np.empty(samples, np.float32)
+    weights = np.empty(samples, np.float32)
     for gather in range(gathers):
         moments[:] = 0
         for angle in range(angles):
-            base, leverage = spectra[gather, angle, reference], np.sum(offsets[angle] ** 2)
+            base = spectra[gather, angle, reference]
+            leverage = np.sum(offsets[angle] ** 2)
             slopes[:] = 0
             for index in range(frequencies):
-                values, share = spectra[gather, angle, index], np.float32(offsets[angle, index] / leverage)
+                values = spectra[gather, angle, index]
+                share = np.float32(offsets[angle, index] / leverage)
                 for sample in range(samples):
                     slopes[sample] += share * (values[sample] - base[sample])
             dead = not np.any(base)

@@ -49,7 +49,8 @@ class _OnBlock:
     """A kernel as a Dask task. Its token is worked out once, not for each task of a batch."""
 
     def __init__(self, kernel: Callable[..., Any]) -> None:
-        self.kernel, self.token = kernel, tokenize(kernel)
+        self.kernel = kernel
+        self.token = tokenize(kernel)
 
     def __dask_tokenize__(self) -> str:
         return self.token
@@ -76,7 +77,8 @@ def map_gathers(
     `xarray.apply_ufunc` would list every chunk up front, which takes minutes on a large survey.
     """
     leading = leading_dims(data, core)
-    array, dims = data.variable.transpose(*leading, *core).data, (*leading, *output)
+    array = data.variable.transpose(*leading, *core).data
+    dims = (*leading, *output)
     others = [broadcastable(each, leading) for each in inputs]
     if any(isinstance(each, da.Array) for each in (array, *(values for values, _ in others))):
         meta = np.empty((0,) * len(dims), dtype)

@@ -55,7 +55,10 @@ def gather_labels(gathers: xr.DataArray) -> dict[str, xr.DataArray]:
 
 class _OnGathers:
     def __init__(self, kernel: Callable, core: int, inputs: Mapping[str, int], shapes: Mapping[str, tuple]) -> None:
-        self.kernel, self.core, self.inputs, self.shapes = kernel, core, inputs, shapes
+        self.kernel = kernel
+        self.core = core
+        self.inputs = inputs
+        self.shapes = shapes
         self.token = tokenize(kernel, core, inputs, shapes)
 
     def __dask_tokenize__(self) -> str:
@@ -100,7 +103,8 @@ def map_each_gather(
     dead gathers, are NaN. `coords` label the outputs' axes that the gathers lack, or have otherwise. `seconds` is the
     rough cost of one gather, by which chunks are cut so that the cores can share them.
     """
-    leading, coords = leading_dims(gathers, core), dict(coords or {})
+    leading = leading_dims(gathers, core)
+    coords = dict(coords or {})
     sizes = dict(gathers.sizes) | {dim: labels.size for dim, labels in coords.items()}
     shapes = {key: tuple(sizes[dim] for dim in output.dims) for key, output in outputs.items()}
     others = {key: broadcastable(each, leading) for key, each in inputs.items()}
@@ -122,7 +126,8 @@ def map_each_gather(
         blocks = da.blockwise(task, leading, *arguments, align_arrays=False, meta=meta, token=name)
         results: dict[str, Any] = {}
         for key, output in outputs.items():
-            dims, added = (*leading, *output.dims), dict(zip(output.dims, shapes[key], strict=True))
+            dims = (*leading, *output.dims)
+            added = dict(zip(output.dims, shapes[key], strict=True))
             meta = np.empty((0,) * len(dims), np.float32)
             results[key] = da.blockwise(_pick, dims, blocks, leading, key, None, new_axes=added, meta=meta, token=key)
     else:

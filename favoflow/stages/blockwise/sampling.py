@@ -10,7 +10,7 @@ from dask.delayed import Delayed
 
 from favoflow.errors import FavoflowError
 
-SAMPLE = 36  # gathers
+SAMPLE = 36  # gathers; a judgement between a steady spectrum and the cost of reading a chunk for each
 ENOUGH = 9  # live ones among them; with fewer, the sample is spread over the live gathers instead
 LARGEST_SEARCH = 4 * 2**30  # bytes read, at most, in looking for those
 
@@ -53,7 +53,8 @@ def _live_positions(data: xr.DataArray, orders: list[np.ndarray], core: int) -> 
         size = np.prod(data.data.chunksize[: len(orders)]) * np.prod(data.shape[len(orders) :]) * data.dtype.itemsize
         blocks = blocks[_spread(len(blocks), max(1, int(LARGEST_SEARCH // size)))]
         # By key: slicing out each chunk would take time in proportion to the whole survey.
-        graph, rest = masks.__dask_graph__(), (0,) * core
+        graph = masks.__dask_graph__()
+        rest = (0,) * core
         chunks = [Delayed((masks.name, *block, *rest), graph, layer=masks.name) for block in blocks.tolist()]
         parts = [
             np.argwhere(mask[(..., *rest)]) + [edge[at] for edge, at in zip(edges, block, strict=True)]

@@ -21,7 +21,7 @@ from favoflow.stages.blockwise.gatherwise import Output, map_each_gather
 from favoflow.stages.methods.inversion_options import (
     FIT,
     check_wavelet_time,
-    scale_fault,
+    scale_mismatch,
     scaled_wavelet,
     wavelet_origin,
 )
@@ -125,8 +125,8 @@ def _check_size(gathers: xr.DataArray, wavelets: np.ndarray, samples: int, perio
             f"{samples:,} samples times the wavelet's {length:,} are over the limit of {MOST_ENTRIES:,}; "
             "set a window, shorten the wavelet or resample"
         )
-    if fault := scale_fault(gathers, _core(gathers), wavelets):
-        raise FavoflowError(fault)
+    if mismatch := scale_mismatch(gathers, _core(gathers), wavelets):
+        raise FavoflowError(mismatch)
 
 
 def set_up(

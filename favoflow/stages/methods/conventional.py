@@ -18,14 +18,33 @@ LABELS = {"intercept": "AVO intercept", "gradient": "AVO gradient", "fluid_facto
 
 @checked
 def avo_attributes(gathers: xr.DataArray, vs_vp: RatioOption | None = None) -> xr.Dataset:
-    """`intercept` A and `gradient` B of amplitude = A + B sin^2, and the `fluid_factor` of Smith and Gidlow (1987).
+    """Conventional intercept, gradient and fluid factor, by least squares at each time.
 
-    That is dVp/Vp - 1.16 (Vs/Vp) dVs/Vs, with the contrasts fitted by `physics.smith_gidlow`. It is near 0 in wet
-    clastic rocks, and negative at the top of gas. `vs_vp` is as in `invert_linear`, and 0.5 by default.
-    Units: the gathers'. Dims: the gathers' less `angle`. They are NaN where fewer than two angles are live.
+    Parameters
+    ----------
+    gathers : xarray.DataArray
+        Angle gathers on `angle` (degrees) and `time` (s), with any of `inline` and `crossline`.
+    vs_vp : float or xarray.DataArray, optional
+        Vs/Vp, as a number or on any of `inline`, `crossline` and `time`. It is 0.5 by default.
+
+    Returns
+    -------
+    xarray.Dataset
+        `intercept`, `gradient` and `fluid_factor`, in the gathers' units and on their dims less `angle`. They are NaN
+        where fewer than two angles are live.
+
+    Notes
+    -----
+    amplitude = intercept + gradient sin^2(angle). The fluid factor is dVp/Vp - 1.16 (Vs/Vp) dVs/Vs, with the contrasts
+    of `physics.smith_gidlow`. It is near 0 in wet clastic rocks, and negative at the top of gas.
+
+    References
+    ----------
+    Smith and Gidlow (1987) for the fluid factor; Castagna et al. (1985) for the mudrock line's slope.
     """
     check_traces(gathers, "avo_attributes")
-    angles, samples = fit_angles(gathers, "avo_attributes"), gathers.sizes["time"]
+    angles = fit_angles(gathers, "avo_attributes")
+    samples = gathers.sizes["time"]
     if vs_vp is None:
         note("the fluid factor needs Vs/Vp and none was given; assumed 0.5")
     vs_vp = 0.5 if vs_vp is None else vs_vp

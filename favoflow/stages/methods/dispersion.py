@@ -15,7 +15,7 @@ from favoflow.labelled.validation import Hertz, Number, Window
 from favoflow.spectral import estimation
 from favoflow.spectral.equal_bands import EqualBands, default_width
 from favoflow.stages.blockwise.chunkwise import map_gathers
-from favoflow.stages.methods.inversion_options import scale_fault
+from favoflow.stages.methods.inversion_options import scale_mismatch
 from favoflow.stages.methods.linear import RatioOption, check_scheme, gradients
 from favoflow.stages.options import Exponent, Frequencies, Scheme, checked
 from favoflow.stages.seismic.horizons import HorizonOption
@@ -59,22 +59,55 @@ def dispersion(
     band_width: Annotated[Hertz, pydantic.Field(ge=0.1)] | None = None,
     water_level: Annotated[Number, pydantic.Field(ge=1e-4, le=0.5)] = 0.01,
 ) -> xr.Dataset:
-    """P-wave dispersion Ia = d(dVp/Vp)/df from dR(angle)/df = Ia sec^2 / 2 - 4 Ib sin^2, at the reference frequency.
+    """P-wave dispersion from angle gathers, event by event, with the wavelet divided out.
 
-    R is measured in bands of one shape at `frequencies` (Hz), after the wavelet has been divided out, and against
-    each event's own phase. A band is a Gaussian of standard deviation `band_width` (Hz; default a sixth of the
-    reference frequency), turned down where the wavelet has under `water_level` of its peak amplitude.
+    Parameters
+    ----------
+    gathers : xarray.DataArray
+        Angle gathers on `angle` (degrees) and `time` (s), with any of `inline` and `crossline`.
+    frequencies : list of float, optional
+        The centres of the bands, in Hz. The wavelet's `key_frequencies` by default.
+    reference_frequency : float, optional
+        In Hz, at which the slope is taken. By default the frequency nearest the wavelet's peak.
+    wavelet : xarray.DataArray, well tie, path or {"ricker": Hz}, optional
+        Such that amplitude = reflectivity * wavelet; nothing is then computed yet. Left out, it is estimated for each
+        angle from a sample of gathers, and the result is relative.
+    window : (float, float), optional
+        Start and end in s of the elastic interval from which the wavelet is estimated. The whole trace by default.
+    scheme : {"liu", "wilson"}, default "liu"
+        Which second gradient is returned; see `invert_linear`.
+    horizon : xarray.DataArray or path, optional
+        Times (s) from which `window` counts.
+    vs_vp : float or xarray.DataArray, optional
+        Vs/Vp, as a number or on any of `inline`, `crossline` and `time`. Only Wilson's scheme uses it; 0.5 by default.
+    gardner_exponent : float, default 0.0
+        The g of `invert_linear`. With 0, Ia is the true derivative.
+    band_width : float, optional
+        The standard deviation of a Gaussian band, in Hz. A sixth of the reference frequency by default.
+    water_level : float, default 0.01
+        Bands are turned down where the wavelet has under this share of its peak amplitude.
 
-    With a `wavelet` (amplitude = reflectivity * wavelet) the units are 1/Hz and nothing is computed. Without one, it
-    is estimated for each angle from a sample of gathers in the elastic `window` (s, from the `horizon` if one is given;
-    default the whole trace), and the result is relative. Frequencies that are left out are the wavelet's
-    `key_frequencies`. Every choice is recorded in the attribute `favoflow_recipe`. `scheme`, `vs_vp` and
-    `gardner_exponent` are as in `invert_linear`.
+    Returns
+    -------
+    xarray.Dataset
+        `p_dispersion` (Ia), `p_dispersion_error` (one standard deviation), and `mixed_dispersion` or `s_dispersion`
+        (Ib), in 1/Hz or relative, on the gathers' dims less `angle`. They are NaN where fewer than two angles are live.
+        Every choice is recorded in the attribute `favoflow_recipe`.
 
-    Returns `p_dispersion`, `p_dispersion_error` (one standard deviation) and the second gradient, on the gathers'
-    dims less `angle`. They are NaN where fewer than two angles are live.
+    Notes
+    -----
+    dR(angle)/df = Ia sec^2(angle) / 2 - 4 Ib sin^2(angle), with Ia = d(dVp/Vp)/df. R is measured in bands of one
+    shape, against each event's own time and phase.
+
+    References
+    ----------
+    Wu, Chapman and Li (2014), Estimating seismic dispersion from prestack data using frequency-dependent AVO analysis.
+
+    Liu, Ning, Liu, Liu and Chen (2019), An improved scheme of frequency-dependent AVO inversion method and its
+    application for tight gas reservoirs.
     """
-    interval, angles = check_traces(gathers, "dispersion"), fit_angles(gathers, "dispersion")
+    interval = check_traces(gathers, "dispersion")
+    angles = fit_angles(gathers, "dispersion")
     if frequencies or reference_frequency:
         check_nyquist([*(frequencies or []), reference_frequency or 0], interval)
     check_window(gathers, window, horizon)
@@ -90,11 +123,12 @@ def dispersion(
     if window is not None and wavelet_facts(wavelet).scaled:
         note("window is where a wavelet would be estimated; one was given, so window is not used")
     wavelets = wavelet_samples(wavelet, gathers, interval)
-    if wavelet_facts(wavelet).scaled and (fault := scale_fault(gathers, ("angle", "time"), wavelets)):
-        note(f"the result is not in true 1/Hz: {fault}")
+    if wavelet_facts(wavelet).scaled and (mismatch := scale_mismatch(gathers, ("angle", "time"), wavelets)):
+        note(f"the result is not in true 1/Hz: {mismatch}")
     frequencies, reference = _choose_frequencies(frequencies, reference_frequency, wavelets, interval)
     check_band(frequencies, wavelets, interval, "data's" if estimated else "wavelet's")
-    centres, samples = np.array(frequencies), gathers.sizes["time"]
+    centres = np.array(frequencies)
+    samples = gathers.sizes["time"]
     band_width = band_width or default_width(centres, reference, interval)
     if band_width > reference:
         raise FavoflowError(f"band_width {band_width:g} Hz is wider than the reference frequency; give a few Hz")

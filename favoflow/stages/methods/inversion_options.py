@@ -36,7 +36,7 @@ def scaled_wavelet(wavelet: WaveletOption, interval: float, stage: str) -> xr.Da
 
 
 def wavelet_origin(wavelet: xr.DataArray, logs: xr.Dataset, gathers: xr.DataArray, owner: str) -> float:
-    """The time (s) down to which a wavelet of known scale already holds the rock's loss."""
+    """The time (s) down to which a wavelet of known scale already holds the rock's attenuation."""
     if "wavelet_time" in logs.coords:
         return float(logs["wavelet_time"])
     if (tied_at := wavelet_facts(wavelet).time) is not None:
@@ -64,7 +64,7 @@ def vetted_sample(gathers: xr.DataArray, core: Sequence[str]) -> np.ndarray:
     return np.empty((0, *(gathers.sizes[dim] for dim in core)))
 
 
-def scale_fault(gathers: xr.DataArray, core: Sequence[str], wavelets: np.ndarray) -> str | None:
+def scale_mismatch(gathers: xr.DataArray, core: Sequence[str], wavelets: np.ndarray) -> str | None:
     """What to tell the user if the gathers and the wavelets cannot be of one scale."""
     peaks = [np.abs(gather).max() for gather in vetted_sample(gathers, core)]
     if not peaks or REFLECTIONS[0] <= (ratio := np.median(peaks) / np.abs(wavelets).max()) <= REFLECTIONS[1]:

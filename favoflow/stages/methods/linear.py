@@ -66,7 +66,8 @@ def ratio_on(vs_vp: RatioOption, gradient: xr.DataArray) -> float | xr.Variable:
         if own[0] > times[0] + 1e-6 or own[-1] < times[-1] - 1e-6:
             note(f"vs_vp covers only {own[0]:g} to {own[-1]:g} s; its end values are used beyond")
         position = xr.DataArray(np.interp(times, own, np.arange(own.size)), {"time": times})
-        below, plain = position.astype(int), vs_vp.drop_vars("time")
+        below = position.astype(int)
+        plain = vs_vp.drop_vars("time")
         share = position - below
         vs_vp = plain.isel(time=below) * (1 - share) + plain.isel(time=np.ceil(position).astype(int)) * share
     ratio = match_labels(vs_vp, gradient, "vs_vp").variable
@@ -85,9 +86,11 @@ def gradients(
 ) -> xr.Dataset:
     """Label Ia, its error and Liu's Ib. With `vs_vp` the last becomes Wilson's."""
     first, error, second = (part.variable for part in fit)
-    name, meaning = "mixed_dispersion", "mixed dispersion gradient"
+    name = "mixed_dispersion"
+    meaning = "mixed dispersion gradient"
     if vs_vp is not None:
-        name, meaning = "s_dispersion", "S-wave dispersion gradient, d(dVs/Vs)/df"
+        name = "s_dispersion"
+        meaning = "S-wave dispersion gradient, d(dVs/Vs)/df"
         second = schemes.wilson_gradient(first, second, ratio_on(vs_vp, fit[0]), gardner_exponent).transpose(
             *first.dims
         )
@@ -112,20 +115,44 @@ def invert_linear(
     gardner_exponent: Exponent = 0.25,
     reference_frequency: Hertz | None = None,
 ) -> xr.Dataset:
-    """Fit D(angle, f) - D(angle, f0) = (f - f0) (A Ia + B Ib) by least squares at each time.
+    """Dispersion gradients from balanced spectra, by least squares at each time, as published.
 
-    With k = (Vs/Vp)^2 and g the `gardner_exponent`:
+    Parameters
+    ----------
+    balanced : xarray.DataArray
+        Signed amplitudes from `balance`, on `angle` (degrees), `time` (s) and `frequency` (Hz).
+    scheme : {"liu", "wilson"}, default "liu"
+        See Notes. Liu's needs no Vs/Vp.
+    vs_vp : float or xarray.DataArray, optional
+        Vs/Vp, as a number or on any of `inline`, `crossline` and `time`. Only Wilson's scheme uses it; 0.5 by default.
+    gardner_exponent : float, default 0.25
+        The g of density ~ Vp^g. The published 1/4 makes Ia 20% lower than d(dVp/Vp)/df; 0 does not.
+    reference_frequency : float, optional
+        The f0, in Hz. By default that of the balancing.
 
-    - "wilson" (Wu et al. 2014): A = (g + sec^2) / 2 - 2 g k sin^2, B = -4 k sin^2; Ib is `s_dispersion`.
-    - "liu" (Liu et al. 2019): A = (g + sec^2) / 2, B = -4 sin^2; Ib is `mixed_dispersion`, and no Vs/Vp is needed.
+    Returns
+    -------
+    xarray.Dataset
+        `p_dispersion` (Ia), `p_dispersion_error` (one standard deviation; it needs three live angles), and
+        `mixed_dispersion` (Liu's Ib) or `s_dispersion` (Wilson's). In 1/Hz after balancing by a wavelet of known scale,
+        else relative. Dims: the spectra's less `angle` and `frequency`.
 
-    Both give the same Ia, `p_dispersion`. The published g = 1/4 makes it 20% lower than d(dVp/Vp)/df; g = 0 does not.
-    `vs_vp` is a number, or an array on any of `inline`, `crossline` and `time`. f0 comes with the balanced spectra.
-    `p_dispersion_error` is one standard deviation from the scatter over angle, and needs three live angles.
-    Units: 1/Hz after balancing by a wavelet of known scale, else relative. Dims: the spectra's less `angle` and
-    `frequency`.
+    Notes
+    -----
+    D(angle, f) - D(angle, f0) = (f - f0) (A Ia + B Ib). With k = (Vs/Vp)^2, and both giving the same Ia:
+
+    - "wilson": A = (g + sec^2) / 2 - 2 g k sin^2, B = -4 k sin^2.
+    - "liu": A = (g + sec^2) / 2, B = -4 sin^2.
+
+    References
+    ----------
+    Wu, Chapman and Li (2014), Estimating seismic dispersion from prestack data using frequency-dependent AVO analysis.
+
+    Liu, Ning, Liu, Liu and Chen (2019), An improved scheme of frequency-dependent AVO inversion method and its
+    application for tight gas reservoirs.
     """
-    frequencies, angles = frequency_axis(balanced, "invert_linear"), fit_angles(balanced, "invert_linear")
+    frequencies = frequency_axis(balanced, "invert_linear")
+    angles = fit_angles(balanced, "invert_linear")
     if "time" not in balanced.dims:
         raise FavoflowError("invert_linear needs a 'time' axis; select a time from its result instead")
     if balanced.dtype.kind == "c" or balanced.attrs.get("output") == "magnitude":

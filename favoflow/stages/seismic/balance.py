@@ -41,7 +41,8 @@ def _by_angle(values: np.ndarray, spectra: xr.DataArray) -> xr.DataArray:
 
 
 def _wavelet_weights(spectra: xr.DataArray, wavelet: xr.DataArray, reference: float | None) -> xr.DataArray:
-    interval, frequencies = sample_interval(spectra), spectra["frequency"].values.astype(float)
+    interval = sample_interval(spectra)
+    frequencies = spectra["frequency"].values.astype(float)
     wavelets = wavelet_samples(wavelet, spectra, interval)
     check_band(frequencies.tolist(), wavelets, interval, "wavelet's")
     if reference is None:
@@ -124,10 +125,33 @@ def balancing_weights(
     wavelet: WaveletOption | None = None,
     scope: Scope = "survey",
 ) -> xr.DataArray:
-    """The weights w of `balance`, to look at or to pass to it for other data.
+    """The weights of `balance`, to look at or to pass to it for other data.
 
-    Dims: `angle`, `frequency`, and with `scope` "trace" also the lines. No units. For the survey they come from a
-    fixed sample of gathers, which this reads.
+    Parameters
+    ----------
+    spectra : xarray.DataArray
+        From `decompose`.
+    reference_frequency : float, optional
+        The f0, in Hz, which must be one of the spectra's. By default the strongest in a sample of gathers.
+    window : (float, float), optional
+        Start and end in s, of reflections that are elastic. The whole trace by default.
+    horizon : xarray.DataArray or path, optional
+        Times (s) from which `window` counts.
+    method : {"rms", "peak", "wavelet"}, optional
+        By default "wavelet" if one is given, else "rms".
+    wavelet : xarray.DataArray, well tie, path or {"ricker": Hz}, optional
+        Such that amplitude = reflectivity * wavelet.
+    scope : {"trace", "survey"}, default "survey"
+        Each trace's own weights, or one set for each angle from a fixed sample of gathers, which this reads.
+
+    Returns
+    -------
+    xarray.DataArray
+        Without units, on `angle` and `frequency`, and with `scope` "trace" also on the lines.
+
+    Notes
+    -----
+    w(f) = level(f0) / level(f), with the levels that `balance` describes.
     """
     frequencies = frequency_axis(spectra, "balance")
     if reference_frequency is not None:
@@ -152,17 +176,45 @@ def balance(
     scope: Scope = "trace",
     weights: Labelled | None = None,
 ) -> xr.DataArray:
-    """Take the wavelet's imprint off spectra: D(t, f) = S(t, f) w(f).
+    """Take the wavelet's imprint off spectra.
 
-    - "rms" (the default): w = RMS(S(f0)) / RMS(S(f)) over `window` (s; default the whole trace), which should hold
-      only elastic reflections (Wu et al. 2014, eq. 6). With a `horizon`, the window counts from that.
+    Parameters
+    ----------
+    spectra : xarray.DataArray
+        From `decompose`.
+    reference_frequency : float, optional
+        The f0, in Hz, which must be one of the spectra's. By default the strongest in a sample of gathers.
+    window : (float, float), optional
+        Start and end in s, of reflections that are elastic. The whole trace by default.
+    horizon : xarray.DataArray or path, optional
+        Times (s) from which `window` counts.
+    method : {"rms", "peak", "wavelet"}, optional
+        By default "wavelet" if one is given, else "rms".
+    wavelet : xarray.DataArray, well tie, path or {"ricker": Hz}, optional
+        Such that amplitude = reflectivity * wavelet.
+    scope : {"trace", "survey"}, default "trace"
+        Each trace's own weights, or one set for each angle from a fixed sample of gathers, which this reads.
+    weights : xarray.DataArray or path, optional
+        From `balancing_weights`. They replace all the other options.
+
+    Returns
+    -------
+    xarray.DataArray
+        On the same dims, with the scalar `reference_frequency`. Reflectivity after balancing by a wavelet of known
+        scale, else relative.
+
+    Notes
+    -----
+    D(t, f) = S(t, f) w(f), with
+
+    - "rms": w = RMS(S(f0)) / RMS(S(f)) over the window.
     - "peak": the same with the largest magnitude, for a window around one elastic event.
-    - "wavelet" (chosen by giving one): w = 1 / the peak that the same decomposition gives the wavelet, so D is
-      reflectivity. The result also gets each band's `effective_frequency`.
+    - "wavelet": w = 1 / the peak that the same decomposition gives the wavelet. The result also gets each band's
+      `effective_frequency`.
 
-    `scope` is "trace" for each trace's own weights, or "survey" for one set for each angle, from a sample of gathers.
-    `weights` from `balancing_weights` replace all of this. `reference_frequency` f0 (Hz) must be one of the spectra's;
-    left out, it is the strongest in a sample of gathers. Dims: unchanged, with the scalar `reference_frequency`.
+    References
+    ----------
+    Wu et al. (2014), eq. 6; Li et al. (2020), eq. 15 and 16.
     """
     frequencies = frequency_axis(spectra, "balance")
     if "reference_frequency" in spectra.coords:

@@ -95,18 +95,45 @@ def decompose(
 ) -> xr.DataArray:
     """Amplitude against time and frequency, scaled so that a cosine of amplitude 1 gives 1.
 
+    Parameters
+    ----------
+    gathers : xarray.DataArray
+        Traces on `time` (s), with any other dims.
+    frequencies : list of float, optional
+        In Hz. By default the data's `key_frequencies`, which reads a sample of gathers.
+    method : {"spwvd", "wvd", "stft", "cwt", "stransform"}, default "spwvd"
+        See Notes.
+    output : {"signed", "magnitude", "complex", "energy"}, default "signed"
+        "signed" gives each magnitude its event's polarity. "energy", the distribution itself, is for the two
+        Wigner-Ville methods, and "complex" for the others.
+    taper : {"hamming", "hann", "gauss", "nuttall"}, optional
+        Of the STFT; "hamming" by default.
+    window_length : float, optional
+        Of the STFT, in s; 0.08 by default.
+    omega0 : float, optional
+        Of the CWT's Morlet wavelet; 6 by default.
+    time_window, lag_window : float, optional
+        The lengths in s of the SPWVD's g and h; 0.03 and 0.06 by default.
+
+    Returns
+    -------
+    xarray.DataArray
+        On the gathers' dims and then `frequency`, in their units (squared for "energy"). Muted and missing samples are
+        NaN.
+
+    Notes
+    -----
     With x the trace, z its analytic signal and w a window, the sums run over the samples s:
 
-    - "stft": 2 sum x(s) w(s - t) exp(-2 pi i f s) / sum w, with a `taper` (hamming) of `window_length` (0.08 s).
+    - "stft": 2 sum x(s) w(s - t) exp(-2 pi i f s) / sum w.
     - "stransform": the same with a Gaussian w whose standard deviation is 1 / f.
-    - "cwt": 2 sum x(s) w(s - t) exp(-2 pi i f (s - t)) / sum w, with a Gaussian w of `omega0` (6) / (2 pi f).
+    - "cwt": 2 sum x(s) w(s - t) exp(-2 pi i f (s - t)) / sum w, with a Gaussian w of `omega0` / (2 pi f).
     - "spwvd": the root of sum g(v) h(u) z(t - v + u/2) conj(z(t - v - u/2)) exp(-2 pi i f u), with Gaussians of
-      sum 1 that are `time_window` (0.03 s) and `lag_window` (0.06 s) long. "wvd" is its limit, g = delta and h = 1.
+      sum 1. "wvd" is its limit, g = delta and h = 1.
 
-    `frequencies` are in Hz; left out, they are the data's `key_frequencies`, which reads a sample of gathers.
-    `output` "signed" gives each magnitude its event's polarity; "complex" is for the first three methods and
-    "energy", the distribution itself, for the last two. Muted and missing samples give NaN.
-    Dims: those of the gathers, then `frequency`.
+    References
+    ----------
+    Wu et al. (2014) compare these methods for FAVO.
     """
     interval = check_traces(gathers, "decompose")
     given = {"taper": taper, "window_length": window_length, "omega0": omega0}
@@ -118,7 +145,8 @@ def decompose(
         raise FavoflowError(
             f"{min(frequencies):g} Hz is under {LOWEST_FREQUENCY} Hz, the limit; give frequencies in Hz"
         )
-    samples, start = gathers.sizes["time"], float(gathers["time"][0])
+    samples = gathers.sizes["time"]
+    start = float(gathers["time"][0])
     transform = build_transform(frequencies, method, output, interval, samples, start, **options)
     core = [*[dim for dim in ("angle", "offset") if dim in gathers.dims][:1], "time"]
     (spectra,) = map_gathers(

@@ -31,7 +31,8 @@ def _cut(traces: np.ndarray, picks: np.ndarray, first: int, count: int) -> np.nd
 def _value(traces: np.ndarray, picks: np.ndarray) -> np.ndarray:
     """Cubic between samples, or linear where that would reach into a gap."""
     whole = np.floor(picks + 1e-6)
-    (a, b, c, d), u = np.moveaxis(_cut(traces, whole, -1, 4), -1, 0), np.maximum(picks - whole, 0)
+    a, b, c, d = np.moveaxis(_cut(traces, whole, -1, 4), -1, 0)
+    u = np.maximum(picks - whole, 0)
     linear = np.where(u > 1e-6, b + u * (c - b), b)
     cubic = linear + u * (u - 1) * ((2 - u) * (a - 2 * b + c) + (1 + u) * (b - 2 * c + d)) / 6
     # A standard deviation must not overshoot below 0.
@@ -55,7 +56,8 @@ def _summary(traces: np.ndarray, picks: np.ndarray, first: int, count: int, stat
 
 def _picks(data: xr.DataArray, horizon: xr.DataArray) -> xr.DataArray:
     """The horizon on the data's lines, in samples from the first."""
-    times, picks = data["time"].values, horizon_on(horizon, data)
+    times = data["time"].values
+    picks = horizon_on(horizon, data)
     if picks.chunks is None and picks.notnull().any() and not ((picks >= times[0]) & (picks <= times[-1])).any():
         raise FavoflowError(
             f"{horizon_name(horizon)} lies at {float(picks.min()):g} to {float(picks.max()):g} s, outside the traces "
@@ -65,7 +67,8 @@ def _picks(data: xr.DataArray, horizon: xr.DataArray) -> xr.DataArray:
 
 
 def _span(window: tuple[float, float], data: xr.DataArray, fewest: int) -> dict[str, Any]:
-    interval, length = sample_interval(data), float(data["time"][-1] - data["time"][0])
+    interval = sample_interval(data)
+    length = float(data["time"][-1] - data["time"][0])
     if max(map(abs, window)) > length + interval:
         raise FavoflowError(
             f"the window {window[0]:g} to {window[1]:g} s is longer than the traces; with a horizon it counts from "
@@ -78,7 +81,8 @@ def _span(window: tuple[float, float], data: xr.DataArray, fewest: int) -> dict[
 
 
 def _flattened(data: xr.DataArray, picks: xr.DataArray, span: dict[str, Any]) -> xr.DataArray:
-    interval, dtype = sample_interval(data), np.result_type(data.dtype, np.float32)
+    interval = sample_interval(data)
+    dtype = np.result_type(data.dtype, np.float32)
     (flat,) = map_gathers(
         partial(_cut, **span), data, ("time",), {"time": span["count"]}, "flatten", 1, dtype, ("time",), [picks]
     )
@@ -134,13 +138,30 @@ def _like(data: xr.DataArray | xr.Dataset, parts: dict[Any, xr.DataArray], attri
 
 @checked_volume
 def flatten(data: xr.DataArray | xr.Dataset, horizon: HorizonOption, window: Window) -> Any:
-    """The `window` (s) around a horizon of any volume or result, with `time` counted from the horizon.
+    """A window around a horizon, with `time` counted from the horizon.
 
-    Each trace moves by whole samples, so its spectrum is kept. It is NaN in the horizon's gaps. Dims: unchanged.
+    Parameters
+    ----------
+    data : xarray.DataArray or xarray.Dataset
+        Any volume or result with `time` (s).
+    horizon : xarray.DataArray or path
+        Times in s, on `inline` and `crossline`.
+    window : (float, float)
+        Start and end, in s from the horizon.
+
+    Returns
+    -------
+    xarray.DataArray or xarray.Dataset
+        With the data's dims and units. It is NaN in the horizon's gaps.
+
+    Notes
+    -----
+    Time 0 is the sample nearest the pick. Each trace moves by whole samples, so its spectrum is kept.
     """
     volumes = _volumes(data, "flatten")
     first = next(iter(volumes.values()))
-    picks, span = _picks(first, horizon), _span(window, first, 2)
+    picks = _picks(first, horizon)
+    span = _span(window, first, 2)
     parts = {name: _flattened(each, picks, span) for name, each in volumes.items()}
     return _like(data, parts, provenance(data, "flatten", horizon=horizon, window=window))
 
@@ -152,12 +173,29 @@ def horizon_map(
     window: Window | None = None,
     statistic: Statistic | None = None,
 ) -> Any:
-    """Maps of any volume or result along a horizon, in the data's units. Dims: the data's less `time`.
+    """Maps of any volume or result along a horizon.
 
-    Without a `window` it is the "value" at the horizon, cubic between samples. In a `window` (s from the horizon) the
-    `statistic` is the "mean", "rms", "max", "min" or (the default) "extreme", the value of largest magnitude. Of a
-    result, all variables are then read where its main one is extreme, so that an error stays with its value.
-    A map is NaN in the horizon's gaps, and where half of the window or more is NaN.
+    Parameters
+    ----------
+    data : xarray.DataArray or xarray.Dataset
+        Any volume or result with `time` (s).
+    horizon : xarray.DataArray or path
+        Times in s, on `inline` and `crossline`.
+    window : (float, float), optional
+        Start and end, in s from the horizon. Without one the map is the value at the horizon.
+    statistic : {"value", "mean", "rms", "max", "min", "extreme"}, optional
+        With a window it is "extreme" by default: the value of largest magnitude.
+
+    Returns
+    -------
+    xarray.DataArray or xarray.Dataset
+        In the data's units, on their dims less `time`. A map is NaN in the horizon's gaps, and where half of the window
+        or more is NaN.
+
+    Notes
+    -----
+    A value between samples is cubic. With "extreme", all variables of a result are read where its main one is extreme,
+    so that an error stays with its value.
     """
     statistic = statistic or ("value" if window is None else "extreme")
     if (statistic == "value") != (window is None):
@@ -166,11 +204,13 @@ def horizon_map(
         )
     volumes = _volumes(data, "horizon_map")
     first = volumes[main_variable(volumes)]
-    picks, kernel = _picks(first, horizon), _value
+    picks = _picks(first, horizon)
+    kernel = _value
     if window is not None:
         kernel = partial(_summary, **_span(window, first, 1), statistic=statistic)  # type: ignore[assignment]
     if statistic == "extreme":
-        (picks,), kernel = map_gathers(kernel, first, ("time",), {}, "extreme", dtype=float, inputs=[picks]), _value
+        (picks,) = map_gathers(kernel, first, ("time",), {}, "extreme", dtype=float, inputs=[picks])
+        kernel = _value
     parts = {}
     for name, each in volumes.items():
         if set(picks.dims) <= set(each.dims):
