@@ -24,10 +24,12 @@ def inverse_band(factor: np.ndarray) -> np.ndarray:
     both = np.zeros((size, 2 * width - 1))  # [j, width - 1 + d] is at row j and column j + d
     row = np.empty(width)
     for index in range(size - 1, -1, -1):
-        count, scale = min(width - 1, size - 1 - index), 1 / factor[index, 0]
+        count = min(width - 1, size - 1 - index)
+        scale = 1 / factor[index, 0]
         row[:] = 0
         for below in range(1, count + 1):
-            share, known = scale * factor[index, below], both[index + below, width - below :]
+            share = scale * factor[index, below]
+            known = both[index + below, width - below :]
             for at in range(count):
                 row[at] -= share * known[at]
         diagonal = scale
@@ -41,15 +43,19 @@ def inverse_band(factor: np.ndarray) -> np.ndarray:
 @_compiled
 def _convolution_gram(wavelet: np.ndarray, correlation: np.ndarray, live: np.ndarray, gram: np.ndarray) -> None:
     """W' W for the live rows of the convolution matrix W: the wavelet's autocorrelation, less what the others hold."""
-    samples, length = live.size, wavelet.size
-    half, backward = length // 2, wavelet[::-1].copy()
+    samples = live.size
+    length = wavelet.size
+    half = length // 2
+    backward = wavelet[::-1].copy()
     for sample in range(samples):
         for lag in range(length):
             gram[sample, lag] = correlation[lag]
     for dead in range(-half, samples + half):
         if not (0 <= dead < samples and live[dead]):
             for tap in range(max(0, half - dead), min(length, samples + half - dead)):
-                target, value, later = gram[dead - half + tap], backward[tap], backward[tap:]
+                target = gram[dead - half + tap]
+                value = backward[tap]
+                later = backward[tap:]
                 for lag in range(length - tap):
                     target[lag] -= value * later[lag]
 
@@ -62,8 +68,10 @@ def log_normal_matrix(
 
     `wavelets` and their autocorrelations are (angle, lag), `live` is (angle, time) and `columns` (angle, log, time).
     """
-    (angles, logs, samples), length = columns.shape, wavelets.shape[1]
-    gram, padded = np.empty((samples, length)), np.zeros((logs, samples + length))
+    angles, logs, samples = columns.shape
+    length = wavelets.shape[1]
+    gram = np.empty((samples, length))
+    padded = np.zeros((logs, samples + length))
     # The matrix of the steps, [p, q, i, 1 + d] at (i, p) and (i + d, q). The first sample has no step.
     steps = np.zeros((logs, logs, samples + 1, length + 3))
     for angle in range(angles):
@@ -74,14 +82,18 @@ def log_normal_matrix(
         for p in range(logs):
             for q in range(logs):
                 for sample in range(1, samples):
-                    target, value, later = steps[p, q, sample, 1:], padded[p, sample], padded[q, sample:]
+                    target = steps[p, q, sample, 1:]
+                    value = padded[p, sample]
+                    later = padded[q, sample:]
                     for lag in range(length):
                         target[lag] += value * later[lag] * gram[sample, lag]
     matrix = np.zeros((samples * logs, (length + 1) * logs))
     for sample in range(samples):
         for p in range(logs):
             for q in range(logs):
-                here, below, target = steps[p, q, sample], steps[p, q, sample + 1], matrix[sample * logs + p]
+                here = steps[p, q, sample]
+                below = steps[p, q, sample + 1]
+                target = matrix[sample * logs + p]
                 below[0] = steps[q, p, sample, 2]
                 for lag in range(int(q < p), min(length + 1, samples - sample)):
                     target[lag * logs + q - p] = here[lag + 1] - here[lag + 2] - below[lag] + below[lag + 1]
@@ -121,7 +133,8 @@ def add_windows(matrix: np.ndarray, places: np.ndarray, windows: np.ndarray, sta
             product = windows[first, shift:].T @ windows[second, : rows - shift]
             for one in range(entries):
                 for two in range(entries):
-                    left, right = places[first, one], places[second, two]
+                    left = places[first, one]
+                    right = places[second, two]
                     if right >= left:
                         matrix[left, right - left] += product[one, two]
                     if right <= left and second != first:

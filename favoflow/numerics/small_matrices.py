@@ -13,7 +13,8 @@ def inverse_roots(matrix: np.ndarray, diagonals: np.ndarray) -> np.ndarray:
     It holds NaN where a sum is not positive definite.
     """
     size = len(matrix)
-    result, factor = np.zeros((len(diagonals), size, size)), np.zeros(size)
+    result = np.zeros((len(diagonals), size, size))
+    factor = np.zeros(size)
     for index in range(len(diagonals)):
         inverse = result[index]
         for row in range(size):

@@ -27,7 +27,8 @@ def regrid(values: np.ndarray, own: np.ndarray, wanted: np.ndarray, axis: int, h
 
 def fill_gaps(values: np.ndarray, labels: list[np.ndarray], widest: float) -> np.ndarray:
     """Bridge the gaps of a grid whose sides are up to `widest` apart, by the mean of the lines along both axes."""
-    total, weight = np.zeros(values.shape), np.zeros(values.shape)
+    total = np.zeros(values.shape)
+    weight = np.zeros(values.shape)
     for axis, own in enumerate(labels):
         for row, sums, weights in zip(*(np.moveaxis(each, axis, -1) for each in (values, total, weight)), strict=True):
             known = np.flatnonzero(np.isfinite(row))
@@ -52,9 +53,11 @@ def from_points(points: np.ndarray, values: np.ndarray, wanted: np.ndarray, hold
     """
     import scipy.spatial  # slow to import
 
-    centre, result = points.mean(axis=0), np.full(len(wanted), np.nan)
+    centre = points.mean(axis=0)
+    result = np.full(len(wanted), np.nan)
     places = np.flatnonzero(np.isfinite(wanted).all(axis=1))
-    points, wanted = points - centre, wanted[places] - centre
+    points = points - centre
+    wanted = wanted[places] - centre
     tree = scipy.spatial.KDTree(points)
     distances, nearest = tree.query(wanted)
     spacing = np.median(tree.query(points[:: max(1, len(points) // 1000)], 2)[0][:, 1]) if len(points) > 1 else 0

@@ -52,6 +52,8 @@ def store(_: Any, buffer: Any, start: Any, value: Any) -> Any:
 
 @intrinsic
 def spread(_: Any, value: Any) -> Any:
+    """A vector with `value` in every lane."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], ir.IntType(32)(0))
         return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
@@ -100,7 +102,7 @@ def put(buffer: np.ndarray, element: int, x: Any, y: Any, factor: complex) -> No
 
 
 @numba.njit(forceinline=True)
-def _spread_four(source: np.ndarray, start: int, gap: int, target: np.ndarray, first: int, pitch: int) -> None:
+def _interleave_four(source: np.ndarray, start: int, gap: int, target: np.ndarray, first: int, pitch: int) -> None:
     a, b = _interleave(load(source, start), load(source, start + 2 * gap))
     c, d = _interleave(load(source, start + gap), load(source, start + 3 * gap))
     (e, f), (g, h) = _interleave(a, c), _interleave(b, d)
@@ -117,9 +119,9 @@ def _transpose(source: np.ndarray, source_pitch: int, target: np.ndarray, target
     for first in range(0, count, LANES):
         start, end = first * (LANES if source_pitch == LANES else 1), first * (LANES if target_pitch == LANES else 1)
         for group in range(4):
-            _spread_four(source, start + group * source_pitch, 4 * source_pitch, scratch, 4 * group * LANES, LANES)
+            _interleave_four(source, start + group * source_pitch, 4 * source_pitch, scratch, 4 * group * LANES, LANES)
         for group in range(4):
-            _spread_four(scratch, group * LANES, 4 * LANES, target, end + 4 * group * target_pitch, target_pitch)
+            _interleave_four(scratch, group * LANES, 4 * LANES, target, end + 4 * group * target_pitch, target_pitch)
 
 
 @numba.njit(forceinline=True)
@@ -199,9 +201,14 @@ def _radix(size: int) -> int:
 
 @numba.njit(nogil=True, cache=True)
 def transform(buffer: np.ndarray, twiddles: np.ndarray) -> None:
-    """The forward DFT in place, by decimation in frequency; see `plan` for the order of the result."""
+    """The forward DFT in place, by decimation in frequency; see `plan` for the order of the result.
+
+    Each pass turns `radix` elements x_j, `gap` apart, into y_k = w^(k offset) sum_j x_j exp(-2 pi i j k / radix), with
+    w = exp(-2 pi i / size). Names that end in x are real parts, and those in y imaginary ones.
+    """
     length = size = twiddles.size
-    half, root = spread(0.5), spread(np.sqrt(0.75))
+    half = spread(0.5)
+    sine = spread(np.sqrt(0.75))  # of 120 degrees
     while size > 1:
         radix, stride = _radix(size), length // size
         gap = size // radix
@@ -215,7 +222,7 @@ def transform(buffer: np.ndarray, twiddles: np.ndarray) -> None:
                 elif radix == 3:
                     cx, cy = get(buffer, at + 2 * gap)
                     x, y = ax + (bx + cx), ay + (by + cy)
-                    mx, my, dx, dy = ax - half * (bx + cx), ay - half * (by + cy), root * (bx - cx), root * (by - cy)
+                    mx, my, dx, dy = ax - half * (bx + cx), ay - half * (by + cy), sine * (bx - cx), sine * (by - cy)
                     put(buffer, at + gap, mx + dy, my - dx, twiddles[turn])
                     put(buffer, at + 2 * gap, mx - dy, my + dx, twiddles[turn + turn])
                 else:

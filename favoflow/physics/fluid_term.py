@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from favoflow.physics import checks
 from favoflow.physics.attenuation import constant_q_law
 
-DRY_VP_VS = 1.5
+DRY_VP_VS = 1.5  # a judgement: about that of quartz, and of dry clean sandstone
 LEAST_DRY_VP_VS = (4 / 3) ** 0.5  # where the frame's bulk modulus vanishes
 QUARTZ = 37e9  # bulk modulus in Pa
 
@@ -26,7 +26,8 @@ def mean_angle(vp1: np.ndarray, vp2: np.ndarray, angle: ArrayLike) -> np.ndarray
 
 def _moduli(rock: Sequence[ArrayLike], law: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     vp, vs, density = checks.rock(*rock[:3])
-    qp, qs = checks.quality("qp", rock[3]), checks.quality("qs", rock[4])
+    qp = checks.quality("qp", rock[3])
+    qs = checks.quality("qs", rock[4])
     return density * vp**2 * (1 + 2 * np.asarray(law) / qp), density * vs**2 * (1 + 2 * np.asarray(law) / qs)
 
 
@@ -53,11 +54,43 @@ def fluid_factor(
     biot: ArrayLike = 1.0,
     dry_vp_vs: ArrayLike = DRY_VP_VS,
 ) -> np.ndarray:
-    """Kf(f) = (porosity / biot^2) [M (1 + 2 L / Qp) - dry_vp_vs^2 mu (1 + 2 L / Qs)], complex and in Pa (eq. 5).
+    """The viscoelastic fluid factor Kf.
 
-    M = density vp^2, mu = density vs^2 and L = ln(f / fr) / pi + i / 2, in SI units. Without `porosity` and `biot`
-    it is the fluid term f = (biot^2 / porosity) Kf of eq. 4.
+    Parameters
+    ----------
+    vp, vs, density : array_like
+        Velocities (m/s) at the reference frequency, and density (kg/m3).
+    qp, qs : array_like
+        Quality factors; inf is elastic.
+    frequency : array_like
+        Frequency in Hz.
+    reference_frequency : array_like
+        The frequency in Hz at which the given velocities and Q hold.
+    porosity : array_like, default 1.0
+        Porosity, from 0 to 1.
+    biot : array_like, default 1.0
+        Biot's coefficient, from 0 to 1.
+    dry_vp_vs : array_like, default 1.5
+        Vp/Vs of the dry frame; it must be below the saturated rock's.
 
+    Returns
+    -------
+    numpy.ndarray
+        Complex Kf in Pa. Without `porosity` and `biot` it is the fluid term f = (biot^2 / porosity) Kf of eq. 4.
+
+    Notes
+    -----
+    With M = density vp^2, mu = density vs^2 and L = ln(f / fr) / pi + i / 2 (eq. 5):
+
+        Kf(f) = (porosity / biot^2) [M (1 + 2 L / Qp) - dry_vp_vs^2 mu (1 + 2 L / Qs)]
+
+    References
+    ----------
+    Zong, Z.-Y., Feng, Y.-W., Yin, X.-Y., Li, K. and Zhang, G.-Z. (2021). Fluid discrimination incorporating
+    viscoelasticity and frequency-dependent amplitude variation with offsets inversion. Petroleum Science.
+
+    Examples
+    --------
     >>> complex(fluid_factor(2000, 1000, 2000, 20, np.inf, 30, 30)) / 1e9
     (3.5+0.4j)
     """
@@ -69,13 +102,42 @@ def fluid_factor(
 def zong_coefficients(
     angle: ArrayLike, vp_vs: ArrayLike, dry_vp_vs: ArrayLike = DRY_VP_VS, loss: ArrayLike = 0.0
 ) -> tuple[np.ndarray, ...]:
-    """a, b, c and d of R = a dKf/Kf + b dmu_m/mu_m + c d(biot^2/porosity)/(biot^2/porosity) + d drho/rho (eq. 26).
+    """The weights of the contrasts in fluid factor, shear modulus, frame and density.
 
-    With k = (1 - 2 `loss`) / vp_vs^2 and g = dry_vp_vs^2: a = (1 - g k) sec^2 / 4, b = k (g sec^2 / 4 - 2 sin^2),
-    c = a + b and d = 1/2 - sec^2 / 4. `loss` is ln(f / fr) / (pi Qp), and `angle` is in degrees.
+    Parameters
+    ----------
+    angle : array_like
+        The mean of the angles of incidence and transmission, in degrees.
+    vp_vs : array_like
+        Vp/Vs of the saturated rock.
+    dry_vp_vs : array_like, default 1.5
+        Vp/Vs of the dry frame; it must be below the saturated rock's.
+    loss : array_like, default 0.0
+        The dispersion term ln(f / fr) / (pi Qp).
+
+    Returns
+    -------
+    a, b, c, d : numpy.ndarray
+        The weights, in the shape to which the arguments broadcast.
+
+    Notes
+    -----
+    With k = (1 - 2 `loss`) / vp_vs^2 and g = dry_vp_vs^2 (eq. 26):
+
+        R = a dKf/Kf + b dmu_m/mu_m + c d(biot^2/porosity)/(biot^2/porosity) + d drho/rho
+        a = (1 - g k) sec^2 / 4
+        b = k (g sec^2 / 4 - 2 sin^2)
+        c = a + b
+        d = 1/2 - sec^2 / 4
+
+    References
+    ----------
+    Zong, Z.-Y., Feng, Y.-W., Yin, X.-Y., Li, K. and Zhang, G.-Z. (2021). Fluid discrimination incorporating
+    viscoelasticity and frequency-dependent amplitude variation with offsets inversion. Petroleum Science.
     """
     sines = np.sin(np.radians(angle)) ** 2
-    quarter, ratio = 0.25 / (1 - sines), (1 - 2 * np.asarray(loss)) / np.square(vp_vs)
+    quarter = 0.25 / (1 - sines)  # sec^2 / 4
+    ratio = (1 - 2 * np.asarray(loss)) / np.square(vp_vs)  # k
     a = (1 - np.square(dry_vp_vs) * ratio) * quarter
     b = ratio * (np.square(dry_vp_vs) * quarter - 2 * sines)
     return tuple(np.broadcast_arrays(a, b, a + b, 0.5 - quarter))
@@ -89,20 +151,50 @@ def zong_reflectivity(
     reference_frequency: ArrayLike,
     dry_vp_vs: ArrayLike = DRY_VP_VS,
 ) -> np.ndarray:
-    """The complex PP coefficient by `zong_coefficients`, of which eq. 24 to 26 keep the real part.
+    """The linearised PP coefficient of attenuating rocks, in terms of the fluid factor.
 
-    `upper` and `lower` are (vp, vs, density, qp, qs) in SI units at the reference frequency (Hz), and `angle` is that
-    of incidence in degrees. Since c = a + b, porosity and Biot's coefficient drop out of the sum.
+    Parameters
+    ----------
+    upper, lower : sequence of array_like
+        (vp, vs, density, qp, qs) above and below the interface, in m/s and kg/m3, at the reference frequency.
+    angle : array_like
+        Angle of incidence in degrees, under 90.
+    frequency : array_like
+        Frequency in Hz.
+    reference_frequency : array_like
+        The frequency in Hz at which the given velocities and Q hold.
+    dry_vp_vs : array_like, default 1.5
+        Vp/Vs of the dry frame; it must be below the saturated rock's.
+
+    Returns
+    -------
+    numpy.ndarray
+        The complex coefficient, in the shape to which the arguments broadcast. An impedance increase is positive.
+
+    Notes
+    -----
+    With the weights of `zong_coefficients`, and the fluid term f of `fluid_factor`:
+
+        R = a df/f + b dmu/mu + d drho/rho
+
+    Since c = a + b, porosity and Biot's coefficient drop out of the sum. Eq. 24 to 26 keep only the real part.
+
+    References
+    ----------
+    Zong, Z.-Y., Feng, Y.-W., Yin, X.-Y., Li, K. and Zhang, G.-Z. (2021). Fluid discrimination incorporating
+    viscoelasticity and frequency-dependent amplitude variation with offsets inversion. Petroleum Science.
     """
     law = constant_q_law(frequency, reference_frequency)
     rocks = [[np.asarray(value, float) for value in rock] for rock in (upper, lower)]
     sides = []
     for rock in rocks:
         p_modulus, rigidity = _moduli(rock, law)
-        sides.append((p_modulus - _check_frame(rock[0] / rock[1], dry_vp_vs) * rigidity, rigidity, rock[2]))
+        fluid_term = p_modulus - _check_frame(rock[0] / rock[1], dry_vp_vs) * rigidity
+        sides.append((fluid_term, rigidity, rock[2]))
     fluid, shear, density = (2 * (two - one) / (two + one) for one, two in zip(*sides, strict=True))
-    p_modulus, rigidity = (rocks[0][2] * rocks[0][wave] ** 2 + rocks[1][2] * rocks[1][wave] ** 2 for wave in (0, 1))
-    loss = law * (1 / rocks[0][3] + 1 / rocks[1][3]) / 2
-    middle = mean_angle(rocks[0][0], rocks[1][0], angle)
-    a, b, _, d = zong_coefficients(middle, np.sqrt(p_modulus / rigidity), dry_vp_vs, loss)
+    vp1, vs1, density1, qp1 = rocks[0][:4]
+    vp2, vs2, density2, qp2 = rocks[1][:4]
+    vp_vs = np.sqrt((density1 * vp1**2 + density2 * vp2**2) / (density1 * vs1**2 + density2 * vs2**2))
+    dispersion = law * (1 / qp1 + 1 / qp2) / 2
+    a, b, _, d = zong_coefficients(mean_angle(vp1, vp2, angle), vp_vs, dry_vp_vs, dispersion)
     return a * fluid + b * shear + d * density

@@ -1,6 +1,11 @@
-"""The full-wave PP response of flat layers, by a recursion on the 2 x 2 reflection matrix (Kennett's method).
+"""The full-wave PP response of flat layers, by a recursion on the 2 x 2 reflection matrix (the reflectivity method).
 
-Only decaying phase factors occur, so nothing overflows however thick the stack. Every inner loop runs over frequency
+The recursion is Kennett's. From the half-space up, the matrix R below each interface gives the down- and upgoing waves
+D and U above it, and E = diag(exp(-i w h qp), exp(-i w h qs)) carries their ratio to the top of that layer:
+
+    R <- E U D^-1 E
+
+Only decaying phase factors occur, so nothing overflows however thick the model. Every inner loop runs over frequency
 on separate real and imaginary parts, without library calls, which lets the compiler use vector instructions.
 """
 
@@ -17,7 +22,7 @@ COSINE = np.array([(-1) ** term / math.factorial(2 * term) for term in range(10,
 EXPONENTIAL = np.array([1 / math.factorial(term) for term in range(10, -1, -1)])
 # Rows of LANES complex values. For each angle: the reflection matrix, and the vertical slownesses below the interface.
 PP, PS, SP, SS, P_VERTICAL, S_VERTICAL = range(6)
-# For all angles: P and S slowness and rigidity above and below, what stays for the whole stack, and phase factors.
+# For all angles: P and S slowness and rigidity above and below, what stays for the whole model, and phase factors.
 P_ABOVE, S_ABOVE, RIGIDITY_ABOVE, P_BELOW, S_BELOW, RIGIDITY_BELOW, P_TOP, FREQUENCY = range(8)
 PP_PHASE, PS_PHASE, SS_PHASE = range(8, 11)
 
@@ -32,7 +37,8 @@ def _get(work: np.ndarray, row: int, lane: int) -> complex:
 
 @_inline
 def _put(work: np.ndarray, row: int, lane: int, value: complex) -> None:
-    work[2 * row * LANES + lane], work[(2 * row + 1) * LANES + lane] = value.real, value.imag
+    work[2 * row * LANES + lane] = value.real
+    work[(2 * row + 1) * LANES + lane] = value.imag
 
 
 @_inline
@@ -49,7 +55,8 @@ def _reciprocal(value: complex) -> complex:
 def _vertical(slowness: complex, horizontal: complex) -> complex:
     """The root of slowness^2 - horizontal^2 with Re > Im, kept off 0, where up- and downgoing waves are one."""
     squared = slowness * slowness - horizontal * horizontal
-    x, y = squared.real, squared.imag
+    x = squared.real
+    y = squared.imag
     larger = math.sqrt(0.5 * (math.sqrt(x * x + y * y) + max(abs(x), 1e-22)))
     smaller = 0.5 * y / larger
     return complex(larger if x >= 0 else -smaller, smaller if x >= 0 else -larger)
@@ -66,7 +73,8 @@ def _series(terms: np.ndarray, x: float) -> float:
 def _delay(cycles: complex) -> complex:
     """exp(-2 pi i cycles), from series for a half of the angle and a 64th of the exponent."""
     angle = math.pi * (np.rint(cycles.real) - cycles.real)
-    sine, cosine = angle * _series(SINE, angle * angle), _series(COSINE, angle * angle)
+    sine = angle * _series(SINE, angle * angle)
+    cosine = _series(COSINE, angle * angle)
     size = _series(EXPONENTIAL, max(2 * math.pi * cycles.imag, -50.0) / 64)
     size = size * size * (size * size)
     size = size * size * (size * size)
@@ -91,20 +99,38 @@ def _cross_interface(
     normal stress; their gaps fix the other two. Amplitudes are displacements times their layer's velocity. `above` and
     `below` are vertical P and S slownesses, and `phases` the two-way factors of the layer above.
     """
-    (qp, qs), (pp_phase, ps_phase, ss_phase) = below, phases
-    over_qp, over_qs = _reciprocal(above[0]), _reciprocal(above[1])
+    qp, qs = below
+    pp_phase, ps_phase, ss_phase = phases
+    over_qp = _reciprocal(above[0])
+    over_qs = _reciprocal(above[1])
+    # With d = 2 (mu2 - mu1), Aki and Richards' a, b and c; see `zoeppritz`.
     dp = _scaled(_get(shared, RIGIDITY_BELOW, lane) - _get(shared, RIGIDITY_ABOVE, lane), 2.0) * p
-    b, c = densities[1] - dp * p, densities[0] + dp * p
+    b = densities[1] - dp * p
+    c = densities[0] + dp * p
     ap = (b - densities[0]) * p
-    sum_ps, sum_sp, sum_ss = dp * qs, ap * over_qs, c * qs * over_qs
-    gap_pp, gap_ps, gap_sp = c * qp * over_qp, ap * over_qp, dp * qp
-    pp, ps, sp, ss = _get(state, PP, lane), _get(state, PS, lane), _get(state, SP, lane), _get(state, SS, lane)
+    sum_ps = dp * qs
+    sum_sp = ap * over_qs
+    sum_ss = c * qs * over_qs
+    gap_pp = c * qp * over_qp
+    gap_ps = ap * over_qp
+    gap_sp = dp * qp
+    pp = _get(state, PP, lane)
+    ps = _get(state, PS, lane)
+    sp = _get(state, SP, lane)
+    ss = _get(state, SS, lane)
     # The waves above that go with a downgoing P wave below (1), and with a downgoing S wave (2).
-    p_sum_1, s_sum_1 = b * (1 + pp) - sum_ps * sp, sum_ss * sp - sum_sp * (1 + pp)
-    p_gap_1, s_gap_1 = gap_pp * (1 - pp) - gap_ps * sp, gap_sp * (1 - pp) - b * sp
-    p_sum_2, s_sum_2 = b * ps - sum_ps * (1 + ss), sum_ss * (1 + ss) - sum_sp * ps
-    p_gap_2, s_gap_2 = gap_ps * (1 - ss) - gap_pp * ps, b * (1 - ss) - gap_sp * ps
-    p_down_1, s_down_1, p_down_2, s_down_2 = p_sum_1 + p_gap_1, s_sum_1 + s_gap_1, p_sum_2 + p_gap_2, s_sum_2 + s_gap_2
+    p_sum_1 = b * (1 + pp) - sum_ps * sp
+    s_sum_1 = sum_ss * sp - sum_sp * (1 + pp)
+    p_gap_1 = gap_pp * (1 - pp) - gap_ps * sp
+    s_gap_1 = gap_sp * (1 - pp) - b * sp
+    p_sum_2 = b * ps - sum_ps * (1 + ss)
+    s_sum_2 = sum_ss * (1 + ss) - sum_sp * ps
+    p_gap_2 = gap_ps * (1 - ss) - gap_pp * ps
+    s_gap_2 = b * (1 - ss) - gap_sp * ps
+    p_down_1 = p_sum_1 + p_gap_1
+    s_down_1 = s_sum_1 + s_gap_1
+    p_down_2 = p_sum_2 + p_gap_2
+    s_down_2 = s_sum_2 + s_gap_2
     # Up = 2 sum - down, so up / down = 2 sum / down - 1.
     inverse = _reciprocal(_scaled(p_down_1 * s_down_2 - p_down_2 * s_down_1, 0.5))
     mixed = inverse * ps_phase
@@ -116,7 +142,8 @@ def _cross_interface(
 
 @_inline
 def _two_way(p_cycles: complex, s_cycles: complex) -> tuple[complex, complex, complex]:
-    p_phase, s_phase = _delay(p_cycles), _delay(s_cycles)
+    p_phase = _delay(p_cycles)
+    s_phase = _delay(s_cycles)
     return p_phase * p_phase, p_phase * s_phase, s_phase * s_phase
 
 
@@ -135,8 +162,10 @@ def _angle_step(state: np.ndarray, shared: np.ndarray, densities: tuple, sine: f
 @_compiled
 def _plane_wave_step(state: np.ndarray, shared: np.ndarray, densities: tuple, sine: float, thickness: float) -> None:
     for lane in range(LANES):
-        p, path = _scaled(_get(shared, P_TOP, lane), sine), _scaled(_get(shared, FREQUENCY, lane), thickness)
-        qp, qs = _vertical(_get(shared, P_ABOVE, lane), p), _vertical(_get(shared, S_ABOVE, lane), p)
+        p = _scaled(_get(shared, P_TOP, lane), sine)
+        path = _scaled(_get(shared, FREQUENCY, lane), thickness)
+        qp = _vertical(_get(shared, P_ABOVE, lane), p)
+        qs = _vertical(_get(shared, S_ABOVE, lane), p)
         below = _get(state, P_VERTICAL, lane), _get(state, S_VERTICAL, lane)
         _put(state, P_VERTICAL, lane, qp)
         _put(state, S_VERTICAL, lane, qs)
@@ -163,7 +192,8 @@ def _move_up(shared: np.ndarray, vp: np.ndarray, vs: np.ndarray, density: float)
         _put(shared, P_ABOVE, lane, vp[at])
         _put(shared, S_ABOVE, lane, vs[at])
     for lane in range(LANES):
-        p_wave, s_wave = _get(shared, P_ABOVE, lane), _get(shared, S_ABOVE, lane)
+        p_wave = _get(shared, P_ABOVE, lane)
+        s_wave = _get(shared, S_ABOVE, lane)
         _put(shared, P_ABOVE, lane, _reciprocal(p_wave))
         _put(shared, S_ABOVE, lane, _reciprocal(s_wave))
         _put(shared, RIGIDITY_ABOVE, lane, _scaled(s_wave * s_wave, density))
@@ -181,7 +211,8 @@ def _response(
 ) -> np.ndarray:
     layers, count = vp.shape
     response = np.empty((sines.size, count), np.complex128)
-    states, shared = np.empty((sines.size, 2 * (S_VERTICAL + 1) * LANES)), np.zeros(2 * (SS_PHASE + 1) * LANES)
+    states = np.empty((sines.size, 2 * (S_VERTICAL + 1) * LANES))
+    shared = np.zeros(2 * (SS_PHASE + 1) * LANES)
     for first in range(0, count, LANES):
         states[:] = 0
         _move_up(shared, vp[-1, first:], vs[-1, first:], density[-1])
@@ -223,7 +254,8 @@ def layered_response(
     The last layer is a half-space. Angles are in degrees, frequencies in Hz, and the rest in SI units.
     """
     velocities = (np.require(values, np.complex128, ["C", "W"]) for values in (vp, vs))
-    sines, hertz = np.sin(np.radians(np.asarray(angles, float))), np.array(frequencies, np.complex128)
+    sines = np.sin(np.radians(np.asarray(angles, float)))
+    hertz = np.array(frequencies, np.complex128)
     return _response(
         *velocities, np.array(density, float), np.array(thickness, float), sines, hertz, geometry == "plane-wave"
     )

@@ -22,10 +22,31 @@ def _moving_mean(values: np.ndarray, known: np.ndarray, window: int) -> np.ndarr
 
 
 def backus(vp: ArrayLike, vs: ArrayLike, density: ArrayLike, window: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Vertical `vp`, `vs` (m/s) and `density` (kg/m3) of fine layers, as a long wave sees them.
+    """The vertical velocities and the density of fine layers, as a long wave sees them.
 
-    Over a moving `window` of samples, M = 1 / mean(1 / M) for both moduli, and density is the mean. Velocities may
-    be complex.
+    Parameters
+    ----------
+    vp, vs, density : array_like
+        Logs in m/s and kg/m3, evenly sampled along their last axis. NaN marks a gap.
+    window : int
+        The length of the moving window, in samples.
+
+    Returns
+    -------
+    vp, vs, density : numpy.ndarray
+        The averaged logs, in m/s and kg/m3, on the same samples. Complex velocities stay complex.
+
+    Notes
+    -----
+    Over the window, for both moduli M = density v^2:
+
+        M = 1 / mean(1 / M)
+
+    The density is the plain mean.
+
+    References
+    ----------
+    Backus, G. E. (1962). Long-wave elastic anisotropy produced by horizontal layering.
     """
     vp, vs, density = np.broadcast_arrays(*np.atleast_1d(*checks.rock(vp, vs, density)))
     known = np.isfinite(vp + vs + density)
@@ -40,7 +61,7 @@ def backus(vp: ArrayLike, vs: ArrayLike, density: ArrayLike, window: int) -> tup
     return average(vp), average(vs), mean_density
 
 
-def _peak_loss(relaxed: np.ndarray, unrelaxed: np.ndarray) -> np.ndarray:
+def _peak_attenuation(relaxed: np.ndarray, unrelaxed: np.ndarray) -> np.ndarray:
     return np.maximum(unrelaxed - relaxed, 0) / (2 * np.sqrt(relaxed * unrelaxed))
 
 
@@ -53,27 +74,78 @@ def patchy_loss(
     water_modulus: ArrayLike = 2.25e9,
     gas_modulus: ArrayLike = 0.04e9,
 ) -> np.ndarray:
-    """The peak 1/Qp of partial saturation, (Minf - M0) / (2 sqrt(M0 Minf)), for dry and mineral P-wave moduli in Pa.
+    """The peak attenuation 1/Qp of a partly saturated rock.
 
-    M0 has the fluids finely mixed. In Minf, wet patches lie among patches at the irreducible water saturation.
+    Parameters
+    ----------
+    dry_modulus, mineral_modulus : array_like
+        The P-wave moduli of the dry rock and of its mineral, in Pa.
+    porosity : array_like
+        Porosity, from 0 to 1.
+    water_saturation : array_like
+        The share of the pores that holds water, from 0 to 1; gas fills the rest.
+    irreducible_saturation : array_like, default 0.1
+        The water saturation that remains in a patch of gas.
+    water_modulus : array_like, default 2.25e9
+        The water's bulk modulus in Pa.
+    gas_modulus : array_like, default 0.04e9
+        The gas's bulk modulus in Pa.
+
+    Returns
+    -------
+    numpy.ndarray
+        The peak of 1/Qp; 0 with water alone, and at or below the irreducible saturation.
+
+    Notes
+    -----
+    With M(S) the Gassmann-Wood P-wave modulus at a water saturation S:
+
+        M0 = M(Sw)
+        1 / Minf = [(Sw - Sirr) / M(1) + (1 - Sw) / M(Sirr)] / (1 - Sirr)
+        1/Qp = (Minf - M0) / (2 sqrt(M0 Minf))
+
+    M0 has the fluids finely mixed. In Minf, wet patches lie among patches at the irreducible saturation.
+
+    References
+    ----------
+    Dvorkin, J. and Mavko, G. (2006). Modeling attenuation in reservoir and nonreservoir rock.
     """
-    water, bound = (
-        checks.fraction("water_saturation", water_saturation),
-        checks.fraction("irreducible_saturation", irreducible_saturation),
-    )
+    water = checks.fraction("water_saturation", water_saturation)
+    bound = checks.fraction("irreducible_saturation", irreducible_saturation)
 
     def modulus(saturation: ArrayLike) -> np.ndarray:
         return gassmann(dry_modulus, mineral_modulus, wood(water_modulus, gas_modulus, saturation), porosity)
 
-    wet = np.maximum(water - bound, 0) / np.maximum(1 - bound, 1e-12)
-    return _peak_loss(modulus(water), 1 / (wet / modulus(1) + (1 - wet) / modulus(np.minimum(water, bound))))
+    wet_share = np.maximum(water - bound, 0) / np.maximum(1 - bound, 1e-12)
+    unrelaxed = 1 / (wet_share / modulus(1) + (1 - wet_share) / modulus(np.minimum(water, bound)))
+    return _peak_attenuation(modulus(water), unrelaxed)
 
 
 def shear_loss_ratio(vp_vs: ArrayLike) -> np.ndarray:
-    """Qs / Qp of wet rock with randomly oriented defects: (5/4) [(m-2)^2 / (m-1)] / [2m / (3m-2) + m / (3(m-1))].
+    """Qs / Qp of a wet rock with randomly oriented defects.
 
-    m = (Vp/Vs)^2.
+    Parameters
+    ----------
+    vp_vs : array_like
+        Vp/Vs of the wet rock.
 
+    Returns
+    -------
+    numpy.ndarray
+        The ratio Qs / Qp.
+
+    Notes
+    -----
+    With m = (Vp/Vs)^2:
+
+        Qs / Qp = (5/4) [(m - 2)^2 / (m - 1)] / [2m / (3m - 2) + m / (3 (m - 1))]
+
+    References
+    ----------
+    Dvorkin, J. and Mavko, G. (2006). Modeling attenuation in reservoir and nonreservoir rock.
+
+    Examples
+    --------
     >>> round(float(shear_loss_ratio(3**0.5)), 3)
     0.461
     """
@@ -93,28 +165,61 @@ def dvorkin_mavko(
     water_modulus: ArrayLike = 2.25e9,
     gas_modulus: ArrayLike = 0.04e9,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Qp and Qs from logs, after Dvorkin and Mavko (2006); inf where there is no loss.
+    """Qp and Qs from well logs.
 
-    1/Qp is `patchy_loss` plus the loss of flow between wet layers, for which M0 saturates the mean dry rock of a moving
-    `window` of samples and Minf is the harmonic mean of the saturated samples. 1/Qs is the wet loss over
-    `shear_loss_ratio`; gas adds none. Logs are in m/s, kg/m3 and fractions. Moduli are in Pa, and `mineral_modulus`
-    is the P-wave modulus (default quartz).
+    Parameters
+    ----------
+    vp, vs, density : array_like
+        Logs in m/s and kg/m3, evenly sampled along their last axis. NaN marks a gap.
+    porosity : array_like
+        Porosity, from 0 to 1.
+    water_saturation : array_like
+        The share of the pores that holds water, from 0 to 1; gas fills the rest.
+    window : int
+        The length of the moving window, in samples.
+    mineral_modulus : array_like, default 96.6e9
+        The mineral's P-wave modulus in Pa; the default is that of quartz.
+    irreducible_saturation : array_like, default 0.1
+        The water saturation that remains in a patch of gas.
+    water_modulus : array_like, default 2.25e9
+        The water's bulk modulus in Pa.
+    gas_modulus : array_like, default 0.04e9
+        The gas's bulk modulus in Pa.
+
+    Returns
+    -------
+    qp, qs : numpy.ndarray
+        Quality factors on the logs' samples; inf where nothing attenuates.
+
+    Notes
+    -----
+        1/Qp = `patchy_loss` + 1/Qwet
+        1/Qs = (1/Qwet) / `shear_loss_ratio`
+        1/Qwet = (Minf - M0) / (2 sqrt(M0 Minf))
+
+    Qwet comes from flow between wet layers: M0 saturates the mean dry rock of the window, and Minf is the harmonic mean
+    of its saturated samples. Gas does not attenuate shear waves.
+
+    References
+    ----------
+    Dvorkin, J. and Mavko, G. (2006). Modeling attenuation in reservoir and nonreservoir rock.
     """
-    porosity, water = checks.fraction("porosity", porosity), checks.fraction("water_saturation", water_saturation)
-    vp, vs, density, porosity, water, mineral = np.broadcast_arrays(
-        *np.atleast_1d(
-            *checks.rock(vp, vs, density), porosity, water, checks.modulus("mineral_modulus", mineral_modulus)
-        )
-    )
+    porosity = checks.fraction("porosity", porosity)
+    water = checks.fraction("water_saturation", water_saturation)
+    rock = checks.rock(vp, vs, density)
+    mineral = checks.modulus("mineral_modulus", mineral_modulus)
+    vp, vs, density, porosity, water, mineral = np.broadcast_arrays(*np.atleast_1d(*rock, porosity, water, mineral))
     dry = gassmann_dry(density * vp**2, mineral, wood(water_modulus, gas_modulus, water), porosity)
-    known, wet = np.isfinite(dry + vs), gassmann(dry, mineral, water_modulus, porosity)
+    wet = gassmann(dry, mineral, water_modulus, porosity)
+    known = np.isfinite(dry + vs)
 
     def harmonic(values: np.ndarray) -> np.ndarray:
         return 1 / _moving_mean(1 / values, known, window)
 
-    mean_porosity, mean_mineral = _moving_mean(porosity, known, window), harmonic(mineral)
+    mean_porosity = _moving_mean(porosity, known, window)
+    mean_mineral = harmonic(mineral)
     mean_dry = np.minimum(harmonic(dry), (1 - mean_porosity) * mean_mineral)
-    layering = _peak_loss(gassmann(mean_dry, mean_mineral, water_modulus, mean_porosity), harmonic(wet))
+    layering = _peak_attenuation(gassmann(mean_dry, mean_mineral, water_modulus, mean_porosity), harmonic(wet))
     gas = patchy_loss(dry, mineral, porosity, water, irreducible_saturation, water_modulus, gas_modulus)
     ratio = shear_loss_ratio(np.sqrt(wet / (density * vs**2)))
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -29,19 +29,54 @@ def zoeppritz(
     density2: ArrayLike,
     angle: ArrayLike,
 ) -> np.ndarray:
-    """The exact, complex coefficient for p = sin(angle) / vp1, past the critical angle too; time factor exp(+i w t).
+    """The exact PP reflection coefficient of one interface, past the critical angle too.
 
+    Parameters
+    ----------
+    vp1, vs1, density1 : array_like
+        Velocities (m/s; they may be complex) and density (kg/m3) above the interface.
+    vp2, vs2, density2 : array_like
+        The same below it.
+    angle : array_like
+        Angle of incidence in degrees, under 90.
+
+    Returns
+    -------
+    numpy.ndarray
+        The complex coefficient, in the shape to which the arguments broadcast. An impedance increase is positive.
+
+    Notes
+    -----
+    With p = sin(angle) / vp1, the vertical slownesses qp and qs, and d = 2 (density2 vs2^2 - density1 vs1^2):
+
+        a = density2 - density1 - d p^2,  b = density2 - d p^2,  c = density1 + d p^2
+        F = b qs1 + c qs2,  H = a - d qp2 qs1
+        R = [(b qp1 - c qp2) F - (a + d qp1 qs2) H p^2] / [(b qp1 + c qp2) F + (a - d qp1 qs2) H p^2]
+
+    The time factor is exp(+i w t).
+
+    References
+    ----------
+    Aki, K. and Richards, P. G. (2002). Quantitative Seismology, 2nd edition, chapter 5.
+
+    Examples
+    --------
     >>> round(float(zoeppritz(2000, 1000, 2000, 3000, 1500, 2000, angle=0).real), 6)
     0.2
     """
-    (vp1, vs1, density1), (vp2, vs2, density2) = checks.rock(vp1, vs1, density1), checks.rock(vp2, vs2, density2)
+    vp1, vs1, density1 = checks.rock(vp1, vs1, density1)
+    vp2, vs2, density2 = checks.rock(vp2, vs2, density2)
     p = np.sin(_radians(angle)) / vp1
     qp1, qs1, qp2, qs2 = (vertical_slowness(velocity, p) for velocity in (vp1, vs1, vp2, vs2))
     d = 2 * (density2 * vs2**2 - density1 * vs1**2)
-    a, b, c = density2 - density1 - d * p**2, density2 - d * p**2, density1 + d * p**2
-    shear, converted = b * qs1 + c * qs2, (a - d * qp2 * qs1) * p**2
+    a = density2 - density1 - d * p**2
+    b = density2 - d * p**2
+    c = density1 + d * p**2
+    shear = b * qs1 + c * qs2  # F
+    converted = (a - d * qp2 * qs1) * p**2  # H p^2
     numerator = (b * qp1 - c * qp2) * shear - (a + d * qp1 * qs2) * converted
-    return numerator / ((b * qp1 + c * qp2) * shear + (a - d * qp1 * qs2) * converted)
+    denominator = (b * qp1 + c * qp2) * shear + (a - d * qp1 * qs2) * converted
+    return numerator / denominator
 
 
 def _contrast(upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
@@ -51,7 +86,8 @@ def _contrast(upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
 def _linearised(
     upper: tuple[np.ndarray, ...], lower: tuple[np.ndarray, ...], density: np.ndarray, angle: ArrayLike
 ) -> np.ndarray:
-    (vp1, vs1, _), (vp2, vs2, _) = upper, lower
+    vp1, vs1, _ = upper
+    vp2, vs2, _ = lower
     radians = _radians(angle)
     p = np.sin(radians) / vp1
     # The cosine of the sum of the angles of incidence and transmission; the equation wants their mean.
@@ -69,11 +105,36 @@ def aki_richards(
     density2: ArrayLike,
     angle: ArrayLike,
 ) -> np.ndarray:
-    """R = (1 - 4 k sin^2) drho / (2 rho) + sec^2 dVp / (2 Vp) - 4 k sin^2 dVs / Vs, with k = (Vs/Vp)^2; complex.
+    """The PP reflection coefficient of one interface, linear in its contrasts.
 
-    Properties and angle in the equation are the means of the two sides.
+    Parameters
+    ----------
+    vp1, vs1, density1 : array_like
+        Velocities (m/s; they may be complex) and density (kg/m3) above the interface.
+    vp2, vs2, density2 : array_like
+        The same below it.
+    angle : array_like
+        Angle of incidence in degrees, under 90.
+
+    Returns
+    -------
+    numpy.ndarray
+        The complex coefficient, in the shape to which the arguments broadcast. An impedance increase is positive.
+
+    Notes
+    -----
+    With k = (Vs/Vp)^2:
+
+        R = (1 - 4 k sin^2) drho / (2 rho) + sec^2 dVp / (2 Vp) - 4 k sin^2 dVs / Vs
+
+    Properties and angle are the means of the two sides.
+
+    References
+    ----------
+    Aki, K. and Richards, P. G. (2002). Quantitative Seismology, 2nd edition, chapter 5.
     """
-    upper, lower = checks.rock(vp1, vs1, density1), checks.rock(vp2, vs2, density2)
+    upper = checks.rock(vp1, vs1, density1)
+    lower = checks.rock(vp2, vs2, density2)
     return _linearised(upper, lower, _contrast(upper[2], lower[2]), angle)
 
 
@@ -86,11 +147,36 @@ def smith_gidlow(
     density2: ArrayLike,
     angle: ArrayLike,
 ) -> np.ndarray:
-    """R = (5/8 - k sin^2 / 2 + tan^2 / 2) dVp / Vp - 4 k sin^2 dVs / Vs; complex.
+    """The linear PP reflection coefficient with density tied to Vp.
+
+    Parameters
+    ----------
+    vp1, vs1, density1 : array_like
+        Velocities (m/s; they may be complex) and density (kg/m3) above the interface.
+    vp2, vs2, density2 : array_like
+        The same below it.
+    angle : array_like
+        Angle of incidence in degrees, under 90.
+
+    Returns
+    -------
+    numpy.ndarray
+        The complex coefficient, in the shape to which the arguments broadcast. An impedance increase is positive.
+
+    Notes
+    -----
+    With k = (Vs/Vp)^2:
+
+        R = (5/8 - k sin^2 / 2 + tan^2 / 2) dVp / Vp - 4 k sin^2 dVs / Vs
 
     This is `aki_richards` with Gardner's drho / rho = dVp / (4 Vp), so the densities have no effect.
+
+    References
+    ----------
+    Smith, G. C. and Gidlow, P. M. (1987). Weighted stacking for rock property estimation and detection of gas.
     """
-    upper, lower = checks.rock(vp1, vs1, density1), checks.rock(vp2, vs2, density2)
+    upper = checks.rock(vp1, vs1, density1)
+    lower = checks.rock(vp2, vs2, density2)
     return _linearised(upper, lower, _contrast(upper[0], lower[0]) / 4, angle)
 
 

@@ -10,6 +10,7 @@ from favoflow.physics.wavelets import spectrum
 
 # Frequencies get an imaginary part that damps by this factor over one period of the FFT, which is undone afterwards.
 # What wraps around has so been weakened. More would magnify the acausal tails of post-critical reflections.
+# The value is a judgement between those two.
 DAMPING = 1e-3
 NEGLIGIBLE = 1e-8  # of the wavelet's peak amplitude; such frequencies are not modelled
 
@@ -21,7 +22,8 @@ class Synthesis:
         half = wavelets.shape[-1] // 2
         # The period begins before the first wavelet can, however late the traces do.
         self.skip = max(0, int(np.ceil(start / interval)) + half)
-        self.samples, self.latest = samples, start + (samples + half) * interval
+        self.samples = samples
+        self.latest = start + (samples + half) * interval
         self.length = scipy.fft.next_fast_len(max(2 * (self.skip + samples + half), round(2 / interval)), real=True)
         rate = -np.log(DAMPING) / (self.length * interval)
         frequencies = scipy.fft.rfftfreq(self.length, interval) - 1j * rate / (2 * np.pi)
