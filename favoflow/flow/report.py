@@ -121,11 +121,32 @@ def report(
     storage_options: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> list[str]:
-    """Write one self-contained HTML page on a result or on gathers, as `favoflow report` does; return its warnings.
+    """Write one self-contained HTML page on a result or on gathers, as `favoflow report` does.
 
-    `gathers` default to the input of the run that made the store. `variable` is the one to show, and `beside` are other
-    results on the same lines. `options` are `wells`, `horizons` (maps follow the first), the `inline` and `crossline`
-    at which the sections cross, and the `window` (s) that is shown and checked.
+    Parameters
+    ----------
+    source : xarray.DataArray, xarray.Dataset or path
+        A result or gathers, or the store that holds them.
+    output : path or URL
+        NAME.html.
+    gathers : xarray.DataArray or path, optional
+        What the result was made from; by default the input of the run that made the store.
+    variable : str, optional
+        The one to show; by default the main one.
+    beside : result or path, or a list of them, optional
+        Other results on the same lines.
+    overwrite : bool, default False
+        Replace a page that favoflow wrote.
+    storage_options : mapping, optional
+        For fsspec.
+    **options
+        `wells`; `horizons`, of which maps follow the first; the `inline` and `crossline` at which the sections cross;
+        and the `window` (s) that is shown and checked, by default 200 ms about the first horizon.
+
+    Returns
+    -------
+    list of str
+        The page's warnings.
     """
     choices = validate(_Choices, {name: value for name, value in options.items() if value is not None}, "report")
     location, (data, name) = Location.of(output, storage_options), _opened(source, storage_options)

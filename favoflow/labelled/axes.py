@@ -40,7 +40,8 @@ def sample_interval(data: xr.DataArray, name: str = "time") -> float:
     """The spacing in seconds of an evenly sampled, rising axis."""
     if name not in data.dims or name not in data.coords:
         raise FavoflowError(f"the data need a '{name}' axis labelled in seconds, but have {describe_dims(data)}")
-    values, units = data[name].values, data[name].attrs.get("units", "s")
+    values = data[name].values
+    units = data[name].attrs.get("units", "s")
     if values.dtype.kind not in "fiu" or units not in ("s", "sec", "second", "seconds"):
         found = units if values.dtype.kind in "fiu" else values.dtype
         raise FavoflowError(f"'{name}' is in {found}; label it with plain numbers in seconds and units='s'")

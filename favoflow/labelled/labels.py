@@ -77,7 +77,8 @@ def select_window(data: xr.DataArray, window: tuple[float, float] | None) -> sli
     """The samples of a window that lies within the traces; all of them for None."""
     if window is None:
         return slice(None)
-    times, interval = data["time"].values, sample_interval(data)
+    times = data["time"].values
+    interval = sample_interval(data)
     if window[0] < times[0] - 1.001 * interval or window[1] > times[-1] + 1.001 * interval:
         hint = " (plain numbers are seconds; write 50ms for milliseconds)" if window[1] > 10 * times[-1] else ""
         raise FavoflowError(
@@ -85,7 +86,8 @@ def select_window(data: xr.DataArray, window: tuple[float, float] | None) -> sli
             f"{times[-1]:g} s; choose one within them{hint}"
         )
     samples = window_samples((window[0] - times[0], window[1] - times[0]), interval)
-    first, last = max(samples.start, 0), min(samples.stop, times.size)
+    first = max(samples.start, 0)
+    last = min(samples.stop, times.size)
     if last - first < FEWEST_WINDOW_SAMPLES:
         raise FavoflowError(f"the window {window[0]:g} to {window[1]:g} s holds {last - first} sample(s); widen it")
     return slice(int(first), int(last))
@@ -131,7 +133,8 @@ def match_labels(option: xr.DataArray, data: xr.DataArray, name: str) -> xr.Data
 
 def on_lines(option: xr.Dataset, data: xr.DataArray | xr.Dataset, name: str) -> xr.Dataset:
     """`option` at the inlines and crosslines of `data`. A store is opened anew in the chunks of `data`."""
-    volume, lines = option.encoding.get("favoflow_volume"), [dim for dim in LINES if dim in option.dims]
+    volume = option.encoding.get("favoflow_volume")
+    lines = [dim for dim in LINES if dim in option.dims]
     if volume is not None and len(lines) == 2 and set(LINES) <= set(data.dims) & set(data.coords):
         ranges = {dim: (data[dim].values.min(), data[dim].values.max()) for dim in LINES}
         if all(np.isin(ranges[dim], option[dim].values).all() for dim in LINES):

@@ -29,10 +29,10 @@ def grid_geometry(data: xr.DataArray | xr.Dataset, purpose: str) -> tuple[np.nda
     A step along an axis with a single line is 0. This reads the coordinates of a few gathers.
     """
     if has_positions(data):
-        spread = {
+        probes = {
             dim: np.unique(np.linspace(0, data.sizes[dim] - 1, PROBES).astype(int)) for dim in LINES if dim in data.dims
         }
-        some = xr.Dataset(coords={name: data[name].variable for name in (*LINES, "cdp_x", "cdp_y")}).isel(spread)
+        some = xr.Dataset(coords={name: data[name].variable for name in (*LINES, "cdp_x", "cdp_y")}).isel(probes)
         table = np.stack(
             [each.values.ravel() for each in xr.broadcast(*(some[name] for name in (*LINES, "cdp_x", "cdp_y")))], 1
         )
@@ -84,7 +84,8 @@ def well_position(well: xr.Dataset, data: xr.DataArray | xr.Dataset, time: float
 
 def well_lines(well: xr.Dataset, data: xr.DataArray | xr.Dataset, time: float | None = None) -> np.ndarray:
     """A well's fractional (inline, crossline); see `well_position`."""
-    name, about = well.attrs.get("name", "the well"), well.attrs
+    name = well.attrs.get("name", "the well")
+    about = well.attrs
     single = {
         dim: float(each.values.item()) for dim, each in zip(LINES, line_labels(data), strict=True) if each.size == 1
     }

@@ -19,7 +19,10 @@ def solve(matrix: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 @_compiled
 def inverse_band(factor: np.ndarray) -> np.ndarray:
-    """The entries of the inverse that lie within the band, from Cholesky's factor (Takahashi's recursion)."""
+    """The entries of the inverse that lie within the band, from Cholesky's factor (Takahashi's recursion).
+
+    From the last row up, for j >= i: Z[i, j] = delta[i, j] / L[i, i]^2 - sum over k > i of L[k, i] Z[k, j] / L[i, i].
+    """
     size, width = factor.shape
     both = np.zeros((size, 2 * width - 1))  # [j, width - 1 + d] is at row j and column j + d
     row = np.empty(width)

@@ -20,7 +20,8 @@ def best_cuts(logs: np.ndarray, count: int, shortest: int) -> list[int]:
     starts: list[np.ndarray] = []
     for _ in range(count - 1):
         totals = best[:, None] + gains
-        best, starts = totals.max(axis=0), [*starts, totals.argmax(axis=0)]
+        best = totals.max(axis=0)
+        starts.append(totals.argmax(axis=0))
     cuts = [len(logs)]
     for start in reversed(starts):
         cuts.append(int(start[cuts[-1]]))

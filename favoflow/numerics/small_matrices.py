@@ -10,7 +10,8 @@ import numpy as np
 def inverse_roots(matrix: np.ndarray, diagonals: np.ndarray) -> np.ndarray:
     """For each of `diagonals` added to a symmetric matrix, the inverse of the sum's lower Cholesky factor.
 
-    It holds NaN where a sum is not positive definite.
+    Row by row, with X = L^-1: L[i, :i] = X[:i, :i] A[:i, i], X[i, i] = (A[i, i] - |L[i, :i]|^2)^-1/2, and
+    X[i, :i] = -X[i, i] L[i, :i] X[:i, :i]. It holds NaN where a sum is not positive definite.
     """
     size = len(matrix)
     result = np.zeros((len(diagonals), size, size))

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.ndimage
 
-GAP = 2.5  # times the usual spacing of picks; a longer step between two is a gap
+GAP = 2.5  # times the usual spacing of picks; a longer step is a gap. A judgement: one missing pick is bridged
 
 
 def brackets(own: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

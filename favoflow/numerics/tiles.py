@@ -8,7 +8,7 @@ import scipy.fft
 
 from favoflow.numerics.vector_fft import copy_finite
 
-TILE_SAMPLES = 96 * 1024
+TILE_SAMPLES = 96 * 1024  # 384 kB of float32, so that a tile and its spectrum fit a second-level cache
 
 
 @numba.njit(nogil=True, cache=True)

@@ -145,7 +145,9 @@ def _data_pictures(subject: Subject, gathers: xr.DataArray) -> Iterator[Shown]:
     def keys() -> list[float]:
         return subject.option("frequencies") or key_frequencies(line, window).values.tolist()
 
-    caption = "Spectra before and after the wavelet is divided out. What slope is left comes from loss or layering."
+    caption = (
+        "Spectra before and after the wavelet is divided out. What slope is left comes from attenuation or layering."
+    )
     yield from _shown(subject, lambda: displays.plot_spectra(*spectra(keys()), window=window), caption, True)
     caption = "Balanced iso-frequency panels (STFT, mean over the gather). Tuning shows as strongly as fluid."
     yield from _shown(subject, lambda: displays.plot_frequencies(spectra(keys())[1], window=window), caption, True)

@@ -12,10 +12,10 @@ from earths import solvers
 GEOMETRIES = pytest.mark.parametrize("geometry", ["angle", "plane-wave"])
 
 
-def random_model(seed, layers, lossy=True):
+def random_model(seed, layers, attenuating=True):
     generator = np.random.default_rng(seed)
     vp = generator.uniform(2000, 4500, layers)
-    q = generator.uniform(10, 200, (2, layers)) if lossy else np.full((2, layers), np.inf)
+    q = generator.uniform(10, 200, (2, layers)) if attenuating else np.full((2, layers), np.inf)
     columns = {"vs": vp * generator.uniform(0.4, 0.62, layers), "density": generator.uniform(1900, 2600, layers)}
     return ff.layer_model(vp=vp, **columns, qp=q[0], qs=q[1], thickness=generator.uniform(1, 60, layers))
 
@@ -44,9 +44,13 @@ def test_reference_values(shared, geometry):
 
 
 @GEOMETRIES
-@given(seed=st.integers(0, 10**6), layers=st.integers(2, 25), count=st.integers(1, 140), lossy=st.booleans())
-def test_random_stacks_against_compound_matrices(geometry, seed, layers, count, lossy):
-    model, angles, frequencies = random_model(seed, layers, lossy), [0, 11, 27, 43, 61], np.linspace(0, 180, count)
+@given(seed=st.integers(0, 10**6), layers=st.integers(2, 25), count=st.integers(1, 140), attenuating=st.booleans())
+def test_random_models_against_compound_matrices(geometry, seed, layers, count, attenuating):
+    model, angles, frequencies = (
+        random_model(seed, layers, attenuating),
+        [0, 11, 27, 43, 61],
+        np.linspace(0, 180, count),
+    )
     expected = independent(model, angles, frequencies, geometry)
     np.testing.assert_allclose(
         ff.layered_response(model, angles, frequencies, 30, geometry), expected, atol=1e-9, rtol=1e-9
@@ -56,7 +60,7 @@ def test_random_stacks_against_compound_matrices(geometry, seed, layers, count, 
 @given(st.integers(0, 10**6))
 def test_elastic_plane_waves_conserve_energy(seed):
     """Over a half-space that takes no energy, the P and S waves that return carry all of it."""
-    model, frequencies, angle = random_model(seed, 8, lossy=False), np.linspace(1, 90, 12), 50
+    model, frequencies, angle = random_model(seed, 8, attenuating=False), np.linspace(1, 90, 12), 50
     model.vp[0], model.vs[0], model.vp[-1], model.vs[-1] = 2000, 1000, 6000, 3300
     pp = ff.layered_response(model, [angle], frequencies, 30, "plane-wave").values
     _, ps = independent(model, [angle], frequencies, "plane-wave", converted=True)
@@ -92,9 +96,9 @@ def test_one_interface_is_zoeppritz(geometry):
 
 
 @GEOMETRIES
-@pytest.mark.parametrize("lossy", [True, False])
-def test_2000_layers_at_250_hz_and_60_degrees(geometry, lossy):
-    model, frequencies = random_model(1, 2000, lossy), np.array([1, 250.0])
+@pytest.mark.parametrize("attenuating", [True, False])
+def test_2000_layers_at_250_hz_and_60_degrees(geometry, attenuating):
+    model, frequencies = random_model(1, 2000, attenuating), np.array([1, 250.0])
     found = ff.layered_response(model, [60], frequencies, 30, geometry)
     assert np.isfinite(found).all()
     np.testing.assert_allclose(found, independent(model, [60], frequencies, geometry), atol=1e-6, rtol=1e-6)
@@ -147,7 +151,7 @@ def test_impossible_layers_are_named(change, cause):
 
 
 @pytest.mark.parametrize(
-    ("change", "lossy"),
+    ("change", "attenuating"),
     [
         ({"rock": {"gassmann": FLUID}}, False),
         ({"rock": {"gassmann": FLUID | {"mixing": "patchy"}}}, False),
@@ -158,10 +162,10 @@ def test_impossible_layers_are_named(change, cause):
         ({"qp": 20, "rock": {"standard_linear_solid": {"peak_frequency": 30}}}, True),
     ],
 )
-def test_a_layer_follows_its_rock_model(change, lossy):
+def test_a_layer_follows_its_rock_model(change, attenuating):
     layers, frequencies = [SHALE, SAND | change, SHALE], np.array([10.0, 30, 60])
     rocks = ff.layer_velocities(layers, frequencies)
-    assert ((rocks.inverse_qp[1] > 0.003).all() and (np.diff(rocks.vp[1].real) > 0).all()) == lossy
+    assert ((rocks.inverse_qp[1] > 0.003).all() and (np.diff(rocks.vp[1].real) > 0).all()) == attenuating
     assert rocks.density[1] == pytest.approx(2080 - 0.25 * 0.2 * 850 * ("porosity" in str(change)))
     expected = solvers.compound_response(
         rocks.vp.values, rocks.vs.values, rocks.density.values, [100, 30], [0, 20], frequencies, "angle"

@@ -77,10 +77,10 @@ def test_chapman_calibrated_returns_the_measured_rock_and_warns_past_first_order
         physics.chapman_calibrated(0, 2835, 1472, 2080, 2.25e9, 1e6, 0.15, 0.3, 5e-3)
 
 
-def test_dvorkin_mavko_gas_loss():
+def test_dvorkin_mavko_gas_attenuation():
     water = np.linspace(0, 1, 101)
-    loss = physics.patchy_loss(12e9, 96.6e9, 0.3, water, 0.2)
-    assert not loss[water <= 0.2].any() and loss[-1] < 1e-12 and 0.7 < water[loss.argmax()] < 1
+    inverse_q = physics.patchy_loss(12e9, 96.6e9, 0.3, water, 0.2)
+    assert not inverse_q[water <= 0.2].any() and inverse_q[-1] < 1e-12 and 0.7 < water[inverse_q.argmax()] < 1
 
     def modulus(saturation):
         fluid = 1 / (saturation / 2.25e9 + (1 - saturation) / 4e7)
@@ -89,7 +89,7 @@ def test_dvorkin_mavko_gas_loss():
         )
 
     relaxed, unrelaxed = modulus(0.7), 0.8 / (0.5 / modulus(1) + 0.3 / modulus(0.2))
-    assert loss[70] == pytest.approx((unrelaxed - relaxed) / (2 * np.sqrt(relaxed * unrelaxed)))
+    assert inverse_q[70] == pytest.approx((unrelaxed - relaxed) / (2 * np.sqrt(relaxed * unrelaxed)))
 
 
 def test_dvorkin_mavko_from_logs():
@@ -98,7 +98,7 @@ def test_dvorkin_mavko_from_logs():
     water = np.where(np.arange(60) < 10, 0.7, 1)
     vp[:10], vp[20] = 2300, np.nan
     qp, qs = physics.dvorkin_mavko(vp, np.where(layered, 2000, 1300), 2250, porosity, water, window=5)
-    assert qp[3] < 30 and qs[3] > 1e9  # gas adds no shear loss
+    assert qp[3] < 30 and qs[3] > 1e9  # gas adds no shear attenuation
     assert qp[15] > 1e9 and qp[21] > 1e9 and np.isnan(qp[20])  # uniform wet rock is elastic, and a gap stays put
     assert 10 < qp[44] < 500 and qs[44] / qp[44] == pytest.approx(physics.shear_loss_ratio(2))
     assert np.nanmin(qp) > 0 and np.nanmin(qs) > 0
@@ -127,11 +127,11 @@ def test_zoeppritz_agrees_with_bruges_and_with_the_boundary_conditions(upper, lo
     found, theirs = physics.zoeppritz(*upper, *lower, angles), zoeppritz_rpp(*upper, *lower, angles)
     # Past the critical angle the sign of the phase is a convention.
     np.testing.assert_allclose([found.real, np.abs(found.imag)], [theirs.real, np.abs(theirs.imag)], atol=1e-9)
-    lossy = [
+    attenuating = [
         (solvers.constant_q(vp, q, 12), solvers.constant_q(vs, 2 * q, 12), density)
         for (vp, vs, density), q in ((upper, 70), (lower, 12))
     ]
-    for pair in ((upper, lower), lossy):
+    for pair in ((upper, lower), attenuating):
         np.testing.assert_allclose(
             physics.zoeppritz(*pair[0], *pair[1], angles), solvers.zoeppritz(*pair, angles), atol=1e-9
         )

@@ -12,12 +12,13 @@ from favoflow import physics
 ANGLES, FREQUENCIES = np.arange(0.0, 41, 10)[:, None], np.array([12.0, 30.0, 55.0])
 MEAN = np.array([3000.0, 1500.0, 2300.0])
 contrasts = st.lists(st.floats(-0.2, 0.2), min_size=3, max_size=3).map(np.array)
-losses = st.lists(st.floats(0.001, 0.1), min_size=4, max_size=4).map(lambda values: np.reshape(values, (2, 2)))
+inverse_qs = st.lists(st.floats(0.001, 0.1), min_size=4, max_size=4).map(lambda values: np.reshape(values, (2, 2)))
 
 
-def rocks(contrast, loss, size):
+def rocks(contrast, inverse_q, size):
     return [
-        (*MEAN * (1 + side * size * contrast / 2), *1 / (size * own)) for side, own in zip((-1, 1), loss, strict=True)
+        (*MEAN * (1 + side * size * contrast / 2), *1 / (size * own))
+        for side, own in zip((-1, 1), inverse_q, strict=True)
     ]
 
 
@@ -33,18 +34,18 @@ def relaxing(velocity, q):
 @pytest.mark.parametrize(
     ("equation", "law"), [(physics.zong_reflectivity, constant_q), (physics.chen_reflectivity, relaxing)]
 )
-@given(contrast=contrasts, loss=losses)
-def test_the_error_against_complex_zoeppritz_is_of_second_order(equation, law, contrast, loss):
+@given(contrast=contrasts, inverse_q=inverse_qs)
+def test_the_error_against_complex_zoeppritz_is_of_second_order(equation, law, contrast, inverse_q):
     for size in (1, 0.1, 0.01, 0.001):
-        pair = rocks(contrast, loss, size)
+        pair = rocks(contrast, inverse_q, size)
         exact = solvers.zoeppritz(*((law(rock[0], rock[3]), law(rock[1], rock[4]), rock[2]) for rock in pair), ANGLES)
         error = np.abs(equation(*pair, ANGLES, FREQUENCIES, 30) - exact).max()
-        assert error < (size * (np.abs(contrast).max() + loss.max())) ** 2
+        assert error < (size * (np.abs(contrast).max() + inverse_q.max())) ** 2
 
 
-@given(contrast=contrasts, loss=losses)
-def test_half_the_step_of_lqei_is_the_real_coefficient_in_any_units(contrast, loss):
-    pair = rocks(contrast, loss, 1e-3)
+@given(contrast=contrasts, inverse_q=inverse_qs)
+def test_half_the_step_of_lqei_is_the_real_coefficient_in_any_units(contrast, inverse_q):
+    pair = rocks(contrast, inverse_q, 1e-3)
 
     def half_step(unit):
         upper, lower = (
@@ -57,7 +58,7 @@ def test_half_the_step_of_lqei_is_the_real_coefficient_in_any_units(contrast, lo
     np.testing.assert_allclose(half_step(1), half_step(1e-3), atol=1e-12)
 
 
-def test_the_printed_lqei_loses_the_loss_of_a_typical_rock():
+def test_the_printed_lqei_loses_the_attenuation_of_a_typical_rock():
     assert not physics.lqei(1, 1, 1, 0.1, 0.1, ANGLES, FREQUENCIES, 30, 0.5, printed=True).any()
     printed, consistent = (physics.lqei(np.e**0.5, np.e**0.5, 1, 0.1, 0.05, 20, 15, 30, 0.5, form) for form in (1, 0))
     assert printed == pytest.approx(consistent)

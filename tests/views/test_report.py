@@ -63,7 +63,7 @@ def two_events(gap=0.35, moveout=0.0, angles=models.ANGLES):
         (lambda: two_events(gap=0.04), [], ["Tuning"]),
     ],
 )
-def test_each_fault_gets_its_own_warning(gathers, frequencies, warned):
+def test_each_defect_gets_its_own_warning(gathers, frequencies, warned):
     checks = check_gathers(gathers(), frequencies, ff.ricker(30, 0.002).values[None])
     assert [check.name for check in checks if not check.passed] == warned
 

@@ -26,9 +26,11 @@ def true_logs(logs: xr.Dataset) -> xr.Dataset:
 
 
 def well_test(well: xr.Dataset) -> Outcome:
-    logs, wavelet = well_tests.lossy_logs(well), well_tests.wavelet()
+    logs = well_tests.lossy_logs(well)
+    wavelet = well_tests.wavelet()
     background = well_tests.starting_model(logs)
-    truth, start = true_logs(logs), true_logs(background)
+    truth = true_logs(logs)
+    start = true_logs(background)
     figure, axes = new_figure(len(NOISES), len(PANELS), (12, 8), sharey=True, sharex="col")
     ratios = []
     for row, noise in zip(axes, NOISES, strict=True):

@@ -37,7 +37,8 @@ def _width(curve: xr.DataArray) -> float:
 
 def _resolution(options: dict[str, Any], frequency: float) -> tuple[float, float]:
     """The width of a Ricker wavelet in ms, and that of a tone in Hz."""
-    pulse, tone = ricker(frequency, TIME.values - 1), np.cos(2 * np.pi * frequency * TIME.values)
+    pulse = ricker(frequency, TIME.values - 1)
+    tone = np.cos(2 * np.pi * frequency * TIME.values)
     return 1e3 * _width(_spectra(pulse, options).sel(frequency=frequency)), _width(_spectra(tone, options).sel(time=1))
 
 

@@ -23,10 +23,8 @@ QUIET = (TIMES[7] + 0.04, TIMES[8] - 0.04)  # below the thin beds, where no prim
 
 def full_wave() -> Outcome:
     vp, vs, density = ROCKS[np.arange(DELAYS.size) % 2].T
-    model, wavelet = (
-        layer_model(vp=vp, vs=vs, density=density, qp=Q, qs=Q, thickness=vp * DELAYS / 2),
-        ricker(PEAK, 0.001),
-    )
+    model = layer_model(vp=vp, vs=vs, density=density, qp=Q, qs=Q, thickness=vp * DELAYS / 2)
+    wavelet = ricker(PEAK, 0.001)
     angles = np.arange(0.0, 46, 5).tolist()
     single, full = (
         synthetic_gathers(model, angles, wavelet, (0, 0.85), engine=engine).squeeze()
@@ -58,11 +56,11 @@ def full_wave() -> Outcome:
         for gather in (single, full)
     ]
     shapes = coefficients["Full wave"] / coefficients["Full wave"][0]
-    spread = float((shapes.max("frequency") - shapes.min("frequency")).max())
+    difference = float((shapes.max("frequency") - shapes.min("frequency")).max())
     claims = [
         Claim(
             PAPER,
-            "Loss on the way weakens primaries more with depth",
+            "Attenuation on the way weakens primaries more with depth",
             f"full wave over single interface at four depths: {figures(kept)}",
             (np.diff(kept) < 0).all(),
         ),
@@ -74,15 +72,15 @@ def full_wave() -> Outcome:
         ),
         Claim(
             PAPER,
-            "Loss on the way changes R with frequency far more than the interface does",
+            "Attenuation on the way changes R with frequency far more than the interface does",
             f"R at 70 Hz over R at 10 Hz: single {falls[0]:.2f}, full wave {falls[1]:.2f}",
             1 - falls[1] > 10 * abs(1 - falls[0]),
         ),
         Claim(
             PAPER,
             "The AVO trend is the same at all frequencies",
-            f"R over R at 0° differs between frequencies by up to {spread:.2f}",
-            spread < 0.1,
+            f"R over R at 0° differs between frequencies by up to {difference:.2f}",
+            difference < 0.1,
         ),
     ]
     return figure, claims

@@ -54,7 +54,8 @@ def well_test(well: xr.Dataset) -> Outcome:
     result = invert_nonlinear(gather, full, wavelet)
     linear = dispersion(gather, wavelet=wavelet, scheme="wilson", vs_vp=0.5)["p_dispersion"]
     truth = _smooth(logs["vp"] / (np.pi * logs["qp"] * PEAK), MIDDLE)
-    nonlinear, trend = result["velocity_dispersion"], background["vp"] / (np.pi * background["qp"] * PEAK)
+    nonlinear = result["velocity_dispersion"]
+    trend = background["vp"] / (np.pi * background["qp"] * PEAK)
 
     figure, axes = new_figure(1, 6, (15, 6), sharey=True)
     wiggles(axes[0], gather, float(np.abs(gather).max()) / 2, "Full wave")

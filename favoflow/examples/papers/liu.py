@@ -16,7 +16,7 @@ from favoflow.views.plots import curves, new_figure, wiggles
 PAPER = "Liu 2019"
 FREQUENCIES, REFERENCE = [26.0, 28.0, 30.0, 32.0, 34.0], 30.0
 ELASTIC, EVENT = 0.1, 0.2  # s
-# The patches are sized to put the loss peak near 30 Hz, which favours the paper's claims most.
+# The patches are sized to put the peak of 1/Q near 30 Hz, which favours the paper's claims most.
 WHITE = {
     "porosity": 0.08,
     "water_saturation": 0.4,
@@ -35,7 +35,8 @@ def three_layers() -> Outcome:
     wavelet = ricker(REFERENCE, 0.001)
     gather = synthetic_gathers(LAYERS, np.arange(2.0, 14).tolist(), wavelet, (0, 0.35), engine="zoeppritz")
     balanced = balance(decompose(gather, FREQUENCIES), REFERENCE, (0.05, 0.15), method="peak")
-    liu, wilson = invert_linear(balanced, "liu").squeeze(), invert_linear(balanced, "wilson", 0.64).squeeze()
+    liu = invert_linear(balanced, "liu").squeeze()
+    wilson = invert_linear(balanced, "wilson", 0.64).squeeze()
     default = dispersion(gather, FREQUENCIES, REFERENCE, wavelet)["p_dispersion"].squeeze()
     upper, lower = layer_velocities(LAYERS, [REFERENCE - 0.5, REFERENCE + 0.5])["vp"].values.real[1:]
     truth = float(np.diff(2 * (lower - upper) / (lower + upper))[0])

@@ -52,7 +52,8 @@ def _draw(
 
 
 def two_layers() -> Outcome:
-    angles, event = np.degrees(np.arctan(np.arange(11) * 100 / 2000)).tolist(), 2000 / SHALE["vp"]
+    angles = np.degrees(np.arctan(np.arange(11) * 100 / 2000)).tolist()
+    event = 2000 / SHALE["vp"]
     gathers = {
         name: synthetic_gathers(
             [SHALE | {"thickness": 1000}, sandstone(*case)], angles, ricker(REFERENCE, INTERVAL), (0.55, 0.9)
@@ -62,10 +63,8 @@ def two_layers() -> Outcome:
     spectra = {name: decompose(gather, FREQUENCIES) for name, gather in gathers.items()}
     weights = balancing_weights(spectra["gas, 1 µs"], REFERENCE, method="peak")
     balanced = {name: balance(each, weights=weights) for name, each in spectra.items()}
-    published, default = (
-        {name: _published(each) for name, each in balanced.items()},
-        {name: _default(each) for name, each in gathers.items()},
-    )
+    published = {name: _published(each) for name, each in balanced.items()}
+    default = {name: _default(each) for name, each in gathers.items()}
     near, far = ([value_at(gather.isel(angle=index), event) for gather in gathers.values()] for index in (0, -1))
     tilts = [
         abs(value_at(each[0, 0, 0].sel(frequency=80), event) / value_at(each[0, 0, 0].sel(frequency=25), event))
@@ -122,7 +121,8 @@ def crack_densities() -> Outcome:
     slowness = np.linspace(0, 0.9 / SHALE["vp"], 2000)
     cover, shale = (np.arcsin(slowness * layer["vp"]) for layer in (COVER, SHALE))
     angles = np.degrees(np.interp([1100, 1200, 1300, 1400], 2000 * np.tan(cover) + 600 * np.tan(shale), shale)).tolist()
-    elastic, event = 0.8, 0.8 + 600 / SHALE["vp"]
+    elastic = 0.8
+    event = 0.8 + 600 / SHALE["vp"]
     gathers = {
         f"cracks {density:.0%}": synthetic_gathers(
             [COVER | {"thickness": 1000}, SHALE | {"thickness": 300}, sandstone(0.7, 5e-3, density)],

@@ -13,7 +13,7 @@ from favoflow.views.plots import new_figure
 
 PAPER = "Zong 2021"
 PAPER_REFERENCE = 20.0  # Hz
-ROCK, LOSSES, SHEAR_Q = (6230.0, 3170.0, 2730.0), (10.0, 20.0), 120.0
+ROCK, P_WAVE_Q, SHEAR_Q = (6230.0, 3170.0, 2730.0), (10.0, 20.0), 120.0
 UPPER, LOWER = (2800.0, 1160.0, 2100.0), (2300.0, 1500.0, 1930.0, np.inf, np.inf)
 NOISES = (None, 10.0, 5.0, 2.0)
 
@@ -41,7 +41,7 @@ def sensitivity() -> Outcome:
     frequencies = np.linspace(5, 80, 76)
     figure, axes = new_figure(1, 3, (12, 3.8))
     slopes = []
-    for panel, qp, shift in zip(axes, LOSSES, (-0.2, 0.2), strict=False):
+    for panel, qp, shift in zip(axes, P_WAVE_Q, (-0.2, 0.2), strict=False):
         for name, values in _parameters(qp, frequencies).items():
             panel.plot(frequencies, values, label=name)
         panel.set(title=f"Qp = {qp:g}", xlabel="frequency (Hz)", ylabel="over the value at 20 Hz", ylim=(0.78, 1.22))
@@ -63,7 +63,8 @@ def sensitivity() -> Outcome:
 
 
 def _coefficients(qp: float, angles: np.ndarray, frequencies: np.ndarray) -> dict[str, np.ndarray]:
-    upper, lower = (*UPPER, qp, np.inf), LOWER
+    upper = (*UPPER, qp, np.inf)
+    lower = LOWER
     vp = physics.kolsky_futterman(UPPER[0], qp, frequencies, PAPER_REFERENCE)
     return {
         "Zoeppritz": exact_reflectivity(upper, lower, angles, frequencies, PAPER_REFERENCE).real,
@@ -73,14 +74,17 @@ def _coefficients(qp: float, angles: np.ndarray, frequencies: np.ndarray) -> dic
 
 
 def accuracy() -> Outcome:
-    angles, frequencies = np.arange(0.0, 41), np.arange(10.0, 61)
+    angles = np.arange(0.0, 41)
+    frequencies = np.arange(10.0, 61)
     figure, axes = new_figure(1, 3, (12, 3.8))
     styles = dict(zip(("Zoeppritz", "Aki-Richards", "eq. 24"), ("k-", "C0--", "C3-."), strict=True))
     for name, values in _coefficients(10, angles, np.array(PAPER_REFERENCE)).items():
         axes[0].plot(angles, values, styles[name], label=name)
     axes[0].set(title="Qp = 10, at 20 Hz", xlabel="angle (degrees)", ylabel="reflection coefficient")
     axes[0].legend(fontsize="small")
-    errors, apart, changes = [], [], []
+    errors = []
+    apart = []
+    changes = []
     for panel, qp in zip(axes[1:], (10, 5), strict=True):
         found = _coefficients(qp, angles[:, None], frequencies)
         for name, values in found.items():
@@ -110,7 +114,8 @@ def accuracy() -> Outcome:
 
 def true_logs(logs: xr.Dataset) -> xr.Dataset:
     """What `invert_fluid_factor` should find for these rocks."""
-    rigidity, frame = logs["density"] * logs["vs"] ** 2, logs["porosity"] / logs["biot"] ** 2
+    rigidity = logs["density"] * logs["vs"] ** 2
+    frame = logs["porosity"] / logs["biot"] ** 2
     fluid = logs["density"] * logs["vp"] ** 2 - DRY_VP_VS**2 * rigidity
     shear = 2 / (np.pi * REFERENCE * logs["qs"])
     slopes = {"shear_dispersion": shear}
@@ -128,7 +133,8 @@ def well_test(well: xr.Dataset) -> Outcome:
     logs = well_tests.lossy_logs(well)
     background = well_tests.starting_model(logs)
     dry = min(DRY_VP_VS, 0.98 * float((background["vp"] / background["vs"]).min()))
-    truth, start = true_logs(logs), true_logs(background)
+    truth = true_logs(logs)
+    start = true_logs(background)
     panels = (
         ("fluid_modulus", "Kf (GPa)", 1e9),
         ("matrix_shear_modulus", "μm (GPa)", 1e9),

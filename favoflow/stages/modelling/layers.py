@@ -139,7 +139,7 @@ def _from_dataset(model: xr.Dataset) -> dict[str, Any]:
     for name in map(str, list(model.data_vars)):
         heading = tables.read_heading(name, COLUMNS | {"rock": tables.Column()})
         if heading is None and name.lower().startswith(("q", "inverse_q")):
-            note(f"the model's '{name}' is not used; loss goes in 'qp' and 'qs'")
+            note(f"the model's '{name}' is not used; attenuation goes in 'qp' and 'qs'")
         elif heading is not None and heading[0] not in model.variables:
             model = model.rename({name: heading[0]})
     names = [name for name in (*PROPERTIES, "name", "rock") if name in model.variables]
@@ -164,12 +164,29 @@ def _from_dataset(model: xr.Dataset) -> dict[str, Any]:
 
 
 def layer_model(source: Model | None = None, **columns: Any) -> xr.Dataset:
-    """A checked model with `vp`, `vs` (m/s), `density` (kg/m3), `qp`, `qs` and `thickness` (m) on the dim `layer`.
+    """A checked model of flat layers.
 
-    Give these as keywords, or a `source`: a list with a mapping for each layer, a CSV or YAML file, or a Dataset. A
-    Dataset of logs on `time` or `depth` gets a layer from each sample to the next. The last layer is a half-space.
-    A Q that is left out is inf, which is elastic. A layer's mapping may also have a `name` and a `rock` model.
+    Parameters
+    ----------
+    source : list of mappings, mapping, xarray.Dataset or path, optional
+        A mapping for each layer, which may also have a `name` and a `rock` model; a mapping of columns; a CSV or YAML
+        file; or a Dataset on `layer`, or of logs on `time` or `depth`.
+    **columns : array_like
+        `vp` and `vs` (m/s), `density` (kg/m3), `qp`, `qs` and `thickness` (m), each with one value for a layer or one
+        for all. They replace those of `source`.
 
+    Returns
+    -------
+    xarray.Dataset
+        Those six variables on `layer`, counted from 0 at the top.
+
+    Notes
+    -----
+    The last layer is a half-space. A Q that is left out is inf, which is elastic. Logs get a layer from each sample to
+    the next; on `time` its thickness is vp dt / 2.
+
+    Examples
+    --------
     >>> layer_model(vp=[2700, 2400], vs=[1400, 1450], density=2050, qp=[np.inf, 20], thickness=[300, np.inf]).sizes
     Frozen({'layer': 2})
     """
@@ -194,7 +211,7 @@ def layer_model(source: Model | None = None, **columns: Any) -> xr.Dataset:
         )
     except (ValueError, TypeError):
         raise FavoflowError(
-            "the layer model needs one real number for each layer in each of its columns; loss goes in qp and qs"
+            "the layer model needs one real number for each layer in each of its columns; attenuation goes in qp and qs"
         ) from None
     if arrays[0].ndim != 1 or not 2 <= arrays[0].size <= MOST_LAYERS:
         raise FavoflowError(f"a model has from 2 to {MOST_LAYERS:,} layers, but this has {arrays[0].size}; check it")
@@ -231,15 +248,12 @@ def complex_layers(
     new_density = density.copy()
     for index in _with_rock_model(model):
         with blaming(_label(model, index)):
-            rock, own = (
-                parse_rock(model["rock"].values[index]),
-                (column[index] for column in (vp, vs, density, qp, qs)),
-            )
+            rock = parse_rock(model["rock"].values[index])
+            own = (column[index] for column in (vp, vs, density, qp, qs))
             p_wave[index], s_wave[index], new_density[index] = rock_velocities(rock, *own, frequencies, reference)  # type: ignore[call-arg,arg-type]
     for index in np.flatnonzero((p_wave.real.min(axis=1) <= 0) | (s_wave.real.min(axis=1) <= 0))[:1].tolist():
         raise FavoflowError(
             f"{_label(model, index)}: Q = {min(qp[index], qs[index]):g} is too low for constant Q, whose velocity "
-            "turns "
-            "negative at low frequency; use the standard_linear_solid rock model"
+            "turns negative at low frequency; use the standard_linear_solid rock model"
         )
     return p_wave, s_wave, new_density

@@ -14,6 +14,7 @@ from favoflow.physics import checks
 Velocities = tuple[np.ndarray, np.ndarray, float]  # complex vp and vs at each frequency, and density
 
 
+# The defaults of fluids and minerals are round textbook values: fresh water, gas at about 20 MPa, and quartz.
 class Water(Options):
     modulus: Number = 2.25e9
     density: Positive = 1000.0
@@ -108,12 +109,14 @@ def _substitute(
     rock: Substitution, vp: float, vs: float, density: float, frequencies: np.ndarray
 ) -> tuple[Any, Any, float]:
     """The bulk and shear moduli with the new fluid, and any 1/Qp that is to be applied as constant Q."""
-    old, new = rock.fluid_modulus(rock.measured_saturation), rock.fluid_modulus(rock.water_saturation)
+    old = rock.fluid_modulus(rock.measured_saturation)
+    new = rock.fluid_modulus(rock.water_saturation)
     if isinstance(rock, Chapman):
         space = rock.porosity, rock.crack_density, rock.time_scale, rock.aspect_ratio
         return *physics.chapman_calibrated(frequencies, vp, vs, density, old, new, *space), 0.0
     assert isinstance(rock, Gassmann | White | DvorkinMavko)
-    shear, mineral = density * vs**2, rock.mineral_modulus
+    shear = density * vs**2
+    mineral = rock.mineral_modulus
     dry = physics.gassmann_dry(density * vp**2 - 4 / 3 * shear, mineral, old, rock.porosity)
     fluids = rock.water.modulus, rock.gas.modulus
     if isinstance(rock, White):
@@ -122,16 +125,16 @@ def _substitute(
         return physics.white(frequencies, dry, shear, mineral, rock.porosity, *flow, *fluids, *viscosities), shear, 0.0
     if isinstance(rock, Gassmann) and rock.mixing == "patchy":
         return physics.patchy(dry, shear, mineral, rock.porosity, rock.water_saturation, *fluids), shear, 0.0
-    loss = 0.0
+    inverse_qp = 0.0
     if isinstance(rock, DvorkinMavko):
         frame = (
             dry + 4 / 3 * shear,
             mineral + 4 / 3 * checks.modulus("mineral_shear_modulus", rock.mineral_shear_modulus),
         )
-        loss = float(
+        inverse_qp = float(
             physics.patchy_loss(*frame, rock.porosity, rock.water_saturation, rock.irreducible_saturation, *fluids)
         )
-    return physics.gassmann(dry, mineral, new, rock.porosity), shear, loss
+    return physics.gassmann(dry, mineral, new, rock.porosity), shear, inverse_qp
 
 
 def rock_velocities(
@@ -144,7 +147,7 @@ def rock_velocities(
     frequencies: np.ndarray,
     reference: float,
 ) -> Velocities:
-    """One layer's complex velocities. With a fluid model, `qp` and `qs` are a constant-Q loss on top of the fluid's."""
+    """One layer's complex velocities. With a fluid model, `qp` and `qs` add constant-Q attenuation to the fluid's."""
     if isinstance(rock, StandardLinearSolid):
         if np.isinf(qp) and np.isinf(qs):
             raise FavoflowError("a standard linear solid needs qp or qs, its lowest Q; give one")
@@ -167,12 +170,13 @@ def rock_velocities(
             rock.water.density < 100,
             "is too low for kg/m3; multiply g/cm3 by 1000",
         )
-        bulk, shear, loss = _substitute(rock, vp, vs, density, frequencies)
+        bulk, shear, inverse_qp = _substitute(rock, vp, vs, density, frequencies)
         density += (
             rock.porosity * (rock.water_saturation - rock.measured_saturation) * (rock.water.density - rock.gas.density)
         )
         checks.positive("the density with the new fluid", density)
-        new_vp, new_vs = np.sqrt((bulk + 4 / 3 * shear) / density), np.sqrt(shear / density)
-        qp = 1 / (loss + 1 / qp) if loss else qp
+        new_vp = np.sqrt((bulk + 4 / 3 * shear) / density)
+        new_vs = np.sqrt(shear / density)
+        qp = 1 / (inverse_qp + 1 / qp) if inverse_qp else qp
     p_wave, s_wave = (physics.kolsky_futterman(*wave, frequencies, reference) for wave in ((new_vp, qp), (new_vs, qs)))
     return p_wave, s_wave, density

@@ -47,7 +47,7 @@ class _Survey:
     def amplitude(self, region: Region) -> np.ndarray:
         inlines, crosslines = self._lines(region)
         materials, thickness = (
-            values.reshape(inlines.size, crosslines.size, -1) for values in self.earth.stacks(inlines, crosslines)
+            values.reshape(inlines.size, crosslines.size, -1) for values in self.earth.layer_models(inlines, crosslines)
         )
         gathers = np.empty(
             (inlines.size, crosslines.size, self.maker.angles.size, self.maker.synthesis.samples), np.float32
@@ -67,9 +67,10 @@ class _Survey:
         return gathers[:, :, region[2], region[3]]
 
     def truth(self, name: str, region: Region) -> np.ndarray:
-        materials, thickness = self.earth.stacks(*self._lines(region))
+        materials, thickness = self.earth.layer_models(*self._lines(region))
         top = np.where(thickness[..., 0] > 0, materials[..., 0], materials[..., 1])
-        whole, speed = thickness.sum(axis=-1), self.properties["vp"]
+        whole = thickness.sum(axis=-1)
+        speed = self.properties["vp"]
         if name == "thickness":
             values = whole
         elif name == "top_time":
@@ -78,11 +79,9 @@ class _Survey:
         elif name == "p_dispersion":
             # The layer above is the last one that has not pinched out.
             above = np.maximum.accumulate(np.where(whole > 0, np.arange(whole.shape[-1]), 0), axis=-1)[..., :-1]
-            upper, lower, slope = (
-                np.take_along_axis(materials[..., 1], above, -1),
-                top[..., 1:],
-                self.properties["velocity_dispersion"],
-            )
+            upper = np.take_along_axis(materials[..., 1], above, -1)
+            lower = top[..., 1:]
+            slope = self.properties["velocity_dispersion"]
             values = np.full(whole.shape, np.nan)
             values[..., 1:] = (
                 4 * (speed[upper] * slope[lower] - speed[lower] * slope[upper]) / (speed[upper] + speed[lower]) ** 2
@@ -127,11 +126,14 @@ def _warn_past_critical(earth: Earth, maker: GatherMaker) -> None:
 
 
 def survey_volume(model: PathLike | Mapping[str, Any]) -> Volume:
-    source, document = "the model", model
+    source = "the model"
+    document = model
     if isinstance(model, str | os.PathLike):
-        source, document = Location.of(model).name, read_yaml(Location.of(model), "model")
+        source = Location.of(model).name
+        document = read_yaml(Location.of(model), "model")
     options = validate(SurveyOptions, document, source)
-    earth, time = Earth(options.layers, options.grid), modelled_time(options.window, options.dt)
+    earth = Earth(options.layers, options.grid)
+    time = modelled_time(options.window, options.dt)
     wavelet = as_wavelet(options.wavelet, options.dt)
     maker = GatherMaker(
         earth.materials, options.angles, wavelet, time, options.reference_frequency, options.engine, options.geometry
@@ -143,7 +145,8 @@ def survey_volume(model: PathLike | Mapping[str, Any]) -> Volume:
         "angle": axis("angle", maker.angles),
         "time": time,
     }
-    shape, single = tuple(values.size for values in coords.values()), np.dtype(np.float32)
+    shape = tuple(values.size for values in coords.values())
+    single = np.dtype(np.float32)
     fields = {"amplitude": Field(survey.amplitude, tuple(coords), shape, single, AMPLITUDE)}
     for name, (units, label) in TRUTH.items():
         attributes = {"units": units, "long_name": f"true {label}"}
@@ -165,10 +168,23 @@ def survey_volume(model: PathLike | Mapping[str, Any]) -> Volume:
 
 
 def synthetic_survey(model: PathLike | Mapping[str, Any]) -> xr.Dataset:
-    """A lazy 3-D survey from a YAML file or a mapping of layers, wedges and fluid bodies; `favoflow synth` stores it.
+    """A lazy synthetic 3-D survey with its truth; `favoflow synth` stores it.
 
-    Each gather is the one that `synthetic_gathers` makes of the layers beneath it, with noise seeded by its line
-    numbers. Returns `amplitude` on `inline`, `crossline`, `angle` and `time`, and `true_*` variables in SI units on
-    `inline`, `crossline` and `layer`, which describe the top of each layer at the reference frequency.
+    Parameters
+    ----------
+    model : path or mapping
+        A YAML file, or its content: the `grid`, `angles`, `window`, `wavelet` and `layers`, with their wedges and fluid
+        bodies, in SI units.
+
+    Returns
+    -------
+    xarray.Dataset
+        `amplitude` on `inline`, `crossline`, `angle` (degrees) and `time` (s). The `true_*` variables, in SI units on
+        `inline`, `crossline` and `layer`, describe the top of each layer at the reference frequency.
+
+    Notes
+    -----
+    Each gather is the one that `synthetic_gathers` makes of the layers beneath it. Noise is seeded by its line numbers,
+    so it does not depend on chunks or workers.
     """
     return survey_volume(model).lazy()

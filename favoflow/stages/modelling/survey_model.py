@@ -1,4 +1,4 @@
-"""The description of a synthetic survey, and the stack of layers that it gives at each gather."""
+"""The description of a synthetic survey, and the layer model that it gives at each gather."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
@@ -121,7 +121,8 @@ class Earth:
             Extent, {key: value for key, value in body.items() if key not in Material.model_fields}, label
         )
         for dim in ("inline", "crossline"):
-            span, labels = getattr(extent, dim), self.grid.labels(dim)
+            span = getattr(extent, dim)
+            labels = self.grid.labels(dim)
             if span and not ((labels >= min(span)) & (labels <= max(span))).any():
                 raise FavoflowError(
                     f"{label}: {dim} {span[0]:g} to {span[1]:g} is off the grid, {labels[0]} to {labels[-1]}; move it"
@@ -135,19 +136,22 @@ class Earth:
             return validate(Wedge, value, f"{label}, thickness")
         return validate(_Flat, {} if value is None else {"thickness": value}, label).thickness
 
-    def stacks(self, inlines: np.ndarray, crosslines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def layer_models(self, inlines: np.ndarray, crosslines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The material and the thickness of each part, both (inline, crossline, layer, 2)."""
         lines = {"inline": inlines[:, None], "crossline": crosslines[None, :]}
         shape = (inlines.size, crosslines.size, len(self.own), 2)
-        materials, thickness = np.empty(shape, np.int64), np.zeros(shape)
+        materials = np.empty(shape, np.int64)
+        thickness = np.zeros(shape)
         for index, (own, size, bodies) in enumerate(zip(self.own, self.thickness, self.bodies, strict=True)):
             whole: Any = size
             if isinstance(size, Wedge):
                 whole = np.interp(lines[size.along], self.grid.labels(size.along)[[0, -1]], [size.first, size.last])
-            materials[:, :, index], column = own, np.zeros(shape[:2])
+            materials[:, :, index] = own
+            column = np.zeros(shape[:2])
             for extent, material in bodies:
                 inside = extent.covers(*lines.values())
-                materials[inside, index, 0], column[inside] = material, extent.column or np.inf
+                materials[inside, index, 0] = material
+                column[inside] = extent.column or np.inf
             full = column >= whole
             materials[full & (column > 0), index, 1] = materials[full & (column > 0), index, 0]
             thickness[:, :, index, 0] = np.where(full, 0, column)
