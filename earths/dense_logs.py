@@ -23,7 +23,7 @@ def operator(data, columns):
 
 
 def solve(matrix, values, logs, prior, iterations):
-    """The departures (time, log) and their covariance matrix."""
+    """The perturbations (time, log) and their covariance matrix."""
     normal, right = matrix.T @ matrix, matrix.T @ values
     solution, index = np.zeros(right.size), np.arange(right.size - logs)
     for _ in range(iterations):

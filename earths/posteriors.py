@@ -16,7 +16,7 @@ def seen(z, offsets, factors, slopes):
 def log_density(z, posterior):
     """For one of `Posteriors`."""
     u = seen(z, *posterior[2:])
-    value = u @ posterior.pull - 0.5 * np.sum(u @ posterior.precision * u, axis=-1) - np.log1p(z**2).sum(axis=-1)
+    value = u @ posterior.gradient - 0.5 * np.sum(u @ posterior.precision * u, axis=-1) - np.log1p(z**2).sum(axis=-1)
     return np.where((np.abs(z) < BOUND).all(axis=-1), value, -np.inf)
 
 

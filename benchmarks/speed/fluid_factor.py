@@ -9,8 +9,8 @@ import favoflow as ff
 from benchmarks import timing
 from earths import attenuating_sands, dense_logs
 from favoflow.examples.papers import well_tests
-from favoflow.inversion.attenuation.attenuation_logs import typical_loss
-from favoflow.inversion.attenuation.fluid_factor import FluidFactor, loss_model
+from favoflow.inversion.attenuation.attenuation_logs import typical_inverse_q
+from favoflow.inversion.attenuation.fluid_factor import FluidFactor, attenuation_model
 from favoflow.inversion.attenuation.frequency_gathers import reduce_frequencies
 from favoflow.inversion.attenuation.log_fit import solve_logs
 from favoflow.inversion.attenuation.log_traces import likeliest_prior
@@ -21,9 +21,11 @@ ITERATIONS = 20
 
 def whole_kernel(gathers, background):
     """All that the stage does for one gather, and what it does it with."""
-    problem = set_up("benchmark", gathers, background, well_tests.wavelet(), None, None, None, None, None)
-    inputs = {name: each.values for name, each in problem.inputs.items()} | {"dry_vp_vs": np.full(problem.samples, 1.5)}
-    kernel = FluidFactor(problem.settings, ITERATIONS)
+    inversion = set_up("benchmark", gathers, background, well_tests.wavelet(), None, None, None, None, None)
+    inputs = {name: each.values for name, each in inversion.inputs.items()} | {
+        "dry_vp_vs": np.full(inversion.samples, 1.5)
+    }
+    kernel = FluidFactor(inversion.settings, ITERATIONS)
     return partial(kernel, gathers.values.astype(np.float32), **inputs)
 
 
@@ -34,9 +36,9 @@ def contenders(samples, angles, dense=True):
     whole = whole_kernel(gathers, background)
     fit, rocks = whole.func.logs, dict(whole.keywords)
     piece = fit.cut(whole.args[0], float(rocks.pop("top")), rocks)
-    model, _ = loss_model(fit.settings, piece.rocks)
+    model, _ = attenuation_model(fit.settings, piece.rocks)
     data = fit.slopes(reduce_frequencies(piece.traces, piece.live, fit.settings.wavelets, model.abscissae), model)
-    prior = likeliest_prior(data, model.columns.mean(axis=2), typical_loss(rocks), fit.settings.period, None)
+    prior = likeliest_prior(data, model.columns.mean(axis=2), typical_inverse_q(rocks), fit.settings.period, None)
     shares = model.abscissae - model.abscissae.mean()
 
     def banded():

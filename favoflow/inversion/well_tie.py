@@ -11,8 +11,9 @@ from favoflow.spectral import estimation
 
 RIPPLES = 10  # cosines across the band, by which the logarithm of the wavelet's spectrum may be changed
 # The prior mean and standard deviation of the share of the reflectivity's colour that is taken off, and of each cosine.
-PRIOR = np.array([0.5, *np.zeros(RIPPLES)])
-SPREAD = np.array([0.5, *(0.4 / np.arange(1, RIPPLES + 1))])
+# They are judgements, checked on the wells of earths/wells.py.
+PRIOR_MEAN = np.array([0.5, *np.zeros(RIPPLES)])
+PRIOR_STD = np.array([0.5, *(0.4 / np.arange(1, RIPPLES + 1))])
 STEPS = 4  # trial shifts in a sample
 
 
@@ -43,7 +44,7 @@ def reflectivity(vp: np.ndarray, vs: np.ndarray, density: np.ndarray, angles: np
 
 
 class _Matching:
-    """A shift is in samples. Each angle has a row of parameters: a cosine and a sine part, and those of PRIOR."""
+    """A shift is in samples. Each angle has a row of parameters: a cosine and a sine part, and those of PRIOR_MEAN."""
 
     def __init__(
         self,
@@ -80,7 +81,7 @@ class _Matching:
     def scan(self, reach: float, turn: complex | None) -> tuple[float, np.ndarray]:
         """The shift that explains most with the prior's spectrum, and its rows. `turn` fixes the phase."""
         turns, angles = np.array([1, 1j] if turn is None else [turn]), len(self.traces)
-        trials = [np.tile([each.real, each.imag, *PRIOR], (angles, 1)) for each in turns]
+        trials = [np.tile([each.real, each.imag, *PRIOR_MEAN], (angles, 1)) for each in turns]
         best = -np.inf, 0.0, np.empty(0)
         for shift in np.arange(-int(reach * STEPS), int(reach * STEPS) + 1) / STEPS:
             columns = np.stack([self.synthetic(shift, rows) * self.live for rows in trials], axis=-1)
@@ -102,7 +103,7 @@ class _Matching:
             rows = values[1:].reshape(len(weights), -1)
             held = 1e3 * ((rows[:, 0] + 1j * rows[:, 1]) * np.conj(turn or 0)).imag
             fit = (self.synthetic(values[0], rows) - self.traces) * weights
-            return np.column_stack([fit, (rows[:, 2:] - PRIOR) / SPREAD, held])
+            return np.column_stack([fit, (rows[:, 2:] - PRIOR_MEAN) / PRIOR_STD, held])
 
         def jacobian(values: np.ndarray) -> np.ndarray:
             # The angles share only the shift, so one trial moves a parameter of each.

@@ -4,6 +4,7 @@ import numpy as np
 import scipy.integrate
 import scipy.ndimage
 
+# Judgements: about a quarter of a wavelength, so that neither makes a reflection.
 SPLICE = 15.0  # m, over which an estimate is eased into the measured log beside it
 NEAR = 20.0  # m beyond the logs, within which a checkshot still holds their end
 MOST_LENDERS = 30  # wells from which one may be completed
@@ -31,7 +32,8 @@ def bridged(depth: np.ndarray, log: np.ndarray, longest: float = np.inf) -> np.n
 
 def spliced(depth: np.ndarray, log: np.ndarray, estimate: np.ndarray) -> np.ndarray:
     """The log with the estimate in its gaps, joined without a step that would reflect."""
-    known, width = np.isfinite(log), SPLICE / np.median(np.diff(depth))
+    known = np.isfinite(log)
+    width = SPLICE / np.median(np.diff(depth))
     misfit, weight = (
         scipy.ndimage.gaussian_filter1d(np.where(known, part, 0.0), width, mode="constant")
         for part in (np.log(log / estimate), 1)
@@ -44,10 +46,12 @@ def well_path(stations: np.ndarray, inclination: np.ndarray, azimuth: np.ndarray
 
     The well is vertical at its head, and runs straight on past its last station.
     """
-    dip, bearing = np.radians(inclination), np.radians(azimuth)
+    dip = np.radians(inclination)
+    bearing = np.radians(azimuth)
     tangents = np.stack([np.sin(dip) * np.sin(bearing), np.sin(dip) * np.cos(bearing), np.cos(dip)])
     if stations[0] > 0:
-        stations, tangents = np.append(0, stations), np.column_stack([(0, 0, 1), tangents])
+        stations = np.append(0, stations)
+        tangents = np.column_stack([(0, 0, 1), tangents])
     fine = np.union1d(np.arange(0, max(depth[-1], stations[-1]) + 1), stations)
     # Between stations the direction turns in one plane, which is the arc of minimum curvature.
     between = np.array([np.interp(fine, stations, part) for part in tangents])
@@ -94,7 +98,8 @@ def cell_means(time: np.ndarray, vertical: np.ndarray, values: np.ndarray, edges
 
 def smoothed(log: np.ndarray, highest_frequency: float, interval: float) -> np.ndarray:
     """A Gaussian low-pass that halves `highest_frequency` (Hz), for a log sampled at `interval` (s)."""
-    known, width = np.isfinite(log), np.sqrt(2 * np.log(2)) / (2 * np.pi * highest_frequency * interval)
+    known = np.isfinite(log)
+    width = np.sqrt(2 * np.log(2)) / (2 * np.pi * highest_frequency * interval)
     total, weight = (
         scipy.ndimage.gaussian_filter1d(np.where(known, part, 0.0), width, mode="constant") for part in (log, 1)
     )
@@ -114,12 +119,14 @@ def completed(
 
     They are stretched to its horizons `well_tops` (well, horizon), and the step to them fades over `ease` (s).
     """
-    result, tops = [], _rising(well_tops)
+    result = []
+    tops = _rising(well_tops)
     for (times, values), place, own in zip(curves, places, tops, strict=True):
         for other in np.argsort(np.linalg.norm(places - place, axis=-1), kind="stable")[:MOST_LENDERS]:
             lent_times, lent = curves[other]
             lent_times = extended(lent_times, tops[other], own) if own.size else lent_times
-            above, below = lent_times < times[0] - 1e-9, lent_times > times[-1] + 1e-9
+            above = lent_times < times[0] - 1e-9
+            below = lent_times > times[-1] + 1e-9
             held = np.clip(lent_times, times[0], times[-1])
             step = np.interp(held, times, values) - np.interp(held, lent_times, lent)
             lent = lent + step * np.exp(-(((lent_times - held) / ease) ** 2))
@@ -142,7 +149,8 @@ def along_horizons(
     """
     if well_tops.size == 0:
         return sum(weights[..., index, None] * np.interp(times, *curve) for index, curve in enumerate(curves))  # type: ignore[return-value]
-    tops, well_tops = _rising(tops), _rising(well_tops)
+    tops = _rising(tops)
+    well_tops = _rising(well_tops)
     result = np.zeros((*weights.shape[:-1], times.size))
     for place in np.ndindex(weights.shape[:-1]):
         for weight, curve, own in zip(weights[place], curves, well_tops, strict=True):

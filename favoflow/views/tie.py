@@ -30,7 +30,18 @@ def describe_tie(tie: xr.Dataset) -> Iterator[str]:
 
 
 def plot_tie(tie: xr.Dataset) -> "Figure":
-    """The result of `tie_well`: the Vp log, each angle's trace under its synthetic, and the wavelets."""
+    """A tie as a picture: the Vp log, each angle's trace under its synthetic, and the wavelets.
+
+    Parameters
+    ----------
+    tie : xarray.Dataset
+        The result of `tie_well`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With six angles at most.
+    """
     if not isinstance(tie, xr.Dataset) or "synthetic" not in tie:
         raise FavoflowError("plot_tie takes the result of tie_well; give that")
     tie = tie.isel(angle=np.unique(np.linspace(0, tie.sizes["angle"] - 1, MOST_ANGLES).round().astype(int))).compute()

@@ -18,24 +18,25 @@ from favoflow.inversion.attenuation.event_equations import (
     SIZES,
     TIME,
     UNKNOWNS,
+    AttenuationPrior,
     EventEquations,
-    Losses,
     Path,
 )
 from favoflow.numerics import band_matrices
 
+# Chosen by trial on the gathers of earths/attenuating_sands.py.
 ROUNDS = 10
 SIGNIFICANT = 25.0  # chi-square that a reflection must explain
 GAIN = 0.005  # of 1/Qp below 0. No rock sharpens a wave, but a thin bed can look as if one had
-IMPOSSIBLE = 0.02  # of 1/Qp below 0, which loss on the way explains better than a step does
+IMPOSSIBLE = 0.02  # of 1/Qp below 0, which attenuation on the way explains better than a step does
 CLOSEST = 0.1  # periods between two reflections
-# A little loss on the way looks much like a step of 1/Q and costs less under the prior, so it is taken to be there
-# only on clear evidence.
+# A little attenuation on the way looks much like a step of 1/Q and costs less under the prior, so it is taken to be
+# there only on clear evidence.
 PATH_MARGIN = {Path.NONE: 0.0, Path.BACKGROUND: -1.0, Path.FOUND: 30.0}
 
 
 class Events(NamedTuple):
-    """Departures of 1/Qp and 1/Qs from the background on the gather's samples, and the gather without loss."""
+    """Perturbations of the background's 1/Qp and 1/Qs on the gather's samples, and the gather without attenuation."""
 
     levels: np.ndarray  # (time, 2)
     level_covariance: np.ndarray  # (time, 2, 2)
@@ -50,13 +51,14 @@ class Events(NamedTuple):
 class _Fit(NamedTuple):
     equations: EventEquations
     state: np.ndarray
-    variances: np.ndarray  # of the noise and clutter
+    variances: np.ndarray  # of the noise and unmodelled layering
 
-    def score(self, roots: np.ndarray) -> float:
+    def score(self, whiteners: np.ndarray) -> float:
         """The lower, the likelier."""
-        equations, state = self.equations, self.state
-        score = equations.cost(state, roots) + SIGNIFICANT * len(state) + PATH_MARGIN[equations.path]
-        levels = state[:, LEVELS.start] + np.interp(state[:, TIME], equations.times, equations.losses.background[:, 0])
+        equations = self.equations
+        state = self.state
+        score = equations.cost(state, whiteners) + SIGNIFICANT * len(state) + PATH_MARGIN[equations.path]
+        levels = state[:, LEVELS.start] + np.interp(state[:, TIME], equations.times, equations.prior.background[:, 0])
         if equations.path == Path.FOUND:
             score += np.sum((np.minimum(levels[:-1], 0) / GAIN) ** 2)
         return score + (min(levels.min() + IMPOSSIBLE, 0) / GAIN) ** 2
@@ -68,14 +70,19 @@ class _Channels:
     def __init__(
         self, bands: EventBands, gather: np.ndarray, live: np.ndarray, angles: np.ndarray, least: float
     ) -> None:
-        sines, alive = np.sin(np.radians(angles)) ** 2, np.asarray(live.any(axis=1))
+        sines = np.sin(np.radians(angles)) ** 2
+        alive = np.asarray(live.any(axis=1))
         terms = min(CHANNELS, np.unique(sines[alive]).size)
         curves = np.stack([np.ones_like(sines), sines, sines / (1 - sines)], axis=1)[:, :terms] * alive[:, None]
         self.basis = np.pad(np.linalg.qr(curves)[0], [(0, 0), (0, CHANNELS - terms)])
         traces, seen, leaked = bands.cut(gather, live)
-        self.bands, self.floor = bands, bands.least_variance(traces * seen) + least * np.mean(traces[seen] ** 2)
+        self.bands = bands
+        self.floor = bands.least_variance(traces * seen) + least * np.mean(traces[seen] ** 2)
         stacked = self.basis.T @ (traces * seen)
-        noise = bands.clutter(stacked[:terms], (self.basis[:, :terms].T ** 2 @ seen) > 0.5).min(axis=0) + self.floor
+        noise = (
+            bands.unexplained_variance(stacked[:terms], (self.basis[:, :terms].T ** 2 @ seen) > 0.5).min(axis=0)
+            + self.floor
+        )
         trust = seen / (1 + leaked / noise)
         self.coverage = np.einsum("at,ak,al->tkl", trust, self.basis, self.basis) + 1e-6 * np.eye(CHANNELS)
         self.inverse_coverage = np.linalg.inv(self.coverage)
@@ -87,19 +94,19 @@ class _Channels:
 
     def variances(self, residual: np.ndarray) -> np.ndarray:
         usable = self.shares > 0.3 * np.maximum(self.shares.max(axis=1, keepdims=True), 1e-3)
-        levels = self.bands.clutter(self.normalised(residual), usable)
+        levels = self.bands.unexplained_variance(self.normalised(residual), usable)
         return np.maximum(np.where(usable.any(axis=1)[:, None], levels, levels[0]), self.floor)
 
-    def roots(self, variances: np.ndarray) -> np.ndarray:
-        """U (time, channel, channel) that whitens. Noise grows where angles are missing; clutter does not."""
+    def whiteners(self, variances: np.ndarray) -> np.ndarray:
+        """U (time, channel, channel) that whitens. Noise grows where angles are missing; layering does not."""
         noise = variances.min(axis=0)
         covariance = noise[:, None, None] * self.inverse_coverage + (variances - noise).T[..., None] * np.eye(CHANNELS)
         return np.linalg.inv(np.linalg.cholesky(covariance * self.bands.redundancy))
 
 
-def _candidates(bands: EventBands, residual: np.ndarray, roots: np.ndarray, known: np.ndarray) -> np.ndarray:
+def _candidates(bands: EventBands, residual: np.ndarray, whiteners: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Rows of the state for the elastic reflections that best explain the residual, well apart from each other."""
-    weights = roots.mT @ roots
+    weights = whiteners.mT @ whiteners
     matched = scipy.ndimage.correlate1d(np.einsum("tkl,tl->tk", weights, residual), bands.pulse, 0, mode="constant")
     strengths = scipy.ndimage.correlate1d(weights, bands.pulse**2, 0, mode="constant") + np.eye(CHANNELS)
     sizes = np.linalg.solve(strengths, matched[..., None])[..., 0]
@@ -144,20 +151,23 @@ def _pruned(state: np.ndarray, energies: np.ndarray, period: float) -> np.ndarra
 
 
 def _pursue(equations: EventEquations, channels: _Channels, iterations: int) -> _Fit:
-    bands, state, residual = channels.bands, equations.empty_state(), channels.values
+    bands = channels.bands
+    state = equations.empty_state()
+    residual = channels.values
     for _ in range(ROUNDS):
         variances = channels.variances(residual)
-        roots = channels.roots(variances)
+        whiteners = channels.whiteners(variances)
         if len(state) > 1:
             # Less noise frees the steps, and what they then explain must not be taken for a new reflection.
-            state = equations.refine(state, roots, iterations)[0]
+            state = equations.refine(state, whiteners, iterations)[0]
             residual = equations.residual(state)
-        added, before = _candidates(bands, residual, roots, state[1:, TIME]), len(state)
+        added = _candidates(bands, residual, whiteners, state[1:, TIME])
+        before = len(state)
         if not len(added):
             break
-        state = equations.refine(_with_steps(state[0], np.vstack([_as_steps(state), added])), roots, iterations)[0]
-        kept = _pruned(state, equations.energies(state, roots), bands.period)
-        state = kept if len(kept) == len(state) else equations.refine(kept, roots, iterations)[0]
+        state = equations.refine(_with_steps(state[0], np.vstack([_as_steps(state), added])), whiteners, iterations)[0]
+        kept = _pruned(state, equations.energies(state, whiteners), bands.period)
+        state = kept if len(kept) == len(state) else equations.refine(kept, whiteners, iterations)[0]
         residual = equations.residual(state)
         if len(state) <= before:
             break
@@ -169,31 +179,31 @@ def fit_events(
     gather: np.ndarray,
     live: np.ndarray,
     angles: np.ndarray,
-    losses: Losses,
+    prior: AttenuationPrior,
     paths: tuple[Path, ...],
     iterations: int,
     signal_to_noise: float | None,
 ) -> Events:
     """Fit a gather (angle, time) that is 0 where it is not `live`, with the one of `paths` that suits it best."""
     channels = _Channels(bands, gather, live, angles, 1 / (1 + signal_to_noise**2) if signal_to_noise else 0.0)
-    if Path.NONE in paths and not losses.background[:, 0].any():
+    if Path.NONE in paths and not prior.background[:, 0].any():
         paths = tuple(path for path in paths if path != Path.BACKGROUND)
     fits = [
-        _pursue(EventEquations(bands, channels.values, channels.basis, angles, losses, path), channels, iterations)
+        _pursue(EventEquations(bands, channels.values, channels.basis, angles, prior, path), channels, iterations)
         for path in paths
     ]
-    roots = channels.roots(np.min([fit.variances for fit in fits], axis=0))
-    equations, state, variances = min(fits, key=lambda fit: fit.score(roots))
+    whiteners = channels.whiteners(np.min([fit.variances for fit in fits], axis=0))
+    equations, state, variances = min(fits, key=lambda fit: fit.score(whiteners))
     # What is left unexplained around a reflection is noise to it, however quiet the rest of the trace is.
     nearby = scipy.ndimage.uniform_filter1d(channels.normalised(equations.residual(state)) ** 2, bands.width(4))
-    roots = channels.roots(np.maximum(variances, nearby))
-    state, factor, converged = equations.refine(state, roots, 3 * iterations)
+    whiteners = channels.whiteners(np.maximum(variances, nearby))
+    state, factor, converged = equations.refine(state, whiteners, 3 * iterations)
 
     places = np.rint(state[1:, TIME] / bands.interval).astype(int).clip(1, bands.samples - 1)
     layers = np.searchsorted(places, np.arange(bands.samples), "right")
     level_covariance, steps = equations.covariances(band_matrices.inverse_band(factor))
     step_covariance = np.zeros((bands.samples, 2, 2))
     np.add.at(step_covariance, places, steps)
-    elastic = (gather - equations.loss_effect(state)) * live
-    logs = state[layers][:, LEVELS], level_covariance[layers], step_covariance, equations.information(roots)
+    elastic = (gather - equations.attenuation_effect(state)) * live
+    logs = state[layers][:, LEVELS], level_covariance[layers], step_covariance, equations.information(whiteners)
     return Events(*logs, elastic, converged, equations.path, state[0, PHASE])

@@ -1,4 +1,4 @@
-"""What the fluid factor and inverse Q share: a gather parted into two logs of loss and three elastic ones."""
+"""What the fluid factor and inverse Q share: a gather parted into two logs of attenuation and three elastic ones."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -7,13 +7,13 @@ import numpy as np
 
 from favoflow.inversion.attenuation.attenuating_events import Events, fit_events
 from favoflow.inversion.attenuation.event_bands import EventBands
-from favoflow.inversion.attenuation.event_equations import MEMORY, STEP_SHARE, WAVES, Losses, Path
+from favoflow.inversion.attenuation.event_equations import MEMORY, STEP_SHARE, WAVES, AttenuationPrior, Path
 from favoflow.inversion.attenuation.frequency_gathers import Reduced, reduce_frequencies
 from favoflow.inversion.attenuation.log_fit import Logs, fit_logs
 from favoflow.inversion.attenuation.log_traces import (
-    IMPEDANCE_SPREAD,
-    LOSS_SPREAD,
-    ROCK_TIES,
+    IMPEDANCE_STD,
+    INVERSE_Q_STD,
+    ROCK_COVARIANCE_ROOT,
     Whitened,
     modelled,
     noise_covariance,
@@ -24,10 +24,11 @@ from favoflow.numerics.windows import nearest_sample
 from favoflow.physics.attenuative_impedance import impedance_weights
 from favoflow.spectral.mutes import live_spans
 
+# Judgements, checked on the gathers of earths/attenuating_sands.py and on Poseidon.
 EVENT_ITERATIONS, GUIDE_ITERATIONS = 6, 10
-EVENT_SPREAD = 0.03  # of 1/Qp beside the reflections that stand out, which are too few to measure it by
+EVENT_STD = 0.03  # of 1/Qp beside the reflections that stand out, which are too few to measure it by
 FLAG_ERRORS = 2.5  # 1/Qp this far below 0 is no rock's, so beds are unresolved or the wavelet is wrong
-MOST_LOSS = 0.15  # nor is a 1/Qp above this
+LARGEST_INVERSE_Q = 0.15  # nor is a 1/Qp above this
 LEAST_SHEAR_SHARE = 0.2
 REFLECTIONS = 1e-5, 3.0  # a gather's peak over the wavelet's; outside these, the two do not have one scale
 WILDEST = 10.0  # the logarithm of a factor on a rock's impedance that only a failed fit gives
@@ -79,7 +80,7 @@ class Piece(NamedTuple):
         return result
 
 
-class LossModel(NamedTuple):
+class AttenuationModel(NamedTuple):
     """With a gather for each frequency: reflectivity = elastic + abscissa x sum(columns x the steps of two logs)."""
 
     abscissae: np.ndarray  # (frequency)
@@ -88,13 +89,13 @@ class LossModel(NamedTuple):
 
 
 class Parts(NamedTuple):
-    """`elastic` departures times ROCK_TIES are those of ln Ip, ln Is and ln density.
+    """`elastic` perturbations times ROCK_COVARIANCE_ROOT are those of ln Ip, ln Is and ln density.
 
-    `loss` has those of the loss model's logs, or where a `path` was fitted those of 1/Qp and 1/Qs over WAVES.
+    `attenuation` has those of its model's logs, or where a `path` was fitted those of 1/Qp and 1/Qs over WAVES.
     """
 
     elastic: Logs
-    loss: Logs
+    attenuation: Logs
     path: Path | None
     misfit: float
     starting_misfit: float
@@ -116,15 +117,15 @@ def inverse_qualities(rocks: Rocks) -> np.ndarray:
     return np.stack([1 / rocks["qp"], 1 / rocks["qs"]])
 
 
-def typical_loss(rocks: Rocks) -> float:
+def typical_inverse_q(rocks: Rocks) -> float:
     """How far 1/Qp is expected to stray from the background, before the data are seen: about its own size."""
-    return float(np.clip(np.mean(1 / rocks["qp"]) or LOSS_SPREAD, LOSS_SPREAD / 4, 2 * LOSS_SPREAD))
+    return float(np.clip(np.mean(1 / rocks["qp"]) or INVERSE_Q_STD, INVERSE_Q_STD / 4, 2 * INVERSE_Q_STD))
 
 
-def loss_sizes(rocks: Rocks) -> np.ndarray:
+def inverse_q_sizes(rocks: Rocks) -> np.ndarray:
     """That of 1/Qp and of 1/Qs, in units of the first."""
-    p_loss, s_loss = inverse_qualities(rocks).mean(axis=1)
-    return np.array([1, np.clip(s_loss / p_loss, LEAST_SHEAR_SHARE, 1)]) if p_loss > 0 else WAVES
+    inverse_qp, inverse_qs = inverse_qualities(rocks).mean(axis=1)
+    return np.array([1, np.clip(inverse_qs / inverse_qp, LEAST_SHEAR_SHARE, 1)]) if inverse_qp > 0 else WAVES
 
 
 def elastic_columns(angles: np.ndarray, rocks: Rocks) -> np.ndarray:
@@ -138,28 +139,30 @@ def deviations(weights: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     return np.sqrt(np.maximum(np.einsum("tsp,tpq,tsq->st", weights, covariance, weights), 0))
 
 
-def _event_logs(events: Events, spread: float, period: float) -> Logs:
-    """The events' levels as logs, allowing for the steps that could hide in the noise and clutter between them."""
-    scales, found = np.outer(WAVES, WAVES), events.step_covariance[:, 0, 0] > 0
+def _event_logs(events: Events, std: float, period: float) -> Logs:
+    """The events' levels as logs, allowing for the steps that could hide in what is unexplained between them."""
+    scales = np.outer(WAVES, WAVES)
+    found = events.step_covariance[:, 0, 0] > 0
     hidden_level, hidden_step = (
-        np.linalg.inv(events.information * scales + np.eye(2) / size**2) for size in (spread, STEP_SHARE * spread)
+        np.linalg.inv(events.information * scales + np.eye(2) / size**2) for size in (std, STEP_SHARE * std)
     )
     # The more could hide, the sooner a level fades to the background away from its events.
-    passed = np.cumsum(hidden_level[:, 0, 0]) / (spread**2 * MEMORY * period)
+    passed = np.cumsum(hidden_level[:, 0, 0]) / (std**2 * MEMORY * period)
     above = np.maximum.accumulate(np.where(found, passed, -np.inf))
     below = np.minimum.accumulate(np.where(found, passed, np.inf)[::-1])[::-1]
     kept = np.exp(-np.minimum(passed - above, below - passed))[:, None, None]
-    covariance = kept**2 * (events.level_covariance / scales + hidden_level) + (1 - kept**2) * spread**2 * np.eye(2)
+    covariance = kept**2 * (events.level_covariance / scales + hidden_level) + (1 - kept**2) * std**2 * np.eye(2)
     levels = kept[:, 0] * events.levels / WAVES
     steps = np.where(found[:, None, None], events.step_covariance / scales, hidden_step)
-    return Logs(levels, covariance, steps, spread, events.converged, levels)
+    return Logs(levels, covariance, steps, std, events.converged, levels)
 
 
-class LossyLogs:
+class LogInversion:
     """Angles and frequencies are taken in rising order, so that results do not depend on the data's."""
 
     def __init__(self, settings: Settings) -> None:
-        self.by_angle, self.by_frequency = np.argsort(settings.angles), np.argsort(settings.frequencies)
+        self.by_angle = np.argsort(settings.angles)
+        self.by_frequency = np.argsort(settings.frequencies)
         wavelets = settings.wavelets[self.by_frequency] if len(settings.wavelets) > 1 else settings.wavelets
         self.settings = settings._replace(
             wavelets=trimmed(wavelets[:, self.by_angle]),
@@ -177,14 +180,16 @@ class LossyLogs:
 
     def cut(self, gather: np.ndarray, top: float, rocks: Rocks) -> Piece | None:
         """For a gather on (angle, time) or (frequency, angle, time). None where there is too little to go on."""
-        settings, length = self.settings, gather.shape[-1]
+        settings = self.settings
+        length = gather.shape[-1]
         if not np.isfinite(top) or any(np.isnan(rocks[name]).any() for name in ("vp", "vs", "density", "qp", "qs")):
             return None
         gather = np.ascontiguousarray(
             (gather[self.by_frequency] if gather.ndim == 3 else gather[None])[:, self.by_angle]
         )
         first = int(nearest_sample((top + settings.window[0] - settings.start) / settings.interval))
-        samples, spans = first + np.arange(settings.window[1]), np.stack([live_spans(each) for each in gather])
+        samples = first + np.arange(settings.window[1])
+        spans = np.stack([live_spans(each) for each in gather])
         inside = samples.clip(0, length - 1)
         live = np.isfinite(gather[..., inside]) & (samples >= spans[..., :1]) & (samples < spans[..., 1:])
         traces = np.where(live, gather[..., inside], 0).astype(float)
@@ -207,7 +212,8 @@ class LossyLogs:
         known: tuple[np.ndarray, float] | None = None,
     ) -> Whitened:
         """Whitened for the noise, which is what no `terms` curves in angle explain. `whole` is the data themselves."""
-        settings, sines = self.settings, np.sin(np.radians(self.settings.angles)) ** 2
+        settings = self.settings
+        sines = np.sin(np.radians(self.settings.angles)) ** 2
         shapes = np.stack([1 / (1 - sines), sines, np.ones_like(sines)][:terms], axis=1)
         covariance = noise_covariance(
             traces, live, wavelets, shapes, settings.period, whole, settings.signal_to_noise, known
@@ -226,33 +232,37 @@ class LossyLogs:
         """The logs, what they leave of the traces, and the background's own traces."""
         columns = elastic_columns(self.settings.angles, rocks)
         trend = modelled(elastic_trend(rocks), columns, wavelets) * live
-        columns = np.einsum("apt,pq->aqt", columns, ROCK_TIES)
+        columns = np.einsum("apt,pq->aqt", columns, ROCK_COVARIANCE_ROOT)
         # The third curve is so weak that with few angles it is better counted as noise.
         data = self.white(traces - trend, live, wavelets, 3 if live.any(axis=1).sum() > 4 else 2, whole)
-        logs = fit_logs(data, columns, IMPEDANCE_SPREAD, self.settings.period, iterations)
+        logs = fit_logs(data, columns, IMPEDANCE_STD, self.settings.period, iterations)
         return logs, traces - trend - logs.traces(columns, wavelets) * live, trend
 
     def _from_events(
         self, piece: Piece, gather: np.ndarray, live: np.ndarray, wavelets: np.ndarray, iterations: int
     ) -> Parts:
-        settings, rocks = self.settings, piece.rocks
-        spread = settings.loss_spread or EVENT_SPREAD
+        settings = self.settings
+        rocks = piece.rocks
+        std = settings.loss_spread or EVENT_STD
         origin = settings.origin - settings.start - piece.first * settings.interval
-        losses = Losses(
-            inverse_qualities(rocks).T, rocks["vs"] / rocks["vp"], origin, spread, np.radians(settings.phase_error)
+        prior = AttenuationPrior(
+            inverse_qualities(rocks).T, rocks["vs"] / rocks["vp"], origin, std, np.radians(settings.phase_error)
         )
         bands = self.bands or self._bands(wavelets)
         events = fit_events(
-            bands, gather, live, settings.angles, losses, settings.paths, EVENT_ITERATIONS, settings.signal_to_noise
+            bands, gather, live, settings.angles, prior, settings.paths, EVENT_ITERATIONS, settings.signal_to_noise
         )
-        loss = _event_logs(events, spread, settings.period)
+        attenuation = _event_logs(events, std, settings.period)
         elastic, rest, trend = self._elastic(events.elastic, live, wavelets, rocks, iterations, gather)
         misfit, start = (float(np.linalg.norm(each) / np.linalg.norm(gather)) for each in (rest, gather - trend))
-        found = losses.background[:, 0] + loss.departures[:, 0]
-        flagged = np.min(found + FLAG_ERRORS * np.sqrt(loss.covariance[:, 0, 0])) < 0 or found.max() > MOST_LOSS
-        return Parts(elastic, loss, events.path, misfit, start, bool(flagged), events.phase)
+        found = prior.background[:, 0] + attenuation.perturbations[:, 0]
+        flagged = (
+            np.min(found + FLAG_ERRORS * np.sqrt(attenuation.covariance[:, 0, 0])) < 0
+            or found.max() > LARGEST_INVERSE_Q
+        )
+        return Parts(elastic, attenuation, events.path, misfit, start, bool(flagged), events.phase)
 
-    def slopes(self, reduced: Reduced, model: LossModel) -> Whitened:
+    def slopes(self, reduced: Reduced, model: AttenuationModel) -> Whitened:
         """The slope with frequency that the background does not explain."""
         traces = reduced.slope - modelled(model.trend, model.columns, reduced.slope_wavelets) * reduced.live
         return self.white(traces, reduced.live, reduced.slope_wavelets, 2, self._typical(reduced), reduced.noise)
@@ -263,20 +273,21 @@ class LossyLogs:
 
     def _guide(self, reduced: Reduced, rocks: Rocks) -> np.ndarray:
         """One elastic log for all angles, less its trend, which shows where the beds are."""
-        wavelets, columns = trimmed(reduced.mean_wavelets), elastic_columns(self.settings.angles, rocks)
+        wavelets = trimmed(reduced.mean_wavelets)
+        columns = elastic_columns(self.settings.angles, rocks)
         rest = reduced.mean - modelled(elastic_trend(rocks), columns, wavelets) * reduced.live
         data = self.white(rest, reduced.live, wavelets, 2, self._typical(reduced))
-        return fit_logs(data, columns[:, :1], IMPEDANCE_SPREAD, self.settings.period, GUIDE_ITERATIONS).departures[:, 0]
+        return fit_logs(data, columns[:, :1], IMPEDANCE_STD, self.settings.period, GUIDE_ITERATIONS).perturbations[:, 0]
 
-    def __call__(self, piece: Piece, model: LossModel, iterations: int) -> Parts | None:
+    def __call__(self, piece: Piece, model: AttenuationModel, iterations: int) -> Parts | None:
         """None for a gather that cannot be fitted, which must not stop the others."""
         try:
             parts = self._parts(piece, model, iterations)
         except np.linalg.LinAlgError:
             return None
-        return parts if parts is not None and np.abs(parts.elastic.departures).max() < WILDEST else None
+        return parts if parts is not None and np.abs(parts.elastic.perturbations).max() < WILDEST else None
 
-    def _parts(self, piece: Piece, model: LossModel, iterations: int) -> Parts | None:
+    def _parts(self, piece: Piece, model: AttenuationModel, iterations: int) -> Parts | None:
         settings = self.settings
         if len(piece.traces) == 1:
             return self._from_events(piece, piece.traces[0], piece.live[0], settings.wavelets[0], iterations)
@@ -286,13 +297,15 @@ class LossyLogs:
             return None
         if reduced.one_gather:
             return self._from_events(piece, reduced.mean, live, trimmed(reduced.mean_wavelets), iterations)
-        data, guide, typical = self.slopes(reduced, model), self._guide(reduced, piece.rocks), typical_loss(piece.rocks)
-        loss = fit_logs(data, model.columns, typical, settings.period, iterations, settings.loss_spread, guide)
+        data = self.slopes(reduced, model)
+        guide = self._guide(reduced, piece.rocks)
+        typical = typical_inverse_q(piece.rocks)
+        attenuation = fit_logs(data, model.columns, typical, settings.period, iterations, settings.loss_spread, guide)
         both = reduced.leak_wavelets, reduced.slope_wavelets
         trend_leak, trend_slope = trends = (
             np.stack([modelled(model.trend, model.columns, each) for each in both]) * live
         )
-        leak, slope = trends + np.stack([loss.traces(model.columns, each) for each in both]) * live
+        leak, slope = trends + np.stack([attenuation.traces(model.columns, each) for each in both]) * live
         elastic, rest, trend = self._elastic(
             reduced.mean - leak, live, trimmed(reduced.mean_wavelets), piece.rocks, iterations, self._typical(reduced)
         )
@@ -301,4 +314,4 @@ class LossyLogs:
             np.sqrt(np.sum(one**2) + np.sum((reduced.slope - two) ** 2) + noise)
             for one, two in ((rest, slope), (reduced.mean - trend - trend_leak, trend_slope), (reduced.mean, 0))
         )
-        return Parts(elastic, loss, None, misfit / whole, start / whole)
+        return Parts(elastic, attenuation, None, misfit / whole, start / whole)

@@ -1,8 +1,8 @@
-"""A gather in Morlet bands, each with its own wavelet, and what one lossy reflection looks like there.
+"""A gather in Morlet bands, each with its own wavelet, and what one attenuating reflection looks like there.
 
 The bands share their noise and one model holds in all of them, so by Parseval's theorem a least-squares fit to every
-band is a fit to one trace, whose spectrum is weighted by the root of the bands' summed squares. That trace is made
-here, with each angle's wavelet divided out, on a coarse grid.
+band is a fit to one trace, whose spectrum is weighted by the square root of the bands' summed squares. That trace is
+made here, with each angle's wavelet divided out, on a coarse grid.
 """
 
 import numpy as np
@@ -13,6 +13,7 @@ from favoflow.physics.attenuation import constant_q_law
 from favoflow.physics.wavelets import spectrum
 from favoflow.spectral.kernels import morlet_kernel
 
+# Chosen by trial on the gathers of earths/attenuating_sands.py.
 OMEGA0 = 4.0  # of the Morlet wavelet: wide enough for the key frequencies' bands to meet
 WATER_LEVEL = 0.15  # of the wavelet's peak amplitude
 REACH = 4.5  # periods on each side of a reflection
@@ -58,56 +59,60 @@ class EventBands:
     def cut(self, gather: np.ndarray, live: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The weighted traces (angle, coarse time), where they are live, and the variance that their gaps add."""
         ends = [(0, 0), (self.lead, self.count * self.step - self.lead - self.samples)]
-        gather, live = np.pad(gather, ends), np.pad(live, ends)
+        gather = np.pad(gather, ends)
+        live = np.pad(live, ends)
         traces = scipy.fft.irfft(scipy.fft.rfft(gather)[:, : self.whole.size] * self.filters, self.count)
         missing = ~live * scipy.ndimage.maximum_filter1d(gather**2, self.width(1.5) * self.step)
         leaked = scipy.fft.irfft(scipy.fft.rfft(missing) * self.leaks, gather.shape[1])[:, :: self.step]
         return traces, live[:, :: self.step], np.maximum(leaked, 0)
 
     def _laws(self, hertz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The change of a velocity for each unit of 1/Q, and the logarithm of the loss for each second of t*."""
+        """The change of a velocity for each unit of 1/Q, and the logarithm of the attenuation for each second of t*."""
         law = constant_q_law(hertz, self.reference)
         return law, np.pi * (self.reference - hertz + 2j * hertz * law.real)
 
-    def atoms(self, times: np.ndarray, losses: np.ndarray, phase: float) -> tuple[np.ndarray, np.ndarray]:
+    def atoms(self, times: np.ndarray, t_stars: np.ndarray, phase: float) -> tuple[np.ndarray, np.ndarray]:
         """The first coarse sample of each event's window, and eight waveforms (event, 8, time) in it.
 
         They are an elastic reflection and a step of 1/Q, then their derivatives by time, by the path's t*
-        (`losses`, s) and by the wavelet's `phase`. The first has the amplitude that arrives at the reference frequency.
+        (`t_stars`, s) and by the wavelet's `phase`. The first has the amplitude arriving at the reference frequency.
         """
-        starts, (law, path) = np.rint(times / self.spacing).astype(int), self._laws(self.hertz)
+        starts = np.rint(times / self.spacing).astype(int)
+        law, path = self._laws(self.hertz)
         delay = -2j * np.pi * self.hertz
         elastic = self.shape * np.exp(
-            np.outer(times + (self.half - starts) * self.spacing, delay) + np.outer(losses, path) + 1j * phase
+            np.outer(times + (self.half - starts) * self.spacing, delay) + np.outer(t_stars, path) + 1j * phase
         )
-        lossy = elastic * law * np.exp(-np.pi * self.reference * losses)[:, None]
+        attenuating = elastic * law * np.exp(-np.pi * self.reference * t_stars)[:, None]
         spectra = [
             elastic,
-            lossy,
+            attenuating,
             elastic * delay,
-            lossy * delay,
+            attenuating * delay,
             elastic * path,
-            lossy * (path - np.pi * self.reference),
+            attenuating * (path - np.pi * self.reference),
             1j * elastic,
-            1j * lossy,
+            1j * attenuating,
         ]
         return starts, scipy.fft.irfft(np.stack(spectra, axis=1))
 
-    def loss_effect(
-        self, times: np.ndarray, losses: np.ndarray, phase: float, sizes: np.ndarray, steps: np.ndarray
+    def attenuation_effect(
+        self, times: np.ndarray, t_stars: np.ndarray, phase: float, sizes: np.ndarray, steps: np.ndarray
     ) -> np.ndarray:
-        """What loss and `phase` add to the gather (angle, time), for events with `sizes` and `steps` (event, angle)."""
+        """What attenuation and `phase` add to the gather (angle, time), for `sizes` and `steps` (event, angle)."""
         law, path = self._laws(self.whole)
         total = np.zeros_like(self.sources)
-        for time, loss, size, step in zip(times, losses, sizes, steps, strict=True):
-            arrived, kept = np.exp(loss * path + 1j * phase), np.exp(-np.pi * self.reference * loss)
+        for time, t_star, size, step in zip(times, t_stars, sizes, steps, strict=True):
+            arrived = np.exp(t_star * path + 1j * phase)
+            kept = np.exp(-np.pi * self.reference * t_star)
             change = np.outer(size, arrived - 1 / kept) + np.outer(step, kept * law * arrived)
             total += change * np.exp(-2j * np.pi * self.whole * time)
         return scipy.fft.irfft(total * self.sources, self.count * self.step)[:, : self.samples]
 
-    def clutter(self, residual: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    def unexplained_variance(self, residual: np.ndarray, usable: np.ndarray) -> np.ndarray:
         """The variance (channel, time) of noise and unresolved layering, from the quiet stretches on either side."""
-        levels, span = np.zeros_like(residual), self.width(QUIET_SPAN)
+        levels = np.zeros_like(residual)
+        span = self.width(QUIET_SPAN)
         for level, values, known in zip(levels, residual, usable, strict=True):
             if known.any():
                 power = np.pad(scipy.ndimage.uniform_filter1d(values[known] ** 2, self.width(1)), span, "symmetric")
@@ -129,7 +134,7 @@ def band_wavelets(wavelets: np.ndarray, frequency: float, interval: float) -> tu
 
 
 def _weights(wavelets: np.ndarray, interval: float, centres: np.ndarray, hertz: np.ndarray) -> np.ndarray:
-    """The root of the bands' summed squares, turned down where the weakest wavelet is weak."""
+    """The square root of the bands' summed squares, turned down where the weakest wavelet is weak."""
 
     def squares(frequencies: np.ndarray) -> np.ndarray:
         return np.exp(-((OMEGA0 * (frequencies[:, None] / centres - 1)) ** 2))

@@ -1,8 +1,8 @@
-"""The banded equations of a train of lossy reflections.
+"""The banded equations of a train of attenuating reflections.
 
 A state has a row for the top of the trace and one for each reflection: its size in each channel, its time, the
-departures of 1/Qp and 1/Qs from the background below it, and the t* = integral of dt / Qp that those above have added.
-The top row also has the phase that the wavelet is out by. A reflection's spectrum at an angle is
+perturbations of 1/Qp and 1/Qs from the background below it, and the t* = integral of dt / Qp that those above have
+added. The top row also has the phase that the wavelet is out by. A reflection's spectrum at an angle is
 
     [R + L(f) (sec^2 d(1/Qp) / 2 - 4 (Vs/Vp)^2 sin^2 d(1/Qs))] exp(2 pi i f t* L(f)) exp(i phase - 2 pi i f time)
 
@@ -16,14 +16,15 @@ import numpy as np
 import scipy.ndimage
 
 from favoflow.inversion.attenuation.event_bands import CHANNELS, EventBands
-from favoflow.inversion.attenuation.log_traces import SHEAR_LOSS_SHARE
+from favoflow.inversion.attenuation.log_traces import SHEAR_SHARE
 from favoflow.numerics import band_matrices
 
-SIZES, TIME, LEVELS, PATH_LOSS, PHASE, UNKNOWNS = slice(0, CHANNELS), 3, slice(4, 6), 6, 7, 8
+SIZES, TIME, LEVELS, T_STAR, PHASE, UNKNOWNS = slice(0, CHANNELS), 3, slice(4, 6), 6, 7, 8
 ENTRIES = np.array([*range(UNKNOWNS), 4 - UNKNOWNS, 5 - UNKNOWNS])  # a reflection also has the levels above it
-WAVES = np.array([1, SHEAR_LOSS_SHARE])
-SIZE_SPREADS = np.array([0.3, 0.2, 0.1])  # of reflection coefficients
-STEP_SHARE = 1 / 3  # of the levels' spread: the Cauchy scale of the steps, and the spread at the top of the trace
+WAVES = np.array([1, SHEAR_SHARE])
+# The priors are judgements of what rocks do. The limits on a step were chosen by trial, for convergence.
+SIZE_STDS = np.array([0.3, 0.2, 0.1])  # of reflection coefficients
+STEP_SHARE = 1 / 3  # of the levels' prior size: the Cauchy scale of the steps, and the size at the top of the trace
 MEMORY = 4.0  # periods; a thinner layer is held less to the background
 LONGEST_MOVE = 0.15  # periods, in one iteration
 PATH_TOLERANCE, PHASE_TOLERANCE = 1e-6, 1e-5  # s, radians
@@ -31,76 +32,84 @@ PATH_LIMITS = (-0.75, 3.0)  # periods of t*
 
 
 class Path(enum.IntEnum):
-    """The loss that a wave meets on its way: none, the background's, or that and what the fit finds."""
+    """The attenuation that a wave meets on its way: none, the background's, or that and what the fit finds."""
 
     NONE = 0
     BACKGROUND = 1
     FOUND = 2
 
 
-class Losses(NamedTuple):
+class AttenuationPrior(NamedTuple):
     """What is known beforehand, on the gather's samples."""
 
     background: np.ndarray  # (time, 2): 1/Qp and 1/Qs
     vs_vp: np.ndarray
     origin: float  # s from the first sample: where the wavelet is as given
-    spread: float  # of 1/Qp about the background
+    std: float  # of 1/Qp about the background
     phase_error: float  # of the wavelet, in radians
 
 
 class EventEquations:
-    """For `values` (coarse time, channel) on the curves `basis` (angle, channel). `roots` whiten their noise."""
+    """For `values` (coarse time, channel) on the curves `basis` (angle, channel). `whiteners` whiten their noise."""
 
     def __init__(
-        self, bands: EventBands, values: np.ndarray, basis: np.ndarray, angles: np.ndarray, losses: Losses, path: Path
+        self,
+        bands: EventBands,
+        values: np.ndarray,
+        basis: np.ndarray,
+        angles: np.ndarray,
+        prior: AttenuationPrior,
+        path: Path,
     ) -> None:
-        self.bands, self.values, self.basis, self.losses, self.path = bands, values, basis, losses, path
+        self.bands, self.values, self.basis, self.prior, self.path = bands, values, basis, prior, path
         sines = np.sin(np.radians(angles)) ** 2
         self.patterns = np.stack([0.5 / (1 - sines), -4 * sines]) @ basis
         self.times = np.arange(bands.samples) * bands.interval
-        inverse_qp = losses.background[:, 0] * (path != Path.NONE)
+        inverse_qp = prior.background[:, 0] * (path != Path.NONE)
         passed = np.cumsum(inverse_qp) * bands.interval
-        inside = np.clip(losses.origin, 0, self.times[-1])
-        beyond = (losses.origin - inside) * inverse_qp[0 if losses.origin < 0 else -1]
-        self.background_loss = passed - np.interp(inside, self.times, passed) - beyond
-        self.size_weights = 1 / (SIZE_SPREADS**2 * np.count_nonzero(basis[:, 0]))
-        self.step_scales = STEP_SHARE * losses.spread * WAVES
+        inside = np.clip(prior.origin, 0, self.times[-1])
+        beyond = (prior.origin - inside) * inverse_qp[0 if prior.origin < 0 else -1]
+        self.background_t_star = passed - np.interp(inside, self.times, passed) - beyond
+        self.size_weights = 1 / (SIZE_STDS**2 * np.count_nonzero(basis[:, 0]))
+        self.step_scales = STEP_SHARE * prior.std * WAVES
 
     def empty_state(self) -> np.ndarray:
         state = np.zeros((1, UNKNOWNS))
-        state[0, TIME] = min(0.0, self.losses.origin)
+        state[0, TIME] = min(0.0, self.prior.origin)
         return state
 
     def _anchor(self, state: np.ndarray) -> tuple[int, float]:
         """The layer in which the wavelet is as given, and how far into it."""
-        layer = max(0, int(np.searchsorted(state[:, TIME], self.losses.origin, "right")) - 1)
-        return layer, self.losses.origin - state[layer, TIME]
+        layer = max(0, int(np.searchsorted(state[:, TIME], self.prior.origin, "right")) - 1)
+        return layer, self.prior.origin - state[layer, TIME]
 
     def _terms(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each reflection's t*, its curves (event, wave, channel) for unit steps of 1/Q, and its sum of them."""
-        times, added = state[1:, TIME], np.zeros(len(state))
+        times = state[1:, TIME]
+        added = np.zeros(len(state))
         if self.path == Path.FOUND:
-            inverse_qp, (layer, depth) = state[:, LEVELS.start], self._anchor(state)
+            inverse_qp = state[:, LEVELS.start]
+            layer, depth = self._anchor(state)
             added[1:] = np.cumsum(inverse_qp[:-1] * np.diff(state[:, TIME]))
             added -= added[layer] + inverse_qp[layer] * depth
-        loss = added[1:] + np.interp(times, self.times, self.background_loss)
+        t_star = added[1:] + np.interp(times, self.times, self.background_t_star)
         patterns = np.repeat(self.patterns[None], times.size, axis=0)
-        patterns[:, 1] *= np.interp(times, self.times, self.losses.vs_vp)[:, None] ** 2
+        patterns[:, 1] *= np.interp(times, self.times, self.prior.vs_vp)[:, None] ** 2
         # A step that the background has at a reflection is that reflection's.
         edges = np.concatenate([[-np.inf], (times[1:] + times[:-1]) / 2, [np.inf]])[: times.size + 1]
         sides = np.clip(times + np.array([[-0.25], [0.25]]) * self.bands.period, edges[:-1], edges[1:])
-        above, below = self.losses.background[
+        above, below = self.prior.background[
             np.rint(sides / self.bands.interval).astype(int).clip(0, self.times.size - 1)
         ]
         steps = np.diff(state[:, LEVELS], axis=0) + below - above
         least, most = (limit * self.bands.period for limit in PATH_LIMITS)
-        return loss.clip(least, most), patterns, np.einsum("ew,ewk->ek", steps, patterns)
+        return t_star.clip(least, most), patterns, np.einsum("ew,ewk->ek", steps, patterns)
 
     def _waves(self, state: np.ndarray) -> tuple[np.ndarray, ...]:
         """The coarse samples (event, time) of each reflection, its waveform there, and what that is made of."""
-        loss, patterns, lossy = self._terms(state)
-        starts, atoms = self.bands.atoms(state[1:, TIME], loss, state[0, PHASE])
-        factors = np.stack([state[1:, SIZES], lossy], axis=1)
+        t_star, patterns, attenuating = self._terms(state)
+        starts, atoms = self.bands.atoms(state[1:, TIME], t_star, state[0, PHASE])
+        factors = np.stack([state[1:, SIZES], attenuating], axis=1)
         return starts[:, None] + np.arange(atoms.shape[2]), atoms[:, :2].mT @ factors, atoms, factors, patterns
 
     def _less(self, samples: np.ndarray, waves: np.ndarray) -> np.ndarray:
@@ -110,63 +119,69 @@ class EventEquations:
     def residual(self, state: np.ndarray) -> np.ndarray:
         return self._less(*self._waves(state)[:2])
 
-    def energies(self, state: np.ndarray, roots: np.ndarray) -> np.ndarray:
+    def energies(self, state: np.ndarray, whiteners: np.ndarray) -> np.ndarray:
         samples, waves = self._waves(state)[:2]
-        return np.sum((roots[samples] @ waves[..., None]) ** 2, axis=(1, 2, 3))
+        return np.sum((whiteners[samples] @ waves[..., None]) ** 2, axis=(1, 2, 3))
 
-    def loss_effect(self, state: np.ndarray) -> np.ndarray:
-        loss, _, lossy = self._terms(state)
-        sizes, steps = state[1:, SIZES] @ self.basis.T, lossy @ self.basis.T
-        return self.bands.loss_effect(state[1:, TIME], loss, state[0, PHASE], sizes, steps)
+    def attenuation_effect(self, state: np.ndarray) -> np.ndarray:
+        t_star, _, attenuating = self._terms(state)
+        sizes = state[1:, SIZES] @ self.basis.T
+        steps = attenuating @ self.basis.T
+        return self.bands.attenuation_effect(state[1:, TIME], t_star, state[0, PHASE], sizes, steps)
 
     def _prior_weights(self, state: np.ndarray) -> np.ndarray:
         """On the squares of the state: the low-frequency constraint, and a loose hold on the sizes."""
         thickness = np.diff(state[:, TIME], append=self.times[-1]) / (MEMORY * self.bands.period)
         weights = np.zeros_like(state)
         weights[:, SIZES] = self.size_weights
-        weights[:, LEVELS] = thickness.clip(0, 1)[:, None] / (self.losses.spread * WAVES) ** 2
+        weights[:, LEVELS] = thickness.clip(0, 1)[:, None] / (self.prior.std * WAVES) ** 2
         weights[0, LEVELS] = 1 / self.step_scales**2
-        weights[0, PHASE] = 1 / max(self.losses.phase_error, PHASE_TOLERANCE) ** 2
+        weights[0, PHASE] = 1 / max(self.prior.phase_error, PHASE_TOLERANCE) ** 2
         return weights
 
-    def cost(self, state: np.ndarray, roots: np.ndarray) -> float:
+    def cost(self, state: np.ndarray, whiteners: np.ndarray) -> float:
         """Twice the negative logarithm of the posterior."""
         steps = np.diff(state[:, LEVELS], axis=0) / self.step_scales
-        misfit = np.sum((roots @ self.residual(state)[..., None]) ** 2)
+        misfit = np.sum((whiteners @ self.residual(state)[..., None]) ** 2)
         return float(misfit + np.sum(self._prior_weights(state) * state**2) + 2 * np.log1p(steps**2).sum())
 
     def _normal_equations(
-        self, state: np.ndarray, waves: tuple[np.ndarray, ...], roots: np.ndarray, step_weights: np.ndarray
+        self, state: np.ndarray, waves: tuple[np.ndarray, ...], whiteners: np.ndarray, step_weights: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         samples, _, atoms, factors, patterns = waves
-        (events, length), firsts = samples.shape, UNKNOWNS * np.arange(len(state))
+        events, length = samples.shape
+        firsts = UNKNOWNS * np.arange(len(state))
         slopes = np.empty((events, length, CHANNELS, ENTRIES.size))
         slopes[..., SIZES] = atoms[:, 0, :, None, None] * np.eye(CHANNELS)
-        for pair, unknown in enumerate((TIME, PATH_LOSS, PHASE), 1):
+        for pair, unknown in enumerate((TIME, T_STAR, PHASE), 1):
             slopes[..., unknown] = atoms[:, 2 * pair : 2 * pair + 2].mT @ factors
         slopes[..., LEVELS] = atoms[:, 1, :, None, None] * patterns.mT[:, None]
         slopes[..., UNKNOWNS:] = -slopes[..., LEVELS]
-        slopes = (roots[samples] @ slopes).reshape(events, length * CHANNELS, ENTRIES.size)
-        starts, places = samples[:, 0], firsts[1:, None] + ENTRIES
+        slopes = (whiteners[samples] @ slopes).reshape(events, length * CHANNELS, ENTRIES.size)
+        starts = samples[:, 0]
+        places = firsts[1:, None] + ENTRIES
         overlap = np.max(np.searchsorted(starts, starts + length) - np.arange(events), initial=1)
         matrix = np.zeros((state.size, UNKNOWNS * (overlap + 1)))
         band_matrices.add_windows(matrix, places, slopes, starts * CHANNELS)
-        residual = (roots @ self._less(*waves[:2])[..., None])[samples].reshape(events, 1, length * CHANNELS)
+        residual = (whiteners @ self._less(*waves[:2])[..., None])[samples].reshape(events, 1, length * CHANNELS)
         weights = self._prior_weights(state)
         right = (
             np.bincount(places.ravel(), (residual @ slopes).ravel(), state.size).reshape(state.shape) - weights * state
         )
         weights[:, TIME] = 1 / (LONGEST_MOVE * self.bands.period) ** 2  # damps the step and is no prior
         matrix[:, 0] += weights.ravel()
-        pulls, levels = step_weights * np.diff(state[:, LEVELS], axis=0), places[:, LEVELS].reshape(-1, 1)
-        right[1:, LEVELS] -= pulls
-        right[:-1, LEVELS] += pulls
+        gradients = step_weights * np.diff(state[:, LEVELS], axis=0)
+        levels = places[:, LEVELS].reshape(-1, 1)
+        right[1:, LEVELS] -= gradients
+        right[:-1, LEVELS] += gradients
         band_matrices.add_rows(matrix, levels - [UNKNOWNS, 0], np.sqrt(step_weights).reshape(-1, 1) * [-1, 1])
         # t* is an unknown of its own, tied to the level above it: as a sum over all those above it would fill the band.
-        (layer, depth), found = self._anchor(state), float(self.path == Path.FOUND)
+        layer, depth = self._anchor(state)
+        found = float(self.path == Path.FOUND)
         ties = np.tile([0.0, -1, 1], (len(state), 1))
-        ties[:-1, 0], ties[-1] = -found * np.diff(state[:, TIME]), (found * depth, 1, 0)
-        tied = np.append(firsts[:-1], firsts[layer])[:, None] + [LEVELS.start, PATH_LOSS, PATH_LOSS + UNKNOWNS]
+        ties[:-1, 0] = -found * np.diff(state[:, TIME])
+        ties[-1] = (found * depth, 1, 0)
+        tied = np.append(firsts[:-1], firsts[layer])[:, None] + [LEVELS.start, T_STAR, T_STAR + UNKNOWNS]
         tied[-1, 2] = tied[-1, 1]
         band_matrices.add_rows(matrix, tied, ties / PATH_TOLERANCE)
         # For the same reason each row has a phase, which is tied to the one above.
@@ -182,32 +197,36 @@ class EventEquations:
         across = rows[:-1, [[0, 0], [1, 1]], UNKNOWNS + np.array([[0, 1], [-1, 0]])]
         return levels, levels[1:] + levels[:-1] - across - across.mT
 
-    def refine(self, state: np.ndarray, roots: np.ndarray, iterations: int) -> tuple[np.ndarray, np.ndarray, bool]:
+    def refine(self, state: np.ndarray, whiteners: np.ndarray, iterations: int) -> tuple[np.ndarray, np.ndarray, bool]:
         """The better state, Cholesky's factor of its normal equations, and whether it has settled."""
-        variances, waves = np.broadcast_to((self.losses.spread * WAVES) ** 2, (len(state) - 1, 2)), self._waves(state)
+        variances = np.broadcast_to((self.prior.std * WAVES) ** 2, (len(state) - 1, 2))
+        waves = self._waves(state)
         for iteration in range(iterations):
             # With the steps' variances in the weights, a step that the data cannot see keeps the prior's width.
             step_weights = 2 / (self.step_scales**2 + np.diff(state[:, LEVELS], axis=0) ** 2 + variances)
-            matrix, right = self._normal_equations(state, waves, roots, step_weights)
+            matrix, right = self._normal_equations(state, waves, whiteners, step_weights)
             change, factor = band_matrices.solve(matrix, right)
             variances = np.einsum("eww->ew", self.covariances(band_matrices.inverse_band(factor))[1])
             if iteration > 1 and change @ right < 0.01 * len(state):
                 return state, factor, True
-            state, waves = self._move(state, waves, change.reshape(state.shape), roots, step_weights)
+            state, waves = self._move(state, waves, change.reshape(state.shape), whiteners, step_weights)
         return state, factor, False
 
     def _move(
-        self, state: np.ndarray, waves: tuple, change: np.ndarray, roots: np.ndarray, step_weights: np.ndarray
+        self, state: np.ndarray, waves: tuple, change: np.ndarray, whiteners: np.ndarray, step_weights: np.ndarray
     ) -> tuple[np.ndarray, tuple]:
         """As much of `change` as lowers the reweighted sum of squares."""
-        weights, longest = self._prior_weights(state), LONGEST_MOVE * self.bands.period
+        weights = self._prior_weights(state)
+        longest = LONGEST_MOVE * self.bands.period
 
         def squares(state: np.ndarray, waves: tuple) -> float:
-            misfit = np.sum((roots @ self._less(*waves[:2])[..., None]) ** 2)
+            misfit = np.sum((whiteners @ self._less(*waves[:2])[..., None]) ** 2)
             return misfit + np.sum(weights * state**2) + np.sum(step_weights * np.diff(state[:, LEVELS], axis=0) ** 2)
 
         before = squares(state, waves)
-        change[:, TIME], change[:, PATH_LOSS], change[1:, PHASE] = change[:, TIME].clip(-longest, longest), 0, 0
+        change[:, TIME] = change[:, TIME].clip(-longest, longest)
+        change[:, T_STAR] = 0
+        change[1:, PHASE] = 0
         for share in (1, 0.4, 0.1):
             trial = state + share * change
             trial[1:, TIME] = np.maximum.accumulate(trial[1:, TIME].clip(0, self.times[-1]))
@@ -216,11 +235,12 @@ class EventEquations:
                 return trial, moved
         return state, waves
 
-    def information(self, roots: np.ndarray) -> np.ndarray:
+    def information(self, whiteners: np.ndarray) -> np.ndarray:
         """The precision (time, 2, 2) that the data give the steps of 1/Qp and 1/Qs at a lone reflection."""
-        bands, atoms = self.bands, self.bands.atoms(np.zeros(1), np.zeros(1), 0.0)[1][0]
+        bands = self.bands
+        atoms = self.bands.atoms(np.zeros(1), np.zeros(1), 0.0)[1][0]
         own = atoms[1] - np.linalg.lstsq(atoms[[0, 2]].T, atoms[1])[0] @ atoms[[0, 2]]
-        seen = roots @ self.patterns.T
+        seen = whiteners @ self.patterns.T
         coarse = scipy.ndimage.correlate1d(seen.mT @ seen, own[1:] ** 2, axis=0, mode="constant")
-        factors = np.stack([np.ones(bands.samples), self.losses.vs_vp**2], axis=1)
+        factors = np.stack([np.ones(bands.samples), self.prior.vs_vp**2], axis=1)
         return coarse[bands.half + np.arange(bands.samples) // bands.step] * factors[:, None] * factors[..., None]

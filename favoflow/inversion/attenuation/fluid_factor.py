@@ -6,18 +6,18 @@ import numpy as np
 
 from favoflow.errors import FavoflowError
 from favoflow.inversion.attenuation.attenuation_logs import (
-    LossModel,
-    LossyLogs,
+    AttenuationModel,
+    LogInversion,
     Rocks,
     Settings,
     deviations,
     elastic_trend,
+    inverse_q_sizes,
     inverse_qualities,
-    loss_sizes,
 )
 from favoflow.inversion.attenuation.event_equations import WAVES
 from favoflow.inversion.attenuation.log_fit import Logs
-from favoflow.inversion.attenuation.log_traces import ROCK_TIES
+from favoflow.inversion.attenuation.log_traces import ROCK_COVARIANCE_ROOT
 from favoflow.physics.fluid_term import LEAST_DRY_VP_VS, frame_biot, zong_coefficients
 
 MODULI = np.array([[2.0, 0, -1], [0, 2, -1], [0, 0, 1]])  # ln M, ln mu and ln density from ln Ip, ln Is and ln density
@@ -30,7 +30,8 @@ def frame_share(rocks: Rocks) -> np.ndarray:
 
 
 def _check_frame(rocks: Rocks, start: float, interval: float) -> None:
-    dry, worst = rocks["dry_vp_vs"], frame_share(rocks).argmax()
+    dry = rocks["dry_vp_vs"]
+    worst = frame_share(rocks).argmax()
     if dry.min() < LEAST_DRY_VP_VS:
         raise FavoflowError(f"the background's dry_vp_vs falls to {dry.min():.3g}, under any rock's; check it")
     if (ratio := rocks["vp"][worst] / rocks["vs"][worst]) <= dry[worst]:
@@ -46,26 +47,31 @@ def dispersion_weights(share: np.ndarray, reference: float) -> np.ndarray:
     return 2 / (np.pi * reference) * np.moveaxis(rows, 2, 0)
 
 
-def loss_model(settings: Settings, rocks: Rocks) -> tuple[LossModel, np.ndarray]:
+def attenuation_model(settings: Settings, rocks: Rocks) -> tuple[AttenuationModel, np.ndarray]:
     """Eq. 32, and the units (1/Hz) of its two logs, in which both are about as large as 1/Qp."""
     weights = dispersion_weights(frame_share(rocks), settings.reference)
-    units = np.median(np.einsum("tpp->tp", weights), axis=0) * loss_sizes(rocks)
+    units = np.median(np.einsum("tpp->tp", weights), axis=0) * inverse_q_sizes(rocks)
     ratio = rocks["vp"] / rocks["vs"]
     a, b, _, _ = zong_coefficients(settings.angles[:, None], ratio, rocks["dry_vp_vs"])
     trend = np.einsum("tpq,qt->pt", weights, inverse_qualities(rocks)) / units[:, None]
-    return LossModel(settings.frequencies - settings.reference, np.stack([a, b], axis=1) * units[:, None], trend), units
+    return AttenuationModel(
+        settings.frequencies - settings.reference, np.stack([a, b], axis=1) * units[:, None], trend
+    ), units
 
 
 def _moduli(logs: Logs, rocks: Rocks) -> dict[str, np.ndarray]:
     """Eq. 30, whose unknowns are sums of those of the fit."""
-    weights, trend = MODULI @ ROCK_TIES, MODULI @ elastic_trend(rocks)
-    p_modulus, rigidity, density = np.exp(trend + weights @ logs.departures.T)
-    dry, least = rocks["dry_vp_vs"] ** 2, LEAST_SHARE * np.exp(trend[0]) * (1 - frame_share(rocks))
+    weights = MODULI @ ROCK_COVARIANCE_ROOT
+    trend = MODULI @ elastic_trend(rocks)
+    p_modulus, rigidity, density = np.exp(trend + weights @ logs.perturbations.T)
+    dry = rocks["dry_vp_vs"] ** 2
+    least = LEAST_SHARE * np.exp(trend[0]) * (1 - frame_share(rocks))
     fluid = p_modulus - dry * rigidity
     fluid = np.where(fluid > least, fluid, least * np.exp((fluid / least - 1).clip(-10, 0)))
     slopes = [np.outer(p_modulus, weights[0]) - np.outer(dry * rigidity, weights[1])]
     slopes += [np.outer(rigidity, weights[1]), np.outer(density, weights[2])]
-    names, errors = ("fluid_term", "shear_modulus", "density"), deviations(np.stack(slopes, 1), logs.covariance)
+    names = ("fluid_term", "shear_modulus", "density")
+    errors = deviations(np.stack(slopes, 1), logs.covariance)
     found = dict(zip(names, (fluid, rigidity, density), strict=True))
     found |= {f"{name}_error": error for name, error in zip(names, errors, strict=True)}
     if "porosity" in rocks:
@@ -79,31 +85,35 @@ def _moduli(logs: Logs, rocks: Rocks) -> dict[str, np.ndarray]:
 
 class FluidFactor:
     def __init__(self, settings: Settings, iterations: int) -> None:
-        self.logs, self.iterations = LossyLogs(settings), iterations
+        self.logs = LogInversion(settings)
+        self.iterations = iterations
 
     def __call__(self, gather: np.ndarray, top: np.ndarray, **background: np.ndarray) -> dict[str, Any] | None:
-        piece, settings = self.logs.cut(gather, float(top), background), self.logs.settings
+        piece = self.logs.cut(gather, float(top), background)
+        settings = self.logs.settings
         if piece is None or np.isnan(piece.rocks["dry_vp_vs"]).any():
             return None
         _check_frame(piece.rocks, settings.start + piece.first * settings.interval, settings.interval)
-        model, units = loss_model(settings, piece.rocks)
+        model, units = attenuation_model(settings, piece.rocks)
         parts = self.logs(piece, model, self.iterations)
         if parts is None:
             return None
         if parts.path is None:
-            weights = np.broadcast_to(np.diag(units), parts.loss.covariance.shape)
+            weights = np.broadcast_to(np.diag(units), parts.attenuation.covariance.shape)
         else:
             weights = dispersion_weights(frame_share(piece.rocks), settings.reference) * WAVES
-        trend, departures = model.trend * units[:, None], parts.loss.departures
-        steps = np.einsum("tpq,tq->pt", weights, np.diff(departures, axis=0, prepend=departures[:1]))
+        trend = model.trend * units[:, None]
+        perturbations = parts.attenuation.perturbations
+        steps = np.einsum("tpq,tq->pt", weights, np.diff(perturbations, axis=0, prepend=perturbations[:1]))
         steps += np.diff(trend, prepend=trend[:, :1])
-        found, levels = _moduli(parts.elastic, piece.rocks), deviations(weights, parts.loss.covariance)
+        found = _moduli(parts.elastic, piece.rocks)
+        levels = deviations(weights, parts.attenuation.covariance)
         for ending, values in {
             "": steps,
-            "_error": deviations(weights, parts.loss.step_covariance),
+            "_error": deviations(weights, parts.attenuation.step_covariance),
             "_sum": np.cumsum(steps * piece.seen, axis=1),
             "_sum_error": np.hypot(levels, levels[:, [piece.seen.argmax()]]),
         }.items():
             found["fluid_dispersion" + ending], found["shear_dispersion" + ending] = values
-        converged = parts.loss.converged and parts.elastic.converged
+        converged = parts.attenuation.converged and parts.elastic.converged
         return {name: piece.whole(values) for name, values in found.items()} | parts.summary(converged)

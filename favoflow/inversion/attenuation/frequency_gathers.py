@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
+# Judgements: both lie well above rounding and well below signal.
 WATER_LEVEL = 1e-3  # of the bands' summed power
 ONE_GATHER = 1e-5  # of the mean's energy; bands that were cut from one gather have no more in their slope
 
@@ -30,14 +31,15 @@ def _with_one_wavelet(
     gathers: np.ndarray, alive: np.ndarray, live: np.ndarray, wavelets: np.ndarray, abscissae: np.ndarray
 ) -> Reduced:
     counts = alive.sum(axis=0)
-    middle, roots = abscissae @ alive / np.maximum(counts, 1), np.sqrt(np.maximum(counts, 1))
+    middle = abscissae @ alive / np.maximum(counts, 1)
+    root_counts = np.sqrt(np.maximum(counts, 1))
     centred = (abscissae[:, None] - middle) * alive
     sizes = np.linalg.norm(centred, axis=0)
-    basis = np.stack([alive / roots, centred / np.maximum(sizes, 1e-300)])
+    basis = np.stack([alive / root_counts, centred / np.maximum(sizes, 1e-300)])
     both = np.einsum("kfa,fat->kat", basis, gathers) * live
     rest = (gathers * live - np.einsum("kfa,kat->fat", basis, both)).reshape(-1, live.shape[1])
     noise = rest, float(np.maximum(counts - 2, 0) @ live.sum(axis=1))
-    shapes = [factor[:, None] * wavelets for factor in (roots, roots * middle, sizes)]
+    shapes = [factor[:, None] * wavelets for factor in (root_counts, root_counts * middle, sizes)]
     return Reduced(both[0], both[1], shapes[0], shapes[1], shapes[2], live, noise, False)
 
 
@@ -45,11 +47,14 @@ def _with_band_wavelets(
     gathers: np.ndarray, alive: np.ndarray, live: np.ndarray, wavelets: np.ndarray, abscissae: np.ndarray
 ) -> Reduced:
     """The same at each Fourier frequency, where a band counts by the power of its wavelet."""
-    samples, half = live.shape[1], wavelets.shape[2] // 2
+    samples = live.shape[1]
+    half = wavelets.shape[2] // 2
     length = scipy.fft.next_fast_len(samples + 4 * half + 1, real=True)
     centring = np.exp(2j * np.pi * scipy.fft.rfftfreq(length) * half)
-    sources, spectra = scipy.fft.rfft(wavelets, length) * centring * alive[..., None], scipy.fft.rfft(gathers, length)
-    power, x = np.abs(sources) ** 2, abscissae[:, None, None]
+    sources = scipy.fft.rfft(wavelets, length) * centring * alive[..., None]
+    spectra = scipy.fft.rfft(gathers, length)
+    power = np.abs(sources) ** 2
+    x = abscissae[:, None, None]
     centred = x - np.sum(x * power, axis=0) / np.maximum(power.sum(axis=0), 1e-300)
     filters = []
     for weights in (1, centred):

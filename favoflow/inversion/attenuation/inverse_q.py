@@ -7,38 +7,40 @@ import scipy.linalg
 
 from favoflow.inversion.attenuation import mcmc
 from favoflow.inversion.attenuation.attenuation_logs import (
-    LossModel,
-    LossyLogs,
+    AttenuationModel,
+    LogInversion,
     Parts,
     Rocks,
     Settings,
     elastic_columns,
     elastic_trend,
+    inverse_q_sizes,
     inverse_qualities,
-    loss_sizes,
 )
 from favoflow.inversion.attenuation.event_equations import WAVES
 from favoflow.inversion.attenuation.log_fit import Logs
-from favoflow.inversion.attenuation.log_traces import ROCK_TIES
+from favoflow.inversion.attenuation.log_traces import ROCK_COVARIANCE_ROOT
 from favoflow.physics.attenuative_impedance import relaxation_law
 
 NAMES = ("p_impedance", "s_impedance", "density", "inverse_qp", "inverse_qs")
 CAUCHY_SCALE = 0.45  # of a standard deviation, for about the same P10 and P90
-FAINT = 0.05  # of the damping; data that say less than this may not pull an unknown far into the prior's tail
-PRINTED = np.array([[2.0, 0, -1], [0, 2, -1]])  # eq. 7 multiplies the losses by these sums of the elastic logarithms
+FAINT = 0.05  # of the damping, a judgement; data that say less may not move an unknown far into the prior's tail
+PRINTED = np.array(
+    [[2.0, 0, -1], [0, 2, -1]]
+)  # eq. 7 multiplies the attenuations by these sums of the elastic logarithms
 MOST_DRAWS = 2**17  # held at once
 AGREEMENT, AGREEING = 1.1, 0.99  # the largest R-hat of chains that agree, and the share of samples at which they must
 
 
 def likelihood(logs: Logs) -> tuple[np.ndarray, np.ndarray]:
-    """The precision and pull that the data alone give at each sample, in units of the Cauchy prior's scale.
+    """The precision and gradient that the data alone give at each sample, in units of the Cauchy prior's scale.
 
     The damping's share is taken out of the least-squares estimate, or the prior would count twice. Less is taken out
     where the estimate is large, since Cauchy's prior holds such a one back less than the damping did.
     """
-    variances, axes = np.linalg.eigh(logs.covariance / logs.spread**2)
+    variances, axes = np.linalg.eigh(logs.covariance / logs.std**2)
     precision = axes / variances.clip(1e-8, 1)[:, None] @ axes.mT
-    estimate = logs.departures / logs.spread
+    estimate = logs.perturbations / logs.std
     identity = np.eye(estimate.shape[1])
     own = precision - identity / (1 + estimate[:, None] ** 2 / 2)
     centre = np.linalg.solve(own + FAINT * identity, precision @ estimate[..., None])
@@ -47,17 +49,19 @@ def likelihood(logs: Logs) -> tuple[np.ndarray, np.ndarray]:
 
 def statistics(draws: np.ndarray, trend: np.ndarray, scales: np.ndarray) -> dict[str, np.ndarray]:
     """(sample, unknown) of each, for values = `trend` + `scales` z, of which the first three are logarithms."""
-    departures = (scales.astype(np.float32) @ draws).swapaxes(1, 2).reshape(len(draws), mcmc.UNKNOWNS, -1)
-    departures.sort(axis=2)
-    count = departures.shape[2]
-    np.exp(departures[:, :3], out=departures[:, :3])
-    factor, shift = np.ones_like(trend), trend.copy()
-    factor[:, :3], shift[:, :3] = np.exp(trend[:, :3]), 0
-    low, high = (departures[..., round(share * (count + 1)) - 1].astype(float) for share in (0.1, 0.9))
+    perturbations = (scales.astype(np.float32) @ draws).swapaxes(1, 2).reshape(len(draws), mcmc.UNKNOWNS, -1)
+    perturbations.sort(axis=2)
+    count = perturbations.shape[2]
+    np.exp(perturbations[:, :3], out=perturbations[:, :3])
+    factor = np.ones_like(trend)
+    shift = trend.copy()
+    factor[:, :3] = np.exp(trend[:, :3])
+    shift[:, :3] = 0
+    low, high = (perturbations[..., round(share * (count + 1)) - 1].astype(float) for share in (0.1, 0.9))
     width = np.concatenate([np.log(high[:, :3] / low[:, :3]), (high - low)[:, 3:]], axis=1)
     return {
-        "": shift + factor * departures.mean(axis=2),
-        "_error": factor * departures.std(axis=2),
+        "": shift + factor * perturbations.mean(axis=2),
+        "_error": factor * perturbations.std(axis=2),
         "_p10": shift + factor * low,
         "_p90": shift + factor * high,
         # The scales of Cauchy variables add up.
@@ -68,46 +72,56 @@ def statistics(draws: np.ndarray, trend: np.ndarray, scales: np.ndarray) -> dict
 
 class Attenuation:
     def __init__(self, settings: Settings, printed: bool, draws: int, seed: int) -> None:
-        self.logs, self.printed, self.draws, self.seed = LossyLogs(settings), printed, draws, seed
+        self.logs = LogInversion(settings)
+        self.printed = printed
+        self.draws = draws
+        self.seed = seed
 
     def _factors(self, rocks: Rocks) -> np.ndarray:
-        """(2, time): what LQEI multiplies the background's losses by. Eq. 7 is on values over their geometric means."""
+        """(2, time): what LQEI multiplies the background's 1/Q by. Eq. 7 is on values over their geometric means."""
         trend = elastic_trend(rocks)
         return PRINTED @ (trend - trend.mean(axis=1, keepdims=True)) if self.printed else np.ones_like(trend[:2])
 
     def _posteriors(self, parts: Parts, rocks: Rocks) -> tuple[mcmc.Posteriors, np.ndarray]:
-        """Those of each sample, and the matrix from their unknowns to departures from the background."""
-        samples, settings = len(rocks["vp"]), self.logs.settings
-        precision, pull = np.zeros((samples, 5, 5)), np.zeros((samples, 5))
-        (precision[:, :3, :3], pull[:, :3]), (precision[:, 3:, 3:], pull[:, 3:]) = map(likelihood, parts[:2])
-        elastic = CAUCHY_SCALE * parts.elastic.spread * ROCK_TIES
-        loss = CAUCHY_SCALE * parts.loss.spread * (loss_sizes(rocks) if parts.path is None else WAVES)
-        factors, slopes = self._factors(rocks).T, np.tile(PRINTED @ elastic * self.printed, (samples, 1, 1))
-        offsets = inverse_qualities(rocks).T / loss
+        """Those of each sample, and the matrix from their unknowns to perturbations from the background."""
+        samples = len(rocks["vp"])
+        settings = self.logs.settings
+        precision = np.zeros((samples, 5, 5))
+        gradient = np.zeros((samples, 5))
+        (precision[:, :3, :3], gradient[:, :3]), (precision[:, 3:, 3:], gradient[:, 3:]) = map(likelihood, parts[:2])
+        elastic = CAUCHY_SCALE * parts.elastic.std * ROCK_COVARIANCE_ROOT
+        attenuation = CAUCHY_SCALE * parts.attenuation.std * (inverse_q_sizes(rocks) if parts.path is None else WAVES)
+        factors = self._factors(rocks).T
+        slopes = np.tile(PRINTED @ elastic * self.printed, (samples, 1, 1))
+        offsets = inverse_qualities(rocks).T / attenuation
         if parts.path is not None:
-            # Events show the loss in the seismic band, which is less than at a far-off reference frequency.
+            # Events show the attenuation in the seismic band, which is less than at a far-off reference frequency.
             gain = 2 * relaxation_law(self.logs.event_reference, settings.reference).imag
-            factors, slopes = gain * factors, gain * slopes
-        scales = scipy.linalg.block_diag(elastic, np.diag(loss))
-        return mcmc.Posteriors(precision, pull, offsets, factors, slopes), scales
+            factors = gain * factors
+            slopes = gain * slopes
+        scales = scipy.linalg.block_diag(elastic, np.diag(attenuation))
+        return mcmc.Posteriors(precision, gradient, offsets, factors, slopes), scales
 
     def __call__(
         self, gather: np.ndarray, top: np.ndarray, inline: np.ndarray, crossline: np.ndarray, **background: np.ndarray
     ) -> dict[str, Any] | None:
-        piece, settings = self.logs.cut(gather, float(top), background), self.logs.settings
+        piece = self.logs.cut(gather, float(top), background)
+        settings = self.logs.settings
         if piece is None:
             return None
-        rocks, gamma = piece.rocks, relaxation_law(settings.frequencies, settings.reference).real
-        sizes = loss_sizes(rocks)[:, None]
+        rocks = piece.rocks
+        gamma = relaxation_law(settings.frequencies, settings.reference).real
+        sizes = inverse_q_sizes(rocks)[:, None]
         columns = elastic_columns(settings.angles, rocks)[:, :2] * sizes
-        model = LossModel(gamma, columns, inverse_qualities(rocks) * self._factors(rocks) / sizes)
+        model = AttenuationModel(gamma, columns, inverse_qualities(rocks) * self._factors(rocks) / sizes)
         parts = self.logs(piece, model, 1)
         if parts is None:
             return None
         posteriors, scales = self._posteriors(parts, rocks)
         trend = np.concatenate([elastic_trend(rocks), inverse_qualities(rocks)]).T
         labels = np.array([inline, crossline], float).view(np.uint64).tolist()
-        random, seen = np.random.default_rng([self.seed % 2**64, *labels]), np.flatnonzero(piece.seen)
+        random = np.random.default_rng([self.seed % 2**64, *labels])
+        seen = np.flatnonzero(piece.seen)
         found: dict[str, np.ndarray] = {}
         for block in np.array_split(seen, min(seen.size, 1 + seen.size * self.draws * mcmc.CHAINS // MOST_DRAWS)):
             draws = mcmc.sample(mcmc.Posteriors(*(each[block] for each in posteriors)), self.draws, random)
@@ -115,7 +129,7 @@ class Attenuation:
                 found.setdefault(ending, np.zeros_like(trend))[block] = values
         r_hat = found.pop("r_hat").max(axis=1)
         logs = {name + ending: values[:, at] for ending, values in found.items() for at, name in enumerate(NAMES)}
-        converged = parts.loss.converged and np.mean(r_hat[seen] < AGREEMENT) >= AGREEING
+        converged = parts.attenuation.converged and np.mean(r_hat[seen] < AGREEMENT) >= AGREEING
         return {name: piece.whole(values) for name, values in (logs | {"r_hat": r_hat}).items()} | parts.summary(
             converged
         )

@@ -12,28 +12,28 @@ SETTLED = 0.01  # RMS change of the logs in one iteration, over their RMS
 
 
 class Logs(NamedTuple):
-    """Departures (time, log) from a trend. Beforehand each had the standard deviation `spread`."""
+    """Perturbations (time, log) from a trend. Beforehand each had the standard deviation `std`."""
 
-    departures: np.ndarray
+    perturbations: np.ndarray
     covariance: np.ndarray  # (time, log, log)
     step_covariance: np.ndarray  # (time, log, log), of the step from the sample above
-    spread: float
+    std: float
     converged: bool
-    padded: np.ndarray  # the departures, with those beyond the ends whose wavelets reach into the traces
+    padded: np.ndarray  # the perturbations, with those beyond the ends whose wavelets reach into the traces
 
     def traces(self, columns: np.ndarray, wavelets: np.ndarray) -> np.ndarray:
-        pad = (len(self.padded) - len(self.departures)) // 2
+        pad = (len(self.padded) - len(self.perturbations)) // 2
         whole = modelled(self.padded.T, np.pad(columns, [(0, 0), (0, 0), (pad, pad)], "edge"), wavelets)
-        return whole[:, pad : pad + len(self.departures)]
+        return whole[:, pad : pad + len(self.perturbations)]
 
 
-def step_weights(departures: np.ndarray, prior: Prior) -> np.ndarray:
+def step_weights(perturbations: np.ndarray, prior: Prior) -> np.ndarray:
     """Those for which least squares has the slope of Cauchy's prior. It is the Gaussian one until a step stands out."""
-    return 1 / (prior.step_variance + np.diff(departures, axis=0) ** 2 / 2)
+    return 1 / (prior.step_variance + np.diff(perturbations, axis=0) ** 2 / 2)
 
 
 def solve_logs(data: Whitened, columns: np.ndarray, prior: Prior, iterations: int) -> Logs:
-    """Minimise |traces - wavelets * (columns x steps)|^2 + 2 sum ln(1 + step^2 / scale^2) + sum weight departure^2.
+    """Minimise |traces - wavelets * (columns x steps)|^2 + 2 sum ln(1 + step^2 / scale^2) + sum weight perturbation^2.
 
     `columns` are (angle, log, time). One iteration is damped least squares, with a Gaussian prior on the steps.
     """
@@ -42,22 +42,25 @@ def solve_logs(data: Whitened, columns: np.ndarray, prior: Prior, iterations: in
 
 def _solve(normal: np.ndarray, right: np.ndarray, logs: int, pad: int, prior: Prior, iterations: int) -> Logs:
     matrix = np.empty_like(normal)
-    departures, converged = np.zeros((right.size // logs, logs)), iterations == 1
+    perturbations = np.zeros((right.size // logs, logs))
+    converged = iterations == 1
     for _ in range(iterations):
         matrix[:] = normal
-        add_prior(matrix, prior, step_weights(departures, prior))
+        add_prior(matrix, prior, step_weights(perturbations, prior))
         solution, factor = band_matrices.solve(matrix, right)
-        change, departures = solution - departures.ravel(), solution.reshape(-1, logs)
-        if change @ change <= SETTLED**2 * max(solution @ solution, 1e-4 * prior.spread**2 * solution.size):
+        change = solution - perturbations.ravel()
+        perturbations = solution.reshape(-1, logs)
+        if change @ change <= SETTLED**2 * max(solution @ solution, 1e-4 * prior.std**2 * solution.size):
             converged = True
             break
-    inverse = band_matrices.inverse_band(factor).reshape(len(departures), logs, -1)
+    inverse = band_matrices.inverse_band(factor).reshape(len(perturbations), logs, -1)
     one, two = np.indices((logs, logs))
-    covariance, across = inverse[:, np.minimum(one, two), np.abs(one - two)], inverse[:-1, one, logs + two - one]
+    covariance = inverse[:, np.minimum(one, two), np.abs(one - two)]
+    across = inverse[:-1, one, logs + two - one]
     steps = covariance[1:] + covariance[:-1] - across - across.mT
-    kept = slice(pad, len(departures) - pad)
+    kept = slice(pad, len(perturbations) - pad)
     steps = steps[kept.start - 1 : kept.stop - 1]
-    return Logs(departures[kept], covariance[kept], steps, prior.spread, converged, departures)
+    return Logs(perturbations[kept], covariance[kept], steps, prior.std, converged, perturbations)
 
 
 def fit_logs(
@@ -66,18 +69,16 @@ def fit_logs(
     typical: float,
     period: float,
     iterations: int,
-    spread: float | None = None,
+    std: float | None = None,
     guide: np.ndarray | None = None,
 ) -> Logs:
-    """`solve_logs` with the prior that suits the data, which starts from a `typical` spread unless one is fixed.
+    """`solve_logs` with the prior that suits the data, which starts from a `typical` size unless `std` fixes it.
 
     If the data bear it out, the logs change mostly where a `guide` (time) does.
     """
-    prior = likeliest_prior(data, columns.mean(axis=2), typical, period, spread)
+    prior = likeliest_prior(data, columns.mean(axis=2), typical, period, std)
     if guide is None:
         return solve_logs(data, columns, prior, iterations)
     normal, right = data.normal_equations(data.padded(columns))
-    prior = bedded_or_plain(
-        normal, right, prior, bed_correlations(guide, period, data.pad), None if spread else typical
-    )
+    prior = bedded_or_plain(normal, right, prior, bed_correlations(guide, period, data.pad), None if std else typical)
     return _solve(normal, right, columns.shape[1], data.pad, prior, iterations)

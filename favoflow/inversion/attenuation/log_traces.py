@@ -9,20 +9,22 @@ import scipy.ndimage
 
 from favoflow.numerics.band_matrices import add_block, log_normal_matrix
 
+# Judgements, checked on the wells of benchmarks/accuracy/attenuating_wells.py.
 CLEANEST = 40.0  # signal-to-noise; no linear equation fits better
 NEGLIGIBLE = 1e-3  # of the peak of a wavelet, or of the RMS of a gather
 ASSUMED = 5.0  # signal-to-noise, where two angles leave nothing over to measure it by
 WHITENING = 0.6  # periods: the length of the filter that whitens the noise
 WHITE_FLOOR = 0.02  # of the noise's power within the band, assumed at every frequency
-MEMORIES = (0.15, 0.4)  # periods: correlation times of a log's departures; what is slower is the background's
-SPREADS = np.exp(np.linspace(-4, 3, 36))  # of the typical one
-DOUBT = 1.0  # standard deviation of the logarithm of a spread, before the data are seen
-# Departures of ln Ip, ln Is and ln density from their trends go together in rocks. This is the root of their
+MEMORIES = (0.15, 0.4)  # periods: correlation times of a log's perturbations; what is slower is the background's
+STD_FACTORS = np.exp(np.linspace(-4, 3, 36))  # of the typical one
+LOG_STD_UNCERTAINTY = 1.0  # standard deviation of the logarithm of a standard deviation, before the data are seen
+# Perturbations of ln Ip, ln Is and ln density from their trends go together in rocks. This is the square root of their
 # covariance, in units of the first: deviations of 1, 1.4 and 0.35, and correlations of 0.75, 0.5 and 0.3.
-ROCK_TIES = np.diag([1, 1.4, 0.35]) @ np.linalg.cholesky([[1, 0.75, 0.5], [0.75, 1, 0.3], [0.5, 0.3, 1]])
-IMPEDANCE_SPREAD = 0.08  # typical, of ln Ip about its trend
-LOSS_SPREAD = 0.015  # typical, of 1/Qp about its trend
-SHEAR_LOSS_SHARE = 0.5  # of that, for 1/Qs
+# They are a judgement for clastic rocks, and were not fitted to any well.
+ROCK_COVARIANCE_ROOT = np.diag([1, 1.4, 0.35]) @ np.linalg.cholesky([[1, 0.75, 0.5], [0.75, 1, 0.3], [0.5, 0.3, 1]])
+IMPEDANCE_STD = 0.08  # typical, of ln Ip about its trend
+INVERSE_Q_STD = 0.015  # typical, of 1/Qp about its trend
+SHEAR_SHARE = 0.5  # of that, for 1/Qs
 
 
 class Whitened(NamedTuple):
@@ -52,7 +54,8 @@ class Whitened(NamedTuple):
         steps = np.einsum("apt,at->tp", columns, convolved(self.traces, self.wavelets[:, ::-1]))
         steps[0] = 0
         matrix = log_normal_matrix(self.wavelets, own, self.live, np.ascontiguousarray(columns))
-        right, (logs, length) = -np.diff(steps, axis=0, append=0).ravel(), (columns.shape[1], self.wavelets.shape[1])
+        right = -np.diff(steps, axis=0, append=0).ravel()
+        logs, length = (columns.shape[1], self.wavelets.shape[1])
         for start in np.unique(self.head_starts):
             alike = self.head_starts == start
             rows = self.head_rows[alike][..., None] * columns[alike, None, :, start : start + length].mT
@@ -69,31 +72,32 @@ class Whitened(NamedTuple):
 
 
 class Prior(NamedTuple):
-    """Departures of a log from its trend: their standard deviation, and the correlation of neighbouring samples.
+    """Perturbations of a log from its trend: their standard deviation, and the correlation of neighbouring samples.
 
     The correlation is one number, or one for each step as (time - 1, 1).
     """
 
-    spread: float
+    std: float
     correlation: float | np.ndarray
 
     @property
     def step_variance(self) -> float | np.ndarray:
-        return self.spread**2 * (1 - self.correlation**2) / self.correlation
+        return self.std**2 * (1 - self.correlation**2) / self.correlation
 
     def trend_weights(self, samples: int) -> np.ndarray:
-        """The weights of the departures' squares which, with 1 / `step_variance` on their steps, make up the prior."""
+        """The weights of squared perturbations which, with 1 / `step_variance` on their steps, make up the prior."""
         each = np.broadcast_to(1 / (1 + self.correlation) - 0.5, (samples - 1, 1)).ravel()
-        return (np.append(0.5, each) + np.append(each, 0.5)) / self.spread**2
+        return (np.append(0.5, each) + np.append(each, 0.5)) / self.std**2
 
     def spectrum(self, length: int) -> np.ndarray:
         cosines = np.cos(2 * np.pi * scipy.fft.rfftfreq(length))
-        return self.spread**2 * (1 - self.correlation**2) / (1 + self.correlation * (self.correlation - 2 * cosines))
+        return self.std**2 * (1 - self.correlation**2) / (1 + self.correlation * (self.correlation - 2 * cosines))
 
 
 def trimmed(wavelets: np.ndarray) -> np.ndarray:
     """Wavelets (..., lag) without the ends that hold nothing, which would only widen the equations."""
-    sizes, half = np.abs(wavelets).reshape(-1, wavelets.shape[-1]), wavelets.shape[-1] // 2
+    sizes = np.abs(wavelets).reshape(-1, wavelets.shape[-1])
+    half = wavelets.shape[-1] // 2
     lags = np.flatnonzero((sizes > 0.3 * NEGLIGIBLE * sizes.max(axis=1, keepdims=True)).any(axis=0)) - half
     reach = max(1, np.abs(lags).max())
     return np.ascontiguousarray(wavelets[..., half - reach : half + reach + 1])
@@ -101,7 +105,8 @@ def trimmed(wavelets: np.ndarray) -> np.ndarray:
 
 def convolved(traces: np.ndarray, wavelets: np.ndarray) -> np.ndarray:
     """Each trace with its own wavelet, whose middle sample is at lag 0."""
-    half, samples = wavelets.shape[1] // 2, traces.shape[1]
+    half = wavelets.shape[1] // 2
+    samples = traces.shape[1]
     return np.stack([np.convolve(*pair)[half : half + samples] for pair in zip(traces, wavelets, strict=True)])
 
 
@@ -114,10 +119,13 @@ def _scatter(
     traces: np.ndarray, live: np.ndarray, wavelets: np.ndarray, shapes: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """What no curve with the `shapes` (angle, term) explains, which is noise, and its degrees of freedom."""
-    order, terms = np.argsort(-live.sum(axis=1), kind="stable"), shapes.shape[1]
+    order = np.argsort(-live.sum(axis=1), kind="stable")
+    terms = shapes.shape[1]
     shared = np.logical_and.accumulate(live[order])
     count = int(np.argmax((np.arange(1, order.size + 1) - terms) * shared.sum(axis=1))) + 1
-    chosen, usable, samples = order[:count], shared[count - 1], traces.shape[1]
+    chosen = order[:count]
+    usable = shared[count - 1]
+    samples = traces.shape[1]
     if count <= terms:
         return np.zeros((0, samples)), 0.0
     if (wavelets[chosen] == wavelets[chosen[0]]).all():
@@ -178,28 +186,31 @@ def whitened(
     taps = np.broadcast_to(taps / np.sqrt(taps[0]), (len(traces), lags + 1))
     live = scipy.ndimage.minimum_filter1d(live, lags + 1, mode="constant")
     shaped = convolved(np.pad(wavelets, [(0, 0), (lags // 2, lags // 2)]), taps)
-    pad, first = wavelets.shape[1] // 2 + 1, np.maximum(live.argmax(axis=1) - lags // 2, 0)
-    root = np.linalg.inv(np.linalg.cholesky(scipy.linalg.toeplitz(covariance[:lags])))
-    root = root * np.reshape(live.any(axis=1), (-1, 1, 1))
+    pad = wavelets.shape[1] // 2 + 1
+    first = np.maximum(live.argmax(axis=1) - lags // 2, 0)
+    whitener = np.linalg.inv(np.linalg.cholesky(scipy.linalg.toeplitz(covariance[:lags])))
+    whitener = whitener * np.reshape(live.any(axis=1), (-1, 1, 1))
     heads = np.take_along_axis(traces, first[:, None] + np.arange(lags), axis=1)
     backward = np.pad(wavelets[:, ::-1], [(0, 0), (lags, lags)])
     rows = backward[:, lags + np.arange(shaped.shape[1]) - np.arange(lags)[:, None]]
     ends = [(0, 0), (pad, pad)]
-    traces, live = np.pad(convolved(traces, taps) * live, ends), np.pad(live, ends)
-    return Whitened(traces, shaped, live, (root @ heads[..., None])[..., 0], root @ rows, first + 1, pad)
+    traces = np.pad(convolved(traces, taps) * live, ends)
+    live = np.pad(live, ends)
+    return Whitened(traces, shaped, live, (whitener @ heads[..., None])[..., 0], whitener @ rows, first + 1, pad)
 
 
-def log_spread_prior(ratio: float | np.ndarray) -> np.ndarray:
-    """For a spread that is `ratio` times the typical one."""
-    return -0.5 * (np.log(ratio) / DOUBT) ** 2
+def log_std_prior(ratio: float | np.ndarray) -> np.ndarray:
+    """For a standard deviation that is `ratio` times the typical one."""
+    return -0.5 * (np.log(ratio) / LOG_STD_UNCERTAINTY) ** 2
 
 
-def likeliest_prior(data: Whitened, columns: np.ndarray, typical: float, period: float, spread: float | None) -> Prior:
+def likeliest_prior(data: Whitened, columns: np.ndarray, typical: float, period: float, std: float | None) -> Prior:
     """The prior of independent logs with the weights (angle, log) under which the traces' spectra are likeliest.
 
-    Its spread is sought around the `typical` one, unless it is given.
+    Its standard deviation is sought around the `typical` one, unless it is given.
     """
-    samples, ramp = data.traces.shape[1], 2 * round(period / 2) + 1
+    samples = data.traces.shape[1]
+    ramp = 2 * round(period / 2) + 1
     taper = scipy.ndimage.uniform_filter1d(scipy.ndimage.minimum_filter1d(data.live, ramp).astype(float), ramp)
     shares = np.mean(taper**2, axis=1)
     gains = data.gains(samples)
@@ -210,19 +221,20 @@ def likeliest_prior(data: Whitened, columns: np.ndarray, typical: float, period:
     seen = np.abs(np.einsum("fp,fpq->fq", (gains.conj() * spectra)[:, band].T @ columns, axes)) ** 2
     correlations = np.exp(-1 / (period * np.array(MEMORIES)))
     shapes = np.stack([Prior(typical, each).spectrum(samples)[band] for each in correlations])
-    spreads = np.array([spread / typical]) if spread else SPREADS
-    variances = spreads[:, None, None, None] ** 2 * shapes[..., None]
+    stds = np.array([std / typical]) if std else STD_FACTORS
+    variances = stds[:, None, None, None] ** 2 * shapes[..., None]
     growth = 1 + variances * np.maximum(strengths, 0)
     scores = shares.max() * np.sum(variances * seen / growth - np.log(growth), axis=(2, 3))
     # The band shows the size of the steps far better than their memory, so a long one must earn its place.
-    scores += log_spread_prior(spreads)[:, None] - np.arange(len(MEMORIES))
+    scores += log_std_prior(stds)[:, None] - np.arange(len(MEMORIES))
     size, memory = np.unravel_index(scores.argmax(), scores.shape)
-    return Prior(typical * spreads[size], correlations[memory])
+    return Prior(typical * stds[size], correlations[memory])
 
 
 def add_prior(matrix: np.ndarray, prior: Prior, step_weights: np.ndarray) -> None:
     """Add the low-frequency constraint, and `step_weights` (time - 1, log) on the squared steps, to a band matrix."""
-    logs, weights = step_weights.shape[1], step_weights.ravel()
+    logs = step_weights.shape[1]
+    weights = step_weights.ravel()
     matrix[:, 0] += np.repeat(prior.trend_weights(len(matrix) // logs), logs)
     matrix[:-logs, 0] += weights
     matrix[logs:, 0] += weights

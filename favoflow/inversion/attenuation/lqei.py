@@ -3,7 +3,7 @@
 import numpy as np
 
 from favoflow.inversion.attenuation.attenuation_logs import (
-    LossyLogs,
+    LogInversion,
     Settings,
     elastic_columns,
     elastic_trend,
@@ -11,26 +11,31 @@ from favoflow.inversion.attenuation.attenuation_logs import (
 )
 from favoflow.inversion.attenuation.event_bands import band_wavelets
 from favoflow.inversion.attenuation.log_fit import fit_logs
-from favoflow.inversion.attenuation.log_traces import IMPEDANCE_SPREAD, convolved, modelled
+from favoflow.inversion.attenuation.log_traces import IMPEDANCE_STD, convolved, modelled
 from favoflow.physics.attenuative_impedance import lqei
 
 
 class Lqei:
     def __init__(self, settings: Settings) -> None:
-        self.logs = LossyLogs(settings)
+        self.logs = LogInversion(settings)
 
     def __call__(self, gather: np.ndarray, top: np.ndarray, **background: np.ndarray) -> dict[str, np.ndarray] | None:
-        logs, settings = self.logs, self.logs.settings
+        logs = self.logs
+        settings = self.logs.settings
         piece = logs.cut(gather, float(top), background)
         if piece is None:
             return None
-        rocks, trend, count = piece.rocks, elastic_trend(piece.rocks), settings.frequencies.size
+        rocks = piece.rocks
+        trend = elastic_trend(piece.rocks)
+        count = settings.frequencies.size
         ratio = np.mean(rocks["vs"] / rocks["vp"])
         relative = np.exp(trend - trend.mean(axis=1, keepdims=True))
-        angles, frequencies = settings.angles[:, None], settings.frequencies[:, None, None]
+        angles = settings.angles[:, None]
+        frequencies = settings.frequencies[:, None, None]
         qp, qs = inverse_qualities(rocks)
         found = lqei(relative[0], relative[1], relative[2], qp, qs, angles, frequencies, settings.reference, ratio)
-        errors, half = np.full_like(found, np.nan), np.full((1, 1, trend.shape[1]), 0.5)
+        errors = np.full_like(found, np.nan)
+        half = np.full((1, 1, trend.shape[1]), 0.5)
         for index in range(count):
             traces, live, wavelets = (each[index % len(each)] for each in (piece.traces, piece.live, settings.wavelets))
             if len(piece.traces) == 1:
@@ -41,8 +46,8 @@ class Lqei:
             rest = traces - modelled(trend, elastic_columns(settings.angles, rocks), wavelets) * live
             data = logs.white(rest, live, wavelets, 2, traces)
             for angle in np.flatnonzero(data.live.any(axis=1)):
-                fit = fit_logs(data.angle(int(angle)), half, IMPEDANCE_SPREAD, settings.period, 1)
-                found[index, angle] += fit.departures[:, 0]
+                fit = fit_logs(data.angle(int(angle)), half, IMPEDANCE_STD, settings.period, 1)
+                found[index, angle] += fit.perturbations[:, 0]
                 errors[index, angle] = np.where(live[angle], np.sqrt(fit.covariance[:, 0, 0]), np.nan)
         order = np.ix_(np.argsort(logs.by_frequency), np.argsort(logs.by_angle))
         both = {"lqei": np.where(np.isnan(errors), np.nan, found), "lqei_error": errors}

@@ -12,7 +12,7 @@ from favoflow.inversion.attenuation.lqei import Lqei
 from favoflow.labelled.axes import axis
 from favoflow.labelled.validation import AnyCase, Hertz, Seconds, Window
 from favoflow.stages.blockwise.gatherwise import Output, gather_labels
-from favoflow.stages.methods.attenuation_options import SUMMARY, LossSpread, PathLoss, set_up
+from favoflow.stages.methods.attenuation_options import SUMMARY, InverseQStd, PathAttenuation, set_up
 from favoflow.stages.methods.inversion_options import PhaseError, SignalToNoise
 from favoflow.stages.options import Frequencies, checked
 from favoflow.stages.seismic.horizons import HorizonOption
@@ -53,45 +53,87 @@ def invert_attenuation(
     reference_frequency: Hertz | None = None,
     form: Annotated[Literal["consistent", "printed"], AnyCase] = "consistent",
     signal_to_noise: SignalToNoise | None = None,
-    loss_spread: LossSpread | None = None,
-    path_loss: PathLoss = "auto",
+    loss_spread: InverseQStd | None = None,
+    path_loss: PathAttenuation = "auto",
     wavelet_time: Seconds | None = None,
     phase_error: PhaseError | None = None,
     iterations: Annotated[int, pydantic.Field(ge=20, le=100_000)] = 400,
     seed: int = 0,
 ) -> xr.Dataset:
-    """Impedances, density, 1/Qp and 1/Qs with their posterior, after Chen and Innanen. With g = (Vs/Vp)^2,
+    """Impedances, density, 1/Qp and 1/Qs, with their posterior.
 
-        LQEI(angle, f) = sec^2 (ln Ip + Gamma(f) / Qp) - 8 g sin^2 (ln Is + Gamma(f) / Qs) + (4 g sin^2 - tan^2) ln rho
+    Parameters
+    ----------
+    gathers : xarray.DataArray
+        Flat angle gathers on `angle` (degrees) and `time` (s). With a `frequency` axis (Hz), each frequency's gather is
+        its own reflectivity * wavelet. Ordinary gathers are cut into Morlet bands.
+    background : xarray.Dataset, mapping or path
+        `vp`, `vs` (m/s), `density` (kg/m3) and perhaps `qp` and `qs`, as from `background_model`.
+    wavelet : xarray.DataArray, tie, mapping or path
+        Of true scale, on `lag` (s) and perhaps `angle` and `frequency`.
+    window : (float, float), optional
+        Start and end in s. The whole trace by default.
+    horizon : xarray.DataArray or path, optional
+        Times (s) from which `window` counts.
+    frequencies : list of float, optional
+        In Hz. The gathers' own by default, or else the wavelet's `key_frequencies`.
+    reference_frequency : float, optional
+        In Hz. The wavelet's peak by default.
+    form : {"consistent", "printed"}, default "consistent"
+        The equation below, or the paper's eq. 7; see `physics.lqei`.
+    signal_to_noise : float, optional
+        The noise is measured from the scatter over angle, but is at least this. A tied wavelet's own by default.
+    loss_spread : float, optional
+        The prior standard deviation of 1/Qp about the background. Measured with a `frequency` axis, and 0.03 without.
+    path_loss : {"auto", "none", "background", "fitted"}, default "auto"
+        The attenuation on the way to a reflection of an ordinary gather. "auto" takes whichever suits each gather.
+    wavelet_time : float, optional
+        The time (s) from which that counts: a tied wavelet's own by default, or else the background's first.
+    phase_error : float, optional
+        The standard deviation (degrees) within which the wavelet's phase is fitted, since a wrong phase looks like
+        attenuation. A tied wavelet's own by default, or else 0.
+    iterations : int, default 400
+        Draws in each of two chains.
+    seed : int, default 0
+        With a gather's labels, it seeds the chains.
 
-    and the reflectivity is half its step. Gamma is that of `physics.relaxation_law` about the `reference_frequency`
-    (default the wavelet's peak). The `form` "printed" is the paper's eq. 7 instead; see `physics.lqei`.
+    Returns
+    -------
+    xarray.Dataset
+        On the lines and `time`: the means `p_impedance`, `s_impedance` (kg/m2/s), `density` (kg/m3), `inverse_qp` and
+        `inverse_qs`, each with `*_error`, `*_p10`, `*_p90` (the low and the high value) and `*_narrowing`, which is 1
+        less the width of that range over the prior's; and `r_hat`, which is 1 where the chains agree. On the lines:
+        `misfit`, `starting_misfit`, `converged`, `flagged`, `path_loss` and `wavelet_phase` (degrees). All are NaN
+        where fewer than two angles are live.
 
-    Damped least squares finds LQEI at all angles and frequencies together. Then at each sample two Metropolis-Hastings
-    chains of `iterations` draws explore the posterior, under a Cauchy prior about the background. They are seeded by
-    `seed` and the gather's labels. 1/Q keeps its sign. The gathers and the other options are as in
-    `invert_fluid_factor`.
+    Notes
+    -----
+    With g = (Vs/Vp)^2, and Gamma that of `physics.relaxation_law` about the reference frequency::
 
-    Returns on `time` the means `p_impedance`, `s_impedance` (kg/m2/s), `density` (kg/m3), `inverse_qp` and
-    `inverse_qs`, each with `*_error`, `*_p10`, `*_p90` (the low and the high value) and `*_narrowing`, which is 1 less
-    the width of that range over the prior's; `r_hat`, which is 1 where the chains agree; and maps of `misfit`,
-    `starting_misfit`, `converged`, `flagged`, `path_loss` and `wavelet_phase` (degrees). They are NaN where fewer
-    than two angles are live.
+        LQEI = sec^2 (ln Ip + Gamma(f) / Qp) - 8 g sin^2 (ln Is + Gamma(f) / Qs) + (4 g sin^2 - tan^2) ln rho
+
+    The reflectivity is half its step. Damped least squares finds LQEI at all angles and frequencies together. Then at
+    each sample Metropolis-Hastings chains explore the posterior, under a Cauchy prior about the background. 1/Q keeps
+    its sign.
+
+    References
+    ----------
+    Chen and Innanen, "Seismic inversion for P- and S-wave inverse quality factors using attenuative elastic impedance".
     """
     shared = frequencies, reference_frequency, window, horizon, signal_to_noise, loss_spread, path_loss
-    problem = set_up("invert_attenuation", gathers, background, wavelet, *shared, wavelet_time, phase_error)
-    settings = problem.settings
+    inversion = set_up("invert_attenuation", gathers, background, wavelet, *shared, wavelet_time, phase_error)
+    settings = inversion.settings
     if abs(np.log(settings.reference / settings.peak)) > np.log(FAR_OFF):
         note(f"the seismic band says almost nothing of Q at {settings.reference:g} Hz; see inverse_qp_narrowing")
-    problem.inputs.update(gather_labels(problem.gathers))
-    return problem.solved(
+    inversion.inputs.update(gather_labels(inversion.gathers))
+    return inversion.solved(
         Attenuation(settings, form == "printed", iterations, seed),
         OUTPUTS,
-        (SECONDS + DRAW_SECONDS * iterations) * problem.samples,
+        (SECONDS + DRAW_SECONDS * iterations) * inversion.samples,
         form=form,
         loss_spread=loss_spread,
         path_loss=path_loss,
-        **problem.wavelet_options,
+        **inversion.wavelet_options,
         iterations=iterations,
         seed=seed,
     )
@@ -109,21 +151,52 @@ def invert_lqei(
     reference_frequency: Hertz | None = None,
     signal_to_noise: SignalToNoise | None = None,
 ) -> xr.Dataset:
-    """The logarithm of attenuative elastic impedance, for each angle and frequency by itself (Chen and Innanen, eq. 9):
+    """The logarithm of attenuative elastic impedance, for each angle and frequency by itself.
+
+    Parameters
+    ----------
+    gathers : xarray.DataArray
+        Flat angle gathers on `angle` (degrees) and `time` (s). With a `frequency` axis (Hz), each frequency's gather is
+        its own reflectivity * wavelet. Ordinary gathers are cut into Morlet bands.
+    background : xarray.Dataset, mapping or path
+        `vp`, `vs` (m/s), `density` (kg/m3) and perhaps `qp` and `qs`, as from `background_model`.
+    wavelet : xarray.DataArray, tie, mapping or path
+        Of true scale, on `lag` (s) and perhaps `angle` and `frequency`.
+    window : (float, float), optional
+        Start and end in s. The whole trace by default.
+    horizon : xarray.DataArray or path, optional
+        Times (s) from which `window` counts.
+    frequencies : list of float, optional
+        In Hz. The gathers' own by default, or else the wavelet's `key_frequencies`.
+    reference_frequency : float, optional
+        In Hz. The wavelet's peak by default.
+    signal_to_noise : float, optional
+        The noise is measured from the scatter over angle, but is at least this. A tied wavelet's own by default.
+
+    Returns
+    -------
+    xarray.Dataset
+        `lqei` and `lqei_error`, without units, on the lines, `angle`, `time` and `frequency`.
+
+    Notes
+    -----
+    The paper's eq. 9::
 
         X = X0 + (A' A + damping)^-1 A' (trace - A X0)        A X = wavelet * (the steps of X) / 2
 
     X0 is `physics.lqei` of the background, with impedances and density over their geometric means in the window. The
-    damping is the one under which the trace is likeliest. The options are as in `invert_attenuation`.
+    damping is the one under which the trace is likeliest.
 
-    Returns `lqei` and `lqei_error`, without units, on `angle`, `time` and `frequency`.
+    References
+    ----------
+    Chen and Innanen, "Seismic inversion for P- and S-wave inverse quality factors using attenuative elastic impedance".
     """
     shared = frequencies, reference_frequency, window, horizon, signal_to_noise
-    problem = set_up("invert_lqei", gathers, background, wavelet, *shared)
-    settings, dims, label = problem.settings, ("angle", "time", "frequency"), "log attenuative elastic impedance"
-    return problem.solved(
+    inversion = set_up("invert_lqei", gathers, background, wavelet, *shared)
+    settings, dims, label = inversion.settings, ("angle", "time", "frequency"), "log attenuative elastic impedance"
+    return inversion.solved(
         Lqei(settings),
         {"lqei": Output(dims, "1", label), "lqei_error": Output(dims, "1", f"error of {label}")},
-        TRACE_SECONDS * problem.samples * settings.angles.size * settings.frequencies.size,
+        TRACE_SECONDS * inversion.samples * settings.angles.size * settings.frequencies.size,
         {"frequency": axis("frequency", settings.frequencies)},
     )

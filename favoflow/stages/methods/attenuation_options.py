@@ -35,15 +35,15 @@ MOST_ENTRIES = 2_000_000  # samples of the window times samples of the wavelet
 PATHS = {"auto": tuple(Path), "none": (Path.NONE,), "background": (Path.BACKGROUND,), "fitted": (Path.FOUND,)}
 SUMMARY = FIT | {
     "flagged": Output((), "1", "1 where the reflections need a 1/Qp that no rock has"),
-    "path_loss": Output((), "1", "loss on the way: 0 none, 1 the background's, 2 fitted"),
+    "path_loss": Output((), "1", "attenuation on the way: 0 none, 1 the background's, 2 fitted"),
     "wavelet_phase": Output((), "degree", "phase added to the wavelet"),
 }
 
-PathLoss = Annotated[Literal["auto", "none", "background", "fitted"], AnyCase]
-LossSpread = Annotated[Number, pydantic.Field(ge=1e-4, le=0.2)]
+PathAttenuation = Annotated[Literal["auto", "none", "background", "fitted"], AnyCase]
+InverseQStd = Annotated[Number, pydantic.Field(ge=1e-4, le=0.2)]
 
 
-class Problem(NamedTuple):
+class PreparedInversion(NamedTuple):
     """What a kernel needs, and the options to record."""
 
     stage: str
@@ -143,7 +143,7 @@ def set_up(
     path_loss: str = "auto",
     wavelet_time: float | None = None,
     phase_error: float | None = None,
-) -> Problem:
+) -> PreparedInversion:
     gathers, interval, passed = source, sample_interval(source), None
     if "frequency" in source.dims:
         frequencies = _own_frequencies(source, frequencies)
@@ -202,4 +202,6 @@ def set_up(
         "horizon": horizon,
         "signal_to_noise": signal_to_noise,
     }
-    return Problem(stage, source, gathers, settings, background_on(background, gathers) | {"top": top}, options)
+    return PreparedInversion(
+        stage, source, gathers, settings, background_on(background, gathers) | {"top": top}, options
+    )

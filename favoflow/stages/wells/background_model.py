@@ -44,7 +44,7 @@ def _logs(well: xr.Dataset, q: str | float, interval: float) -> xr.Dataset:
 
 
 def _forward(name: str, values: np.ndarray) -> np.ndarray:
-    """What is averaged: logarithms, as reflectivity is their slope, and 1/Q, as losses add."""
+    """What is averaged: logarithms, as reflectivity is their slope, and 1/Q, as attenuations add."""
     return np.log(values) if name in ELASTIC else 1 / values if name in QUALITIES else values
 
 
@@ -114,16 +114,34 @@ def background_model(
     q: QOption | None = None,
     power: Positive = 2.0,
 ) -> xr.Dataset:
-    """A background on the gathers' lines and times: the wells' smoothed logs, weighted by distance^-`power`.
+    """A smooth background on the gathers' lines and times, from wells.
 
-    Each well's times are stretched so that it meets the `horizons` at every gather; across their gaps the nearest
-    pick serves. The smoothing halves `highest_frequency` (Hz). Beyond its logs a well takes those of the nearest
-    wells that reach further, and beyond all of them the end values are held.
-    `q` is a method of `with_q`, "logs" for the wells' own `qp` and `qs` (the default if all have them, else
-    "empirical"), or a number. No amplitudes are read.
+    Parameters
+    ----------
+    gathers : xarray.DataArray
+        They give the lines and times. No amplitudes are read.
+    wells : well or list of wells
+        Each the result of `read_well` or its arguments, or a tie.
+    horizons : horizon or list of horizons, optional
+        Times (s) along which the logs are carried. Across their gaps the nearest pick serves.
+    highest_frequency : float, default 8.0
+        In Hz. The smoothing halves it.
+    q : {"empirical", "dvorkin-mavko", "logs"} or float, optional
+        A method of `with_q`, the wells' own `qp` and `qs`, or one value. "logs" if all have them, else "empirical".
+    power : float, default 2.0
+        A well's weight is its distance to minus this power.
 
-    Returns `vp`, `vs` (m/s), `density` (kg/m3), `qp`, `qs` and the other logs that all wells have, such as `porosity`.
-    Dims: `inline`, `crossline`, `time`.
+    Returns
+    -------
+    xarray.Dataset
+        `vp`, `vs` (m/s), `density` (kg/m3), `qp`, `qs` and the other logs that all wells have, such as `porosity`.
+        Dims: `inline`, `crossline`, `time`.
+
+    Notes
+    -----
+    Each well's times are stretched so that it meets the horizons at every gather. The weighted mean is taken of the
+    logarithms of the elastic logs, and of 1/Q. Beyond its logs a well takes those of the nearest wells that reach
+    further, and beyond all of them the end values are held.
     """
     interval, times = sample_interval(gathers), gathers["time"].values
     q = q or ("logs" if all("qp" in well for well in wells) else "empirical")

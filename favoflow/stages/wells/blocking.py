@@ -31,8 +31,8 @@ def _averages(well: xr.Dataset, times: np.ndarray, edges: np.ndarray) -> dict[st
     density = well["density"].values
     logs = {name: (mean(density) * mean(1 / (density * well[name].values ** 2))) ** -0.5 for name in ("vp", "vs")}
     with np.errstate(divide="ignore"):
-        losses = {name: 1 / mean(np.nan_to_num(1 / well[name].values)) for name in QUALITIES if name in well}
-    return logs | {"density": mean(density)} | losses
+        qualities = {name: 1 / mean(np.nan_to_num(1 / well[name].values)) for name in QUALITIES if name in well}
+    return logs | {"density": mean(density)} | qualities
 
 
 def _tops(well: xr.Dataset, times: np.ndarray, first: float, last: float, count: int) -> np.ndarray:
@@ -54,14 +54,33 @@ def block_logs(
     below: Count = 2,
     reach: Duration = 0.1,
 ) -> xr.Dataset:
-    """A model for `fit_layer`: one layer named "target", with `above` layers over it and `below` under it.
+    """A model for `fit_layer`: one layer named "target", with a few over it and under it.
 
-    Give the target's top and base as two-way times (s) in `target`, or as measured `depths` (m). The `well` may be a
-    tie. The other boundaries lie within `reach` (s) of the target, where they best fit the near and far impedances.
-    Each layer is the Backus average of its logs, and keeps their two-way time; 1/Q is a plain mean.
+    Parameters
+    ----------
+    well : xarray.Dataset, mapping or path
+        The result of `read_well` or its arguments, or a tie.
+    target : (float, float), optional
+        The two-way times (s) of its top and base.
+    depths : (float, float), optional
+        Or else their measured depths, in m.
+    above : int, default 2
+        The number of layers over the target.
+    below : int, default 2
+        The number under it.
+    reach : float, default 0.1
+        In s: how far from the target their boundaries may lie.
 
-    If the well has times, layer 0 is elastic and reaches up to time 0, so the model lies where the well does.
-    Dims: `layer`, with the coordinate `top_time` (s).
+    Returns
+    -------
+    xarray.Dataset
+        A `layer_model`, on `layer`, with the coordinate `top_time` (s).
+
+    Notes
+    -----
+    The boundaries lie where they best fit the near and far impedances. Each layer is the Backus average of its logs,
+    and keeps their two-way time; 1/Q is a plain mean. If the well has times, layer 0 is elastic and reaches up to
+    time 0, so the model lies where the well does.
     """
     options = {name: value for name, value in locals().items() if name != "well"}
     given: Any = validate(options_of(block_logs), options, "block_logs")
@@ -85,7 +104,7 @@ def block_logs(
     edges = np.array([*upper, top, *lower, last])
     logs = _averages(well, times, edges)
     if timed:
-        # A wavelet holds the loss on the way down, of which these logs say nothing.
+        # A wavelet holds the attenuation on the way down, of which these logs say nothing.
         edges[0] = min(0.0, edges[0])
         for name in logs.keys() & QUALITIES:
             logs[name][0] = np.inf

@@ -22,7 +22,7 @@ from favoflow.stages.wells.backgrounds import ELASTIC, QUALITIES
 from favoflow.stages.wells.reading import ABOUT, FILES, LABELS, log_variable, read_well, well_arguments
 
 SHORT_GAP = 5.0  # m; a longer one gets an estimate, not a straight line
-QUARTZ, CLAY = 96.6e9, 30.3e9  # P-wave moduli in Pa
+QUARTZ, CLAY = 96.6e9, 30.3e9  # P-wave moduli K + 4 G / 3 in Pa, for K = 36.6 and 21, G = 45 and 7 GPa
 MOST_SAMPLES = 1_000_000  # of a log in time
 QMethod = Annotated[Literal["empirical", "dvorkin-mavko"], AnyCase]
 
@@ -70,8 +70,24 @@ def _checked_well(well: Any) -> xr.Dataset:
 def fill_logs(well: WellOption) -> xr.Dataset:
     """The well with no gaps in `vp`, `vs` and `density`.
 
+    Parameters
+    ----------
+    well : xarray.Dataset, mapping or path
+        The result of `read_well` or its arguments, or a tie.
+
+    Returns
+    -------
+    xarray.Dataset
+        The well, on `depth` (m), with `vp`, `vs` (m/s) and `density` (kg/m3). A note says what was filled.
+
+    Notes
+    -----
     Gaps of up to 5 m, and all in `vp`, get a straight line. Elsewhere Vs = (Vp - 1360 m/s) / 1.16, the mudrock line,
-    and density = 310 Vp^(1/4), Gardner's law, each eased into the measured log beside it. A note says where.
+    and density = 310 Vp^(1/4), Gardner's law, each eased into the measured log beside it.
+
+    References
+    ----------
+    Castagna et al. (1985); Gardner et al. (1974).
     """
     well = _checked_well(well)
     depth, logs = well["depth"].values, {}
@@ -134,11 +150,36 @@ def with_q(
     window: Positive = 10.0,
     hydrocarbon_modulus: Positive = 0.04e9,
 ) -> xr.Dataset:
-    """The well, filled by `fill_logs`, with the logs `qp` and `qs`.
+    """The well, filled by `fill_logs`, with logs of Q.
 
-    - "empirical": Qp = Qs = a (Vp in km/s)^b, after Li et al. (2020).
-    - "dvorkin-mavko": see `physics.dvorkin_mavko`, over a moving `window` in m, with quartz and clay mixed by the
-      shale volume. `hydrocarbon_modulus` (Pa) is that of gas by default; oil has about 1e9.
+    Parameters
+    ----------
+    well : xarray.Dataset, mapping or path
+        The result of `read_well` or its arguments, or a tie.
+    method : {"empirical", "dvorkin-mavko"}, default "empirical"
+        From Vp alone, or from porosity, water saturation and shale volume.
+    a : float, default 5.7
+        The factor of the empirical law.
+    b : float, default 2.25
+        Its exponent.
+    window : float, default 10.0
+        In m, over which Dvorkin and Mavko's model averages the rock.
+    hydrocarbon_modulus : float, default 0.04e9
+        In Pa: that of gas. Oil has about 1e9.
+
+    Returns
+    -------
+    xarray.Dataset
+        The well, on `depth` (m), with `qp` and `qs`.
+
+    Notes
+    -----
+    The empirical law is Qp = Qs = a (Vp in km/s)^b. For the other see `physics.dvorkin_mavko`; quartz and clay are
+    mixed by the shale volume.
+
+    References
+    ----------
+    Li et al. (2020); Dvorkin and Mavko (2006).
     """
     given: Any = validate(
         options_of(with_q), {key: value for key, value in locals().items() if key != "well"}, "with_q"
@@ -159,10 +200,24 @@ def well_times(well: xr.Dataset) -> np.ndarray:
 
 
 def logs_in_time(well: WellOption, dt: Duration) -> xr.Dataset:
-    """The logs on two-way `time` (s), each sample the Backus average of the rock from its time to the next.
+    """The logs on two-way time: a model for `synthetic_gathers`, and a background for the inversions.
 
-    Both moduli are harmonic means over vertical depth; density, 1/Q and the other logs are plain means. Gaps are
-    filled by `fill_logs`. The result is a model for `synthetic_gathers`, and a background for the inversions.
+    Parameters
+    ----------
+    well : xarray.Dataset, mapping or path
+        The result of `read_well` or its arguments, or a tie.
+    dt : float
+        The sample interval, in s.
+
+    Returns
+    -------
+    xarray.Dataset
+        The well's logs in their units, on `time` (s), with the coordinate `depth` (m).
+
+    Notes
+    -----
+    Each sample is the Backus average of the rock from its time to the next. Both moduli are harmonic means over
+    vertical depth; density, 1/Q and the other logs are plain means. Gaps are filled by `fill_logs`.
     """
     interval = dict(validate(options_of(logs_in_time), {"dt": dt}, "logs_in_time"))["dt"]
     well = fill_logs(well)

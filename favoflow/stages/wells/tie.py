@@ -75,7 +75,7 @@ def _warn(found: well_tie.Tie, angles: np.ndarray, largest_shift: float) -> None
     if found.correlation.min() < POOR:
         note(
             f"the tie is poor (correlation {found.correlation.min():.2f} at {angles[found.correlation.argmin()]:g} "
-            "degrees), so its phase is in doubt and its scale reads low; check the checkshots, the place and the window"
+            "degrees), so its phase is uncertain and its scale reads low; check the checkshots, place and window"
         )
     if largest_shift and abs(found.shift) > 0.95 * largest_shift:
         note(f"the time shift has reached largest_shift, {largest_shift:g} s; raise that, or check the checkshots")
@@ -94,17 +94,36 @@ def tie_well(
     phase: Number | None = None,
     radius: Annotated[int, pydantic.Field(ge=0, le=20)] = 0,
 ) -> xr.Dataset:
-    """Fit trace(t) = (wavelet * reflectivity)(t - time_shift) at a well, with W(f) = scale A(f) exp(i phase).
+    """A time shift and a wavelet for each angle, from a well and the gathers at it, which this reads.
 
-    The reflectivity is Aki and Richards' of the logs. A(f) is smooth, and scaled so that the wavelet's envelope peaks
-    at `scale`. One `time_shift` (s), to be added to the well's times, serves all angles and is at most `largest_shift`.
-    `window` (s) defaults to the longest logged stretch, and the wavelet's `length` (s) to a third of it, within
-    3.5 to 7 periods. `phase` (degrees) fixes the phase. The traces are averaged over `radius` lines around the well.
-    This reads those gathers.
+    Parameters
+    ----------
+    gathers : xarray.DataArray
+        Angle gathers or stacks, on `time` (s).
+    well : xarray.Dataset, mapping or path
+        The result of `read_well` or its arguments.
+    window : (float, float), optional
+        Start and end in s. The longest logged stretch by default.
+    length : float, optional
+        Of the wavelet, in s. By default a third of the window, within 3.5 to 7 periods.
+    largest_shift : float, default 0.04
+        In s.
+    phase : float, optional
+        Holds the wavelet's phase at this, in degrees.
+    radius : int, default 0
+        The traces are averaged over this many lines around the well.
 
-    Returns `wavelet` (angle, lag), `scale`, `phase` and `correlation` (angle), `time_shift`, their errors, and
-    `seismic` and `synthetic` (angle, time). It also holds the well with its times shifted, so any stage takes it as
-    a `wavelet` and as a well.
+    Returns
+    -------
+    xarray.Dataset
+        `wavelet` (angle, lag), `scale`, `phase` and `correlation` (angle), `time_shift` (s), their errors, and
+        `seismic` and `synthetic` (angle, time). It also holds the well with its times shifted, so any stage takes it as
+        a `wavelet` and as a well.
+
+    Notes
+    -----
+    trace(t) = (wavelet * reflectivity)(t - time_shift), with W(f) = scale A(f) exp(i phase). The reflectivity is Aki
+    and Richards' of the logs. A(f) is smooth, and scaled so that the wavelet's envelope peaks at `scale`.
     """
     options = {name: value for name, value in locals().items() if name != "gathers"}
     interval, times = check_traces(gathers, "tie_well"), gathers["time"].values

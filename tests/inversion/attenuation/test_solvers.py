@@ -23,9 +23,9 @@ def test_the_banded_solve_is_the_dense_one(logs, iterations):
     np.testing.assert_allclose(matrix @ data.padded(truth).T.ravel(), values, atol=1e-9)
 
     found = solve_logs(data, columns, prior, iterations)
-    departures, covariance = dense_logs.solve(matrix, values, logs, prior, iterations)
-    np.testing.assert_allclose(found.padded, departures, atol=1e-8)
-    blocks, kept = covariance.reshape(len(departures), logs, -1, logs), slice(data.pad, data.pad + 50)
+    perturbations, covariance = dense_logs.solve(matrix, values, logs, prior, iterations)
+    np.testing.assert_allclose(found.padded, perturbations, atol=1e-8)
+    blocks, kept = covariance.reshape(len(perturbations), logs, -1, logs), slice(data.pad, data.pad + 50)
     np.testing.assert_allclose(found.covariance, np.einsum("tptq->tpq", blocks)[kept], atol=1e-9)
     steps = np.diff(np.diff(blocks, axis=0, prepend=0), axis=2, prepend=0)
     np.testing.assert_allclose(found.step_covariance, np.einsum("tptq->tpq", steps)[kept], atol=1e-9)
@@ -36,22 +36,24 @@ def test_the_evidence_is_the_gaussian_density_of_the_traces():
     wavelets, columns, live = random.standard_normal((2, 5)), random.uniform(0.5, 1, (2, 2, 30)), np.ones((2, 30), bool)
     data = whitened(random.standard_normal((2, 30)), live, wavelets, 0.5 ** np.arange(3), 1.0)
     (matrix, values), samples = dense_logs.operator(data, columns), data.traces.shape[1]
-    for spread, rates in ((0.3, random.uniform(0.01, 3, samples - 1)), (2.0, np.full(samples - 1, 0.2))):
+    for std, rates in ((0.3, random.uniform(0.01, 3, samples - 1)), (2.0, np.full(samples - 1, 0.2))):
         places = np.append(0, np.cumsum(rates))
-        logs = np.kron(spread**2 * np.exp(-np.abs(places - places[:, None])), np.eye(2))
+        logs = np.kron(std**2 * np.exp(-np.abs(places - places[:, None])), np.eye(2))
         traces = np.eye(values.size) + matrix @ logs @ matrix.T
         expected = (values @ values - values @ np.linalg.solve(traces, values) - np.linalg.slogdet(traces)[1]) / 2
-        found = evidence(*data.normal_equations(data.padded(columns)), 2, Prior(spread, np.exp(-rates)[:, None]))
+        found = evidence(*data.normal_equations(data.padded(columns)), 2, Prior(std, np.exp(-rates)[:, None]))
         assert found == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("slope", [0.0, 0.2])
 def test_the_sampler_gives_the_posterior_that_quadrature_does(slope):
     """Two tied unknowns whose data disagree with the prior, so that there are two peaks. The rest are the prior's."""
-    precision, pull = np.zeros((5, 5)), np.zeros(5)
+    precision, gradient = np.zeros((5, 5)), np.zeros(5)
     precision[np.ix_([0, 3], [0, 3])] = [[1.0, 0.3], [0.3, 0.25]]
-    pull[[0, 3]] = 2.0, 1.4
-    posterior = mcmc.Posteriors(precision, pull, np.array([1.0, 0]), np.ones(2), np.array([[slope, 0, 0], [0, 0, 0]]))
+    gradient[[0, 3]] = 2.0, 1.4
+    posterior = mcmc.Posteriors(
+        precision, gradient, np.array([1.0, 0]), np.ones(2), np.array([[slope, 0, 0], [0, 0, 0]])
+    )
     many = mcmc.Posteriors(*(each[None] for each in posterior))
     draws = mcmc.sample(many, 100_000, np.random.default_rng(0))
 

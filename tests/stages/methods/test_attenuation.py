@@ -35,7 +35,7 @@ def sand(q=15.0):
 
 @pytest.mark.parametrize("layered", [False, True])
 @pytest.mark.parametrize("seed", range(500, 504))
-def test_one_gather_tells_a_lossy_sand_from_an_elastic_interface(seed, layered):
+def test_one_gather_tells_an_attenuating_sand_from_an_elastic_interface(seed, layered):
     case = attenuating_sands.draw(seed, layered)
     at_sand, elsewhere = attenuating_sands.strengths(case, ff.invert_fluid_factor(*case[:3]).fluid_dispersion)
     assert at_sand > 3 * elsewhere
@@ -54,7 +54,7 @@ def test_fluid_dispersion_has_the_size_of_constant_q():
     assert abs(ff.invert_fluid_factor(sand(np.inf), SHALE, {"ricker": 30}).fluid_dispersion).max() < 0.02 * expected
 
 
-def test_an_elastic_thin_bed_is_not_lossy():
+def test_an_elastic_thin_bed_is_not_attenuating():
     for thickness in (3, 12, 25):
         layers = [SHALE | {"thickness": 300}, {"vp": 2400, "vs": 1470, "density": 2000, "thickness": thickness}, SHALE]
         gather = ff.synthetic_gathers(layers, [0, 10, 20, 30], ff.ricker(30, 0.004))
@@ -62,11 +62,11 @@ def test_an_elastic_thin_bed_is_not_lossy():
 
 
 @pytest.mark.parametrize("q", [-10.0, 4.0])
-def test_a_loss_that_no_rock_has_is_flagged(q):
+def test_an_attenuation_that_no_rock_has_is_flagged(q):
     assert ff.invert_fluid_factor(sand(q), SHALE, {"ricker": 30}).flagged
 
 
-def test_loss_on_the_way_through_a_thick_sand_is_not_a_negative_step_below_it():
+def test_attenuation_on_the_way_through_a_thick_sand_is_not_a_negative_step_below_it():
     rock = {"vp": 2400, "vs": 1470, "density": 2000, "thickness": 120}
     layers = [SHALE | {"thickness": 274}, rock, SHALE | {"thickness": 274}, rock | {"qp": 15}, SHALE]
     gather = ff.synthetic_gathers(layers, [0, 10, 20, 30], ff.ricker(30, 0.004))
@@ -78,7 +78,7 @@ def test_loss_on_the_way_through_a_thick_sand_is_not_a_negative_step_below_it():
 
 
 @pytest.mark.parametrize("phase", [-20, 10])
-def test_a_wavelets_wrong_phase_is_found_and_not_taken_for_loss(phase):
+def test_a_wavelets_wrong_phase_is_found_and_not_taken_for_attenuation(phase):
     case = attenuating_sands.draw(510, True, 50, phase=phase)
     found = attenuation(*case[:3], phase_error=20)
     at_sand, elsewhere = attenuating_sands.steps(case, found.inverse_qp)
@@ -101,7 +101,7 @@ def test_a_tie_says_how_far_to_trust_its_wavelet_and_the_traces():
     assert 0.7 < options["signal_to_noise"] < 1.5 and options["phase_error"] == tie.phase_error.mean()
 
 
-def test_loss_is_placed_at_the_edges_of_beds():
+def test_attenuation_is_placed_at_the_edges_of_beds():
     inside = abs(LOGS.time - 0.2) < 0.025
     bed = {"vp": 2400, "vs": 1470, "density": 2000, "qp": 15, "qs": 100}
     logs = xr.Dataset(
@@ -141,7 +141,7 @@ def test_the_data_narrow_only_what_they_see():
     assert near.converged and near.r_hat.median() < 1.03
 
 
-def test_the_printed_form_finds_the_loss_in_its_own_data():
+def test_the_printed_form_finds_the_attenuation_in_its_own_data():
     logs = LOGS.assign(vp=LOGS.vp * (1 + 0.5 * (LOGS.time > 0.2)))
     truth = 0.05 * (abs(abs(LOGS.time - 0.2) - 0.1) < 0.012)  # where eq. 7 has factors of either sign
     rock = [np.log(each.values) for each in chen.true_logs(logs).values()][:3]

@@ -195,8 +195,8 @@ def test_the_heimdal_wells(shared):
         ff.read_well(shared / "data/heimdal/well_5.las")
     table, las = (ff.read_well(shared / "data/heimdal" / name) for name in ("qsiwell2.csv", "well_2.las"))
     np.testing.assert_allclose(table.vp[:100], las.vp[:100])
-    loss = 1 / ff.with_q(table, "dvorkin-mavko").qp
-    assert loss.min() >= 0 and loss.sel(depth=slice(2160, 2184)).mean() > 3 * loss.median()
+    inverse_qp = 1 / ff.with_q(table, "dvorkin-mavko").qp
+    assert inverse_qp.min() >= 0 and inverse_qp.sel(depth=slice(2160, 2184)).mean() > 3 * inverse_qp.median()
 
 
 def test_boreas_ties_and_gives_a_background_and_a_report(shared, favoflow, tmp_path):
