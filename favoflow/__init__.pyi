@@ -26,6 +26,7 @@ from .stages.modelling.survey import synthetic_survey as synthetic_survey
 from .stages.modelling.synthetics import layer_velocities as layer_velocities
 from .stages.modelling.synthetics import layered_response as layered_response
 from .stages.modelling.synthetics import synthetic_gathers as synthetic_gathers
+from .stages.seismic.arbitrary_lines import arbitrary_line as arbitrary_line
 from .stages.seismic.balance import balance as balance
 from .stages.seismic.balance import balancing_weights as balancing_weights
 from .stages.seismic.decompose import decompose as decompose

@@ -1,6 +1,7 @@
 """Checks on the axes that a stage is given."""
 
 from collections.abc import Hashable, Iterable
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError
 from favoflow.labelled.axes import LINES, describe_dims, sample_interval
+from favoflow.labelled.shapes import on_path, path_dim
 from favoflow.numerics.windows import window_samples
 
 FEWEST_WINDOW_SAMPLES = 3
@@ -31,6 +33,8 @@ def main_variable(variables: Iterable[Hashable]) -> Any:
 
 def check_traces(data: xr.DataArray, stage: str) -> float:
     """The sample interval of real traces that have not been decomposed."""
+    if data.dtype.kind == "b":
+        raise FavoflowError(f"{stage} takes traces, not true and false; to mask gathers, pass gathers.where(mask)")
     if "frequency" in data.dims or data.dtype.kind not in "fiu":
         raise FavoflowError(f"{stage} takes real-valued traces, not spectra; pass the gathers themselves")
     if data.size == 0:
@@ -113,7 +117,10 @@ def reference_index(frequencies: np.ndarray, reference: float) -> int:
 
 def match_labels(option: xr.DataArray, data: xr.DataArray, name: str) -> xr.DataArray:
     """`option` on the labels of `data`. Left to xarray, labels that differ would be dropped in silence."""
-    for dim in option.dims:
+    path = path_dim(data)
+    if path is not None:
+        option = on_path(option, data, name)
+    for dim in (dim for dim in option.dims if dim != path):
         if dim not in data.coords or dim not in option.coords:
             raise FavoflowError(f"{name} has an axis '{dim}' that cannot be matched by label to {describe_dims(data)}")
         if not option.indexes[dim].is_unique:
@@ -133,6 +140,10 @@ def match_labels(option: xr.DataArray, data: xr.DataArray, name: str) -> xr.Data
 
 def on_lines(option: xr.Dataset, data: xr.DataArray | xr.Dataset, name: str) -> xr.Dataset:
     """`option` at the inlines and crosslines of `data`. A store is opened anew in the chunks of `data`."""
+    if path_dim(data) is not None:
+        return on_path(option, data, name)
+    if path_dim(option) is not None:
+        raise FavoflowError(f"{name} lies along an arbitrary line, but the data do not; select both alike")
     volume = option.encoding.get("favoflow_volume")
     lines = [dim for dim in LINES if dim in option.dims]
     if volume is not None and len(lines) == 2 and set(LINES) <= set(data.dims) & set(data.coords):
@@ -171,6 +182,11 @@ def check_times(option: xr.Dataset, times: np.ndarray, name: str) -> xr.Dataset:
     return option
 
 
+def label_text(label: object) -> str:
+    """A label of any axis; an extra one may hold text or dates."""
+    return f"{label:g}" if isinstance(label, Real) else str(label)
+
+
 def listing(values: np.ndarray | list[float]) -> str:
-    words = [f"{value:g}" for value in np.atleast_1d(values)]
+    words = [label_text(value) for value in np.atleast_1d(values)]
     return ", ".join(words if len(words) <= 8 else [*words[:3], "...", words[-1]])

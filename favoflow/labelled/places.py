@@ -7,6 +7,7 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError, note
 from favoflow.labelled.axes import LINES
+from favoflow.labelled.shapes import path_dim
 
 PROBES = 12  # lines along each axis, whose coordinates fix the grid
 FAR = 100.0  # in the map's unit, from a 2-D line
@@ -17,7 +18,7 @@ def has_positions(data: xr.DataArray | xr.Dataset) -> bool:
 
 
 def line_labels(data: xr.DataArray | xr.Dataset) -> list[xr.DataArray]:
-    """`inline` and `crossline`, each an axis or a single number."""
+    """`inline` and `crossline`, each an axis, a single number, or the numbers along an arbitrary line."""
     for dim in (dim for dim in LINES if dim not in data.coords):
         raise FavoflowError(f"the data have no '{dim}' labels by which to place a horizon or a well; add them")
     return [data[dim].reset_coords(drop=True) for dim in LINES]
@@ -29,13 +30,16 @@ def grid_geometry(data: xr.DataArray | xr.Dataset, purpose: str) -> tuple[np.nda
     A step along an axis with a single line is 0. This reads the coordinates of a few gathers.
     """
     if has_positions(data):
+        path = path_dim(data)
+        counts = dict.fromkeys(LINES, PROBES) if path is None else {path: PROBES**2}
         probes = {
-            dim: np.unique(np.linspace(0, data.sizes[dim] - 1, PROBES).astype(int)) for dim in LINES if dim in data.dims
+            dim: np.unique(np.linspace(0, data.sizes[dim] - 1, count).astype(int))
+            for dim, count in counts.items()
+            if dim in data.dims
         }
-        some = xr.Dataset(coords={name: data[name].variable for name in (*LINES, "cdp_x", "cdp_y")}).isel(probes)
-        table = np.stack(
-            [each.values.ravel() for each in xr.broadcast(*(some[name] for name in (*LINES, "cdp_x", "cdp_y")))], 1
-        )
+        sizes = {dim: own.size for dim, own in probes.items()}
+        columns = [data[name].variable.isel(probes, missing_dims="ignore") for name in (*LINES, "cdp_x", "cdp_y")]
+        table = np.stack([column.set_dims(sizes).values.ravel() for column in columns], axis=1)
         table = table[np.isfinite(table).all(axis=1) & table[:, 2:].any(axis=1)].astype(float)
         if len(table):
             centre = table.mean(axis=0)
