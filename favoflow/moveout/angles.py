@@ -11,6 +11,7 @@ from favoflow.spectral.mutes import live_spans
 
 SLOWEST, FASTEST = 250.0, 9000.0  # m/s, of an interval
 SMOOTHING = 0.012  # s on each side, over which Dix's velocity is averaged for the ray paths
+MOST_VELOCITIES = 4000  # in the record of the NMO, which every result carries along
 LATEST_ARRIVAL = 3.0  # times the trace's last time; a recorded time past that is too stretched to be of use
 
 
@@ -68,6 +69,15 @@ class AngleConversion:
                 f"they are {self.kind} velocities and in the stated unit"
             )
         return np.sqrt(squares)
+
+    def interval_velocities(self, velocity: np.ndarray) -> tuple[np.ndarray, float]:
+        """For `velocity` (m/s) at the knots: that over each step from time 0 to the traces' end, and the step (s)."""
+        known = np.isfinite(velocity)
+        own, product = squared_time_product(velocity[known].astype(float), self.knots[known], self.kind, self.times[-1])
+        step = round(self.interval * max(1, np.ceil(self.times[-1] / self.interval / MOST_VELOCITIES)), 9)
+        tops = np.arange(0, max(self.times[-1], 0) + step, step)
+        squares = rays.mean_square(product, own, tops, tops + step)
+        return np.sqrt(np.clip(squares, SLOWEST**2, FASTEST**2)), step
 
     def geometry(self, velocity: np.ndarray) -> Geometry:
         """For `velocity` (m/s) at the knots, of which some may be NaN."""

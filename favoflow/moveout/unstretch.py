@@ -9,10 +9,13 @@ import numba
 import numpy as np
 import scipy.fft
 
+from favoflow.physics.wavelets import spectrum
+
 TAPS, PHASES = 16, 1024
 _distances = np.arange(PHASES + 1)[:, None] / PHASES + TAPS // 2 - 1 - np.arange(TAPS)
 SINC = (np.sinc(_distances) * np.i0(6 * np.sqrt(1 - (2 * _distances / TAPS) ** 2)) / np.i0(6)).astype(np.float32)
 NEAREST = 5.0  # degrees; reflectivity is even in the angle, so so small a one can stand in for a smaller
+RINGING = 1.5  # the length of a wavelet that has been through the correction, over its own
 WIDEST_GAP = 10.0  # degrees between two traces, across which there is no interpolation
 
 
@@ -71,6 +74,14 @@ def stack_angles(values: np.ndarray, angles: np.ndarray, ranges: np.ndarray, wid
     return stacks
 
 
+def stretched(wavelets: np.ndarray, stretch: np.ndarray) -> np.ndarray:
+    """w(t / s) for wavelets (angle, lag) with lag 0 in the middle, on as many more lags as that needs."""
+    half = wavelets.shape[-1] // 2
+    longer = int(np.ceil(half * stretch.max()))
+    places = np.arange(-longer, longer + 1) / stretch[:, None]
+    return np.einsum("ak,ank->an", wavelets, np.sinc(places[..., None] - np.arange(-half, half + 1)))
+
+
 class Shaping:
     """Divide a wavelet (lag) out of traces, and put it back. What is under `water_level` of its peak is dropped."""
 
@@ -86,13 +97,28 @@ class Shaping:
         spectra = scipy.fft.rfft(traces, length) * response.astype(np.complex64)
         return scipy.fft.irfft(spectra, length)[:, : traces.shape[1]]
 
+    def _inverse(self, source: np.ndarray, peak: float) -> np.ndarray:
+        """1 / source, with a steeper stabiliser than Wiener's, whose tilt in the band would read as dispersion."""
+        power = np.abs(source) ** 2
+        return source.conj() * power / (power**2 + (self.water_level * peak) ** 4)
+
     def divide(self, traces: np.ndarray) -> np.ndarray:
         length, source = self._spectrum(traces.shape[1])
-        power = np.abs(source) ** 2
-        # A steeper stabiliser than Wiener's, whose tilt within the band would read as dispersion.
-        return self._filtered(
-            traces, length, source.conj() * power / (power**2 + (self.water_level**2 * power.max()) ** 2)
-        )
+        return self._filtered(traces, length, self._inverse(source, np.abs(source).max()))
 
     def restore(self, traces: np.ndarray) -> np.ndarray:
         return self._filtered(traces, *self._spectrum(traces.shape[1]))
+
+    def unstretched(self, wavelets: np.ndarray, interval: float, stretch: np.ndarray) -> np.ndarray:
+        """What the correction makes of the true `wavelets` (angle, lag), at their `interval`, under each stretch."""
+        half = int(max(wavelets.shape[1] // 2, self.wavelet.size // 2 * self.interval / interval) * RINGING)
+        length = scipy.fft.next_fast_len(8 * half, real=True)
+        flat = scipy.fft.rfftfreq(length, interval)
+        recorded = np.outer(stretch, flat)
+        own = spectrum(self.wavelet, self.interval, flat)
+        inverse = self._inverse(spectrum(self.wavelet, self.interval, recorded), np.abs(own).max())
+        true = np.array([spectrum(wavelet, interval, row) for wavelet, row in zip(wavelets, recorded, strict=True)])
+        passed = recorded <= 0.5 / max(interval, self.interval)
+        lags = np.arange(-half, half + 1)
+        taper = np.cos(np.pi / 2 * np.interp(np.abs(lags), (half / RINGING, half + 1), (0, 1))) ** 2
+        return scipy.fft.irfft(true * inverse * own * passed, length)[:, lags] * taper

@@ -34,8 +34,8 @@ class Synthesis:
         self.source = source[:, :count] * np.exp(2j * np.pi * self.frequencies * (start - self.skip * interval))
         self.gain = np.exp(rate * interval * (self.skip + np.arange(samples)))
 
-    def __call__(self, response: np.ndarray) -> np.ndarray:
-        traces = scipy.fft.irfft(response * self.source, self.length)
+    def __call__(self, response: np.ndarray, angles: int | slice = slice(None)) -> np.ndarray:
+        traces = scipy.fft.irfft(response * self.source[angles], self.length)
         return (traces[..., self.skip : self.skip + self.samples] * self.gain).astype(np.float32)
 
 

@@ -25,9 +25,14 @@ from favoflow.labelled.validation import (
     options_of,
     validate,
 )
+from favoflow.moveout.angles import MOST_VELOCITIES
+from favoflow.moveout.flattening import Flattening
+from favoflow.moveout.recording import plane_waves, smooth_velocities
 from favoflow.physics import layered, synthetic
+from favoflow.physics.flattened import flat_response
 from favoflow.spectral import estimation
 from favoflow.stages.modelling.layers import Model, complex_layers, layer_model
+from favoflow.stages.seismic.geometry import RECORDED, geometry_coordinate
 from favoflow.stages.seismic.wavelets import WaveletOption, as_wavelet, reference_coordinate, wavelet_samples
 
 MOST_SAMPLES = 100_000  # from time 0 to the end of a trace
@@ -40,7 +45,8 @@ REFLECTIVITIES: dict[str, Callable[..., np.ndarray]] = {
 
 Angles = Annotated[list[Annotated[Number, pydantic.Field(gt=-90, lt=90)]], pydantic.Field(min_length=1), Listed]
 Spectrum = Annotated[list[Annotated[Number, pydantic.Field(ge=0)]], pydantic.Field(min_length=1), Listed]
-Geometry = Annotated[Literal["angle", "plane-wave"], AnyCase]
+ResponseGeometry = Annotated[Literal["angle", "plane-wave"], AnyCase]
+Geometry = Annotated[Literal["angle", "plane-wave", "stretched", "unstretched"], AnyCase]
 Engine = Annotated[Literal["layered", "zoeppritz", "aki-richards", "smith-gidlow"], AnyCase]
 Noise = Annotated[Literal["wavelet", "white"], AnyCase]
 
@@ -75,9 +81,25 @@ def _warn(model: xr.Dataset, angles: np.ndarray, reference: float) -> None:
 
 
 def layer_velocities(model: Model, frequencies: Spectrum, reference_frequency: Hertz = 30.0) -> xr.Dataset:
-    """What the rock models make of each layer: complex `vp` and `vs` (m/s), 1/Q = Im v^2 / Re v^2, and `density`.
+    """What the rock models make of each layer, at each frequency.
 
-    Frequencies are in Hz. Dims: `layer`, `frequency`.
+    Parameters
+    ----------
+    model : xarray.Dataset, list of dict or path
+        Layers, as `layer_model` takes them.
+    frequencies : list of float
+        In Hz.
+    reference_frequency : float, default 30.0
+        In Hz. Layers of constant Q have their stated velocities at this frequency.
+
+    Returns
+    -------
+    xarray.Dataset
+        Complex `vp` and `vs` (m/s), `inverse_qp` and `inverse_qs` on `layer` and `frequency`; `density` (kg/m3).
+
+    Notes
+    -----
+    1/Q = Im v^2 / Re v^2. The time factor is exp(+i w t), so an attenuating velocity has a positive imaginary part.
     """
     given = {"frequencies": frequencies, "reference_frequency": reference_frequency}
     hertz, reference = dict(validate(options_of(layer_velocities), given, "layer_velocities")).values()
@@ -100,17 +122,42 @@ def layer_velocities(model: Model, frequencies: Spectrum, reference_frequency: H
 
 
 def layered_response(
-    model: Model, angles: Angles, frequencies: Spectrum, reference_frequency: Hertz = 30.0, geometry: Geometry = "angle"
+    model: Model,
+    angles: Angles,
+    frequencies: Spectrum,
+    reference_frequency: Hertz = 30.0,
+    geometry: ResponseGeometry = "angle",
 ) -> xr.DataArray:
-    """The complex PP response at the top of layer 0, with multiples, conversions, transmission loss and attenuation.
+    """The complex PP response of flat layers, by the reflectivity method.
 
-    A delay is exp(-i w t). Layers have constant Q, v(f) = v [1 + ln(f / fr) / (pi Q) + i / (2 Q)] with fr the
-    `reference_frequency`, unless they name a rock model. The `geometry` is
+    It holds multiples, conversions, transmission loss and attenuation.
 
-    - "angle": flat angle gathers without stretch. Each interface is met at the given angle, and delays are vertical.
-    - "plane-wave": exact for one horizontal slowness, sin(angle) / vp of layer 0.
+    Parameters
+    ----------
+    model : xarray.Dataset, list of dict or path
+        Layers, as `layer_model` takes them.
+    angles : list of float
+        In degrees.
+    frequencies : list of float
+        In Hz.
+    reference_frequency : float, default 30.0
+        In Hz. Layers of constant Q have their stated velocities at this frequency.
+    geometry : {"angle", "plane-wave"}, default "angle"
+        With "angle", each interface is met at the given angle and delays are vertical, as in ideally flat gathers.
+        "plane-wave" is exact for one horizontal slowness, sin(angle) / vp of layer 0.
 
-    `angles` are in degrees and frequencies in Hz. No units. Dims: `angle`, `frequency`.
+    Returns
+    -------
+    xarray.DataArray
+        The response at the top of layer 0, without units. Dims: `angle`, `frequency`.
+
+    Notes
+    -----
+    A delay is exp(-i w t). Unless a layer names a rock model, v(f) = v [1 + ln(f / fr) / (pi Q) + i / (2 Q)].
+
+    References
+    ----------
+    Li et al. (2020), eq. 1 to 10, solved by Kennett's recursion.
     """
     given = {
         "angles": angles,
@@ -145,7 +192,7 @@ def layered_response(
 
 
 class GatherMaker:
-    """Gathers (angle, time) for any stack of the layers of `materials`. Layer 0's top is at `top_time`."""
+    """Gathers (angle, time) for any sequence of the layers of `materials`. Layer 0's top is at `top_time`."""
 
     def __init__(
         self,
@@ -172,25 +219,55 @@ class GatherMaker:
             frequencies, amplitudes = estimation.relative_spectrum(self.wavelets, interval)
             reference = max(1.0, round(2 * frequencies[amplitudes.mean(axis=0).argmax()]) / 2)
         self.reference = reference
+        self.times, self.top_time, self.interval = time.values, top_time, interval
+        self.recorded = geometry in RECORDED
+        if self.recorded:
+            self.wavelets = Flattening(geometry).apparent_wavelets(self.wavelets, interval, self.angles)
         self.synthesis = synthetic.Synthesis(self.wavelets, float(time[0]) - top_time, interval, time.size)
         _check_size(materials.sizes["layer"], len(angles), self.synthesis.frequencies.size)
-        self.vp, self.vs, self.density = complex_layers(materials, self.synthesis.frequencies, reference)
+        frequencies = self.synthesis.frequencies
+        if self.recorded:
+            _check_size(materials.sizes["layer"] * len(angles), frequencies.size)
+            frequencies = np.outer(Flattening(geometry).stretch(self.angles), frequencies).ravel()
+        self.vp, self.vs, self.density = complex_layers(materials, frequencies, reference)
         self.speed = complex_layers(materials, np.array([reference]), reference)[0][:, 0].real
+
+    def flattening(self, layers: np.ndarray, thickness: np.ndarray) -> Flattening:
+        """The NMO of the recorded geometries, for these layers."""
+        times = self.top_time + np.cumsum(2 * thickness / self.speed[layers[:-1]])
+        end = max(self.top_time + self.synthesis.latest, self.interval)
+        step = self.interval * np.ceil(end / self.interval / MOST_VELOCITIES)
+        velocities = smooth_velocities(times, self.speed[layers], step, int(end / step) + 1)
+        return Flattening(self.geometry, velocities, float(step))
+
+    def _as_recorded(self, layers: np.ndarray, thickness: np.ndarray, times: np.ndarray) -> np.ndarray:
+        flattening, frequencies = self.flattening(layers, thickness), self.synthesis.frequencies
+        edges = self.top_time + np.append(0, times)
+        vp, vs = (each[layers].reshape(layers.size, self.angles.size, -1) for each in (self.vp, self.vs))
+        gather = np.zeros((self.angles.size, self.times.size), np.float32)
+        for row, angle in enumerate(self.angles):
+            rocks = vp[:, row], vs[:, row], self.density[layers]
+            for slowness, stretch, weights in plane_waves(flattening, angle, edges, self.times):
+                response = flat_response(*rocks, thickness, slowness, stretch, frequencies)
+                gather[row] += weights * self.synthesis(response, row)
+        return gather
 
     def __call__(self, layers: np.ndarray, thickness: np.ndarray) -> np.ndarray:
         """`layers` are indices of materials; `thickness` leaves out the half-space."""
         times = np.cumsum(2 * thickness / self.speed[layers[:-1]])
-        if self.geometry == "angle":
+        if self.geometry != "plane-wave":
             # What lies far below the traces' end cannot reach them, except by wrapping around.
             count = int(np.searchsorted(times, 1.25 * self.synthesis.latest))
             layers, thickness, times = layers[: count + 1], thickness[:count], times[:count]
-        stack, frequencies = (self.vp[layers], self.vs[layers], self.density[layers]), self.synthesis.frequencies
+        if self.recorded:
+            return self._as_recorded(layers, thickness, times)
+        rocks, frequencies = (self.vp[layers], self.vs[layers], self.density[layers]), self.synthesis.frequencies
         if self.engine == "layered":
             response = layered.layered_response(
-                *stack, np.append(thickness, 0), self.angles, frequencies, self.geometry
+                *rocks, np.append(thickness, 0), self.angles, frequencies, self.geometry
             )
         else:
-            response = synthetic.primaries(REFLECTIVITIES[self.engine], *stack, times, self.angles, frequencies)
+            response = synthetic.primaries(REFLECTIVITIES[self.engine], *rocks, times, self.angles, frequencies)
         return self.synthesis(response)
 
 
@@ -217,15 +294,45 @@ def synthetic_gathers(
     noise: Noise = "wavelet",
     seed: int = 0,
 ) -> xr.DataArray:
-    """One gather, g(t) = inverse Fourier transform of W(f) R(angle, f), from a layer model or from logs.
+    """One angle gather from a layer model or from logs.
 
-    The `engine` "layered" takes R from `layered_response`. "zoeppritz", "aki-richards" and "smith-gidlow" convolve:
-    each interface gives its own complex coefficient at its vertical time, with no loss on the way and no multiples.
-    Time 0 is the top of layer 0, and logs on `time` keep their own times. `window` (s) defaults to the logs' span, or
-    runs to 0.25 s past the last interface. `dt` (s) defaults to the wavelet's, and the reference frequency (Hz) to its
-    peak. Noise is white or has the wavelet's spectrum; `signal_to_noise` is a ratio of RMS values.
+    Parameters
+    ----------
+    model : xarray.Dataset, list of dict or path
+        Layers, as `layer_model` takes them, or logs on `time`. Time 0 is the top of layer 0; logs keep their own times.
+    angles : list of float
+        In degrees.
+    wavelet : xarray.DataArray, path or dict
+        On `lag` (s), or as {"ricker": 30}. It is the wavelet at time 0, before any stretch.
+    window : (float, float), optional
+        Start and end in s. By default the logs' span, or from 0 to 0.25 s past the last interface.
+    dt : float, optional
+        The sample interval in s. The wavelet's by default.
+    engine : {"layered", "zoeppritz", "aki-richards", "smith-gidlow"}, default "layered"
+        "layered" is the reflectivity method. The others give each interface its own complex coefficient at its
+        vertical time, with no attenuation on the way and no multiples.
+    geometry : {"angle", "plane-wave", "stretched", "unstretched"}, default "angle"
+        The first two are those of `layered_response`. The last two are gathers as they are recorded and flattened, with
+        refraction and slant paths, by NMO velocities that miss beds under 0.1 s. "unstretched" lacks the NMO stretch.
+    reference_frequency : float, optional
+        In Hz, at which the velocities hold. The wavelet's peak by default.
+    signal_to_noise : float, optional
+        The gather's RMS over that of the noise. No noise by default.
+    noise : {"wavelet", "white"}, default "wavelet"
+        The spectrum of the noise.
+    seed : int, default 0
+        Of the noise.
 
-    Returns `amplitude` on `inline` and `crossline` (one of each), `angle` and `time`.
+    Returns
+    -------
+    xarray.DataArray
+        `amplitude`, in the wavelet's units. Dims: `inline` and `crossline` (one of each), `angle`, `time`. The recorded
+        kinds have the coordinate `geometry`, as from `angle_gathers`.
+
+    Notes
+    -----
+    The trace's spectrum is W(f) R(angle, f), for the wavelet W and the response R. As recorded it is W(s f) R(p, s f),
+    or unstretched W(f) R(p, s f), with s = 1 / cos(angle) and the slowness p = sin(angle) / NMO velocity.
     """
     given = {name: value for name, value in locals().items() if name != "model"}
     options: Any = validate(options_of(synthetic_gathers), given, "synthetic_gathers")
@@ -260,6 +367,7 @@ def synthetic_gathers(
         "angle": axis("angle", maker.angles),
         "time": time,
     }
+    labels = {"geometry": geometry_coordinate(maker.flattening(kept, thickness))} if maker.recorded else {}
     made_with = dict(options) | {"reference_frequency": maker.reference, "dt": interval}
     attributes = {**AMPLITUDE, **provenance(None), "favoflow_source": to_json({"synthetic": made_with})}
-    return xr.DataArray(gather[None, None], coords, tuple(coords), "amplitude", attributes)
+    return xr.DataArray(gather[None, None], coords | labels, tuple(coords), "amplitude", attributes)

@@ -14,11 +14,13 @@ from favoflow.labelled.labels import check_traces, fit_angles, listing, on_lines
 from favoflow.labelled.provenance import provenance
 from favoflow.labelled.validation import AnyCase, Listed, Number, Positive, Window
 from favoflow.moveout.angles import AngleConversion
+from favoflow.moveout.flattening import Flattening
 from favoflow.moveout.unstretch import WIDEST_GAP, Shaping, stack_angles
 from favoflow.numerics.surfaces import brackets
 from favoflow.spectral.mutes import live_spans
 from favoflow.stages.blockwise.gatherwise import Output, map_each_gather
 from favoflow.stages.options import checked
+from favoflow.stages.seismic.geometry import geometry_coordinate
 from favoflow.stages.seismic.maps import sample_window
 from favoflow.stages.seismic.velocities import VelocityOption, velocity_function
 from favoflow.stages.seismic.wavelets import WaveletOption, as_wavelet, estimate_wavelet, wavelet_samples
@@ -111,16 +113,44 @@ def angle_gathers(
     window: Window | None = None,
     water_level: Annotated[Number, pydantic.Field(ge=1e-4, le=0.5)] = 0.01,
 ) -> xr.DataArray:
-    """Angle gathers from offset gathers, by rays through flat layers: sin(angle) = p v, with v just above the event.
+    """Angle gathers from offset gathers, by rays through flat layers.
 
-    `velocity` is a number, a function of `time` or a volume (any grid of lines), of the `velocity_kind` "rms" or
-    "interval". `angles` (degrees) are middles, each stacked halfway to its neighbours, or ranges such as
-    [[5, 15], [15, 25]]. The gathers are `flat` if their moveout has been corrected; if not, it is here. `moveout` is
-    the law of that correction: "hyperbolic" (the default for RMS velocities), or "ray", as in time migration.
+    Parameters
+    ----------
+    gathers : xarray.DataArray
+        On `offset` and `time` (s), with any of `inline` and `crossline`.
+    velocity : float, xarray.DataArray or path
+        The velocities of the NMO: a number, a function of `time`, or a volume on any grid of lines.
+    angles : list of float or of (float, float), default 5 to 35 in steps of 5
+        In degrees: middles, each stacked halfway to its neighbours, or ranges such as [[5, 15], [15, 25]].
+    velocity_kind : {"rms", "interval"}, optional
+        By default what the velocities say, or else "rms".
+    velocity_unit : {"m/s", "km/s", "ft/s"}, optional
+        By default what the velocities say, or else "m/s".
+    moveout : {"hyperbolic", "ray"}, optional
+        The law of the NMO. By default "hyperbolic" for RMS velocities, and "ray", as in time migration, for the others.
+    flat : bool, default True
+        Whether NMO has been applied. If not, it is here.
+    stretch_mute : float, default 0.5
+        Samples that are stretched by more than this share are left out.
+    correct_stretch : bool, default True
+        Whether to give every angle the unstretched wavelet.
+    wavelet : xarray.DataArray, path or dict, optional
+        For that correction. By default it is estimated from the near offsets.
+    window : (float, float), optional
+        Start and end in s, for that estimate. The whole trace by default.
+    water_level : float, default 0.01
+        The correction drops frequencies at which the wavelet has less than this share of its peak.
 
-    Samples stretched by more than `stretch_mute` (0.5 is 50%) are left out. The rest get back the unstretched
-    `wavelet`, which is by default estimated from the near offsets in `window` (s). Frequencies at which it has under
-    `water_level` of its peak are dropped. Dims: `angle` for `offset`. It is NaN where an angle is not reached.
+    Returns
+    -------
+    xarray.DataArray
+        The gathers with `angle` for `offset`; NaN where an angle is not reached. The coordinate `geometry` is
+        "stretched" or "unstretched", and holds the velocities and the wavelet, so that later stages can model the NMO.
+
+    Notes
+    -----
+    sin(angle) = p v, with p the slowness of the ray to the event and v the RMS velocity from 12 to 44 ms above it.
     """
     options = {name: value for name, value in locals().items() if name != "gathers"}
     interval, ranges = check_traces(gathers, "angle_gathers"), np.array(_ranges(list(angles)))
@@ -162,16 +192,28 @@ def angle_gathers(
         inputs = {"velocity": _on_gathers(velocity, gathers).reset_coords(drop=True)}
     options |= {"angles": ranges, "velocity_kind": kind, "moveout": moveout, "wavelet": wavelet}
     stacks = _stacked(kernel, gathers, "offset", inputs, ranges, 4e-8 * offsets.size * times.size)
+    stacks.coords["geometry"] = geometry_coordinate(_flattening(conversion, velocity, factor))
     return stacks.assign_attrs(provenance(gathers, "angle_gathers", **options))
+
+
+def _flattening(conversion: AngleConversion, velocity: xr.DataArray, factor: float) -> Flattening:
+    """The record of a conversion. It holds a volume's median velocities, unless those would have to be read."""
+    geometry = "stretched" if conversion.shaping is None else "unstretched"
+    if velocity.chunks is None and (velocity > 0).any():
+        functions = velocity.where(velocity > 0).transpose(..., "time").values.reshape(-1, velocity.sizes["time"])
+        median = np.ma.median(np.ma.masked_invalid(functions), axis=0).filled(np.nan)
+        everywhere = not (np.abs(functions / median - 1) > 1e-4).any()
+        return Flattening(geometry, *conversion.interval_velocities(median * factor), everywhere, conversion.shaping)
+    return Flattening(geometry, shaping=conversion.shaping)
 
 
 def _check_cover(knots: np.ndarray, times: np.ndarray, kind: str) -> None:
     if knots.size and knots[-1] < times[-1] - MARGIN:
-        note(f"the velocities end at {knots[-1]:g} s; the last is used below that, so the angles there are in doubt")
+        note(f"the velocities end at {knots[-1]:g} s; the last is used below that, so the angles there are uncertain")
     # An RMS velocity holds what lies above it; an interval velocity does not.
     if knots.size and knots[0] > (times[0] if kind == "rms" else 0) + MARGIN:
         reach = "the angles there are" if kind == "rms" else "all angles, and the stretch correction, are"
-        note(f"the velocities start at {knots[0]:g} s; the first is used above that, so {reach} in doubt")
+        note(f"the velocities start at {knots[0]:g} s; the first is used above that, so {reach} uncertain")
 
 
 def _check_reach(angles: np.ndarray, ranges: np.ndarray) -> None:
@@ -204,10 +246,24 @@ def _partial_stacks(gather: np.ndarray, angles: np.ndarray, ranges: np.ndarray) 
 
 @checked
 def partial_stacks(gathers: xr.DataArray, angles: Ranges) -> xr.DataArray:
-    """Stacks of angle gathers over the ranges `angles` (degrees), such as [[5, 15], [15, 25], [25, 35]].
+    """Stacks of angle gathers over ranges of angle.
 
-    Each is the mean over its range of the line through the live traces, and is labelled with its middle. Where the
-    traces cover only a part, the range shrinks about its middle, so the label stays true. Dims: unchanged.
+    Parameters
+    ----------
+    gathers : xarray.DataArray
+        On `angle` (degrees) and `time` (s), with any of `inline` and `crossline`.
+    angles : list of (float, float) or of float
+        Ranges in degrees, such as [[5, 15], [15, 25], [25, 35]], or their middles.
+
+    Returns
+    -------
+    xarray.DataArray
+        The stacks, on the same dims, each labelled with the middle of its range.
+
+    Notes
+    -----
+    Each is the mean over its range of the line through the live traces. Where those cover only a part, the range
+    shrinks about its middle, so the label stays true.
     """
     check_traces(gathers, "partial_stacks")
     own, ranges = np.abs(fit_angles(gathers, "partial_stacks")), np.array(angles)

@@ -1,0 +1,35 @@
+"""The shared offset gathers of a 45 m sand, from a frequency-wavenumber solver (PyGRT), as angle gathers."""
+
+import numpy as np
+import xarray as xr
+
+import favoflow as ff
+from earths import SHARED
+
+FOLDER = SHARED / "reference" / "point-source"
+TOP, BASE = 0.868978, 0.868978 + 2 * 45 / 2400  # s
+WAVELET = str(FOLDER / "wavelet.csv")
+
+
+def offset_gathers(attenuating, law, overburden=False):
+    """The sand has Qp = 20 if `attenuating`, and all else Q = 100 with `overburden`. `law` is "smooth" or "hyp"."""
+    name = f"h45_{'q20' if attenuating else 'el'}{'_ob100' if overburden else ''}_{law}.sgy"
+    return ff.open_gathers(FOLDER / name).compute()
+
+
+def angle_gathers(offsets, law, **options):
+    return ff.angle_gathers(offsets, FOLDER / f"velocity_{law}.txt", **options)
+
+
+def logs(overburden=False, sand=True):
+    """On the gathers' samples, each the mean from its time to the next. The sand is elastic, or left out."""
+    model = np.genfromtxt(FOLDER / ("model_ob100.csv" if overburden else "model.csv"), delimiter=",", names=True)
+    bases = np.cumsum(2 * model["thickness"] / model["vp"])
+    layers = np.searchsorted(bases, (np.arange(701 * 20) + 0.5) * 1e-4).reshape(701, 20)
+    layers = layers if sand else np.where(layers == 3, 2, layers)
+    values = {name: np.exp(np.log(model[name][layers]).mean(axis=1)) for name in ("vp", "vs", "density")}
+    values |= {
+        name: 1 / np.maximum(1 / model[name][np.where(layers == 3, 2, layers)], 1e-4).mean(axis=1)
+        for name in ("qp", "qs")
+    }
+    return xr.Dataset({name: ("time", log) for name, log in values.items()}, {"time": np.arange(701) / 500})
