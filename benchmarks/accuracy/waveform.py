@@ -88,13 +88,13 @@ def deep():
     for seed in SEEDS:
         base = blocky.well(seed, samples=450)
         well, background = base.with_zone(0.64), base.background()
-        plain, lossy = (blocky.noisy(each.gather(), 20, seed) for each in (base, well))
+        plain, attenuating = (blocky.noisy(each.gather(), 20, seed) for each in (base, well))
         found = [stage(plain, background, WAVELET, window) for stage in (ff.invert_avo, ff.invert_waveform)]
         found = [background, *found, ff.invert_waveform(plain, background, WAVELET)]
         inside = {"time": slice(*window)}
         errors.append([blocky.errors(each.sel(inside), base.logs().sel(inside)) for each in found])
         truth = background.vp.copy(data=blocky.in_band(well.dispersion(), well.interval, 0, well.peak)).sel(inside)
-        known = ff.invert_nonlinear(lossy, base.logs(), WAVELET, window).velocity_dispersion
+        known = ff.invert_nonlinear(attenuating, base.logs(), WAVELET, window).velocity_dispersion
         likeness.append(np.corrcoef(known.values.ravel(), truth)[0, 1])
     headings = ["background", "`invert_avo`", "`invert_waveform`", "the same, from 0 s", "dispersion, logs known"]
     timing.print_table(

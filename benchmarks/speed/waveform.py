@@ -16,7 +16,7 @@ from pylops.avo.prestack import PrestackInversion
 import favoflow as ff
 from benchmarks import timing
 from earths import blocky
-from favoflow.physics.frechet import Stack
+from favoflow.physics.frechet import LayerModel
 
 warnings.filterwarnings("ignore", category=FutureWarning, module="pylops")
 WAVELET, GATHERS = ff.ricker(40, 0.002), 200
@@ -51,15 +51,15 @@ def one_core():
     timing.use_one_core()
     logs, background = WELL.logs(), WELL.background()
     rocks = np.array([logs.vp, logs.vs, logs.density, 1 / logs.qp, 1 / logs.qs, logs.vp * 0.001])
-    stack, mixes, one = Stack(rocks, blocky.ANGLES, np.linspace(1, 128, 128), 40.0), np.eye(6)[:5], np.ones(1)
+    earth, mixes, one = LayerModel(rocks, blocky.ANGLES, np.linspace(1, 128, 128), 40.0), np.eye(6)[:5], np.ones(1)
     gather = survey(WELL.with_zone().gather(), (1, 1))
     many, fitted = survey(gather, (10, GATHERS // 10)), ff.invert_waveform(gather, background, WAVELET)
     fresh = (WAVELET * (1 + 1e-9 * run) for run in range(1, 1000))  # so that no run reuses another's factors
     best = timing.best_times(
         {
-            "forward": stack.response,
-            "gradient": lambda: stack.gradient(one, mixes),
-            "Jacobian": lambda: stack.jacobian(one, mixes),
+            "forward": earth.response,
+            "gradient": lambda: earth.gradient(one, mixes),
+            "Jacobian": lambda: earth.jacobian(one, mixes),
             "waveform": lambda: ff.invert_waveform(gather, background, WAVELET),
             "nonlinear": lambda: ff.invert_nonlinear(gather, fitted, WAVELET),
             "avo": lambda: ff.invert_avo(gather, background, next(fresh)),

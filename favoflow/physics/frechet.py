@@ -1,6 +1,6 @@
 """Derivatives of the layered response by every layer's Vp, Vs, density, 1/Qp and 1/Qs.
 
-A sweep up the stack keeps the reflection matrix R under each interface. A sweep down carries two waves: `down`, which
+A sweep up the layers keeps the reflection matrix R under each interface. A sweep down carries two waves: `down`, which
 the source sends to that depth, and `up`, which says how much of a wave leaving it is recorded. A change dR there
 changes the response by up . dR . down, so all derivatives together cost a few forward runs, however many layers.
 """
@@ -155,13 +155,13 @@ def _add(target: np.ndarray, source: np.ndarray, keep: float) -> None:
 
 
 @_compiled
-def _combine(sums: np.ndarray, law: np.ndarray, losses: tuple, mix: np.ndarray, result: np.ndarray) -> None:
+def _combine(sums: np.ndarray, law: np.ndarray, inverse_q: tuple, mix: np.ndarray, result: np.ndarray) -> None:
     """One mixture of the derivatives by ln Vp, ln Vs, ln density, 1/Qp, 1/Qs and ln thickness, into `result`."""
     vp, vs, density, inverse_qp, inverse_qs, thickness = mix[0], mix[1], mix[2], mix[3], mix[4], mix[5]
     for lane in range(LANES):
         shape = _get(law, 0, lane)
-        p_wave = vp + _scaled(shape * _reciprocal(1 + _scaled(shape, losses[0])), inverse_qp)
-        s_wave = vs + _scaled(shape * _reciprocal(1 + _scaled(shape, losses[1])), inverse_qs)
+        p_wave = vp + _scaled(shape * _reciprocal(1 + _scaled(shape, inverse_q[0])), inverse_qp)
+        s_wave = vs + _scaled(shape * _reciprocal(1 + _scaled(shape, inverse_q[1])), inverse_qs)
         rest = _scaled(_get(sums, 2, lane), density) + _scaled(_get(sums, 3, lane), thickness)
         _put(result, 0, lane, _get(sums, 0, lane) * p_wave + _get(sums, 1, lane) * s_wave + rest)
 
@@ -227,9 +227,9 @@ def _sweeps(
                 _add(sums[layer + 1], work[BELOW * ROW : TOP * ROW], keep)
             _add(sums[0], work[TOP * ROW :], 1.0)
             for layer in range(layers if angle == sines.size - 1 or not summed else 0):
-                losses = rocks[3, layer], rocks[4, layer]
+                inverse_q = rocks[3, layer], rocks[4, layer]
                 for mix in range(len(mixes)):
-                    _combine(sums[layer], law, losses, mixes[mix], mixed)
+                    _combine(sums[layer], law, inverse_q, mixes[mix], mixed)
                     if summed:
                         result[0, mix, layer, 0] += mixed[:LANES].sum()
                     else:
@@ -238,7 +238,7 @@ def _sweeps(
                             target[lane] = _get(mixed, 0, lane)
 
 
-class Stack(NamedTuple):
+class LayerModel(NamedTuple):
     """Constant-Q layers in SI units, the last a half-space, and the waves that meet them.
 
     Velocities are those at the `reference` frequency. 1/Q may have either sign.

@@ -8,7 +8,7 @@ import numpy as np
 from favoflow.inversion.waveform.full_wave import FullWave, changed_logs, source_spectrum
 from favoflow.inversion.waveform.gauss_newton import Model, Solver
 from favoflow.inversion.waveform.single_interface import BEST_RATIO, SingleInterface, gaussian_fit, primaries
-from favoflow.inversion.waveform.window import ELASTIC, FIRST_STEP, STRONGEST, Problem, Windowed
+from favoflow.inversion.waveform.window import ELASTIC, FIRST_STEP, STRONGEST, GatherWindow, Windowed
 
 FULL_WAVE_RATIO = 50.0  # the best signal-to-noise ratio that layers on a grid can claim
 TAILS = {"blocky": 1.0, "gaussian": None}
@@ -20,39 +20,39 @@ class ElasticInversion(Windowed):
     full_wave: bool
     prior_name: str
 
-    def _fit(self, problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, bool]:
+    def _fit(self, window: GatherWindow) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, bool]:
         """The change in the logarithms, its errors, the traces before and after, and whether the steps converged."""
-        space, traces, logs = problem[:3]
+        space, traces, logs = window[:3]
         if not self.full_wave and self.prior_name == "gaussian":
             linear = primaries(space, logs[:3].tobytes())
             change, errors = gaussian_fit(linear, traces, self.signal_to_noise, min(BEST_RATIO, self.tied_ratio))
             return change, errors, linear.start, linear(change), True
-        prior = self.prior(problem, FIRST_STEP * problem.strength, TAILS[self.prior_name])
+        prior = self.prior(window, FIRST_STEP * window.strength, TAILS[self.prior_name])
         if prior.tails is not None:
             prior.flatten(logs)
         model: Model
         if self.full_wave:
-            source = source_spectrum(self.frame, self.reference, *self.passage(problem))[space.rows]
-            model, noise = FullWave(space, prior, logs, source, self.reference), self.noise(problem, FULL_WAVE_RATIO)
+            source = source_spectrum(self.frame, self.reference, *self.passage(window))[space.rows]
+            model, noise = FullWave(space, prior, logs, source, self.reference), self.noise(window, FULL_WAVE_RATIO)
         else:
             model = SingleInterface(primaries(space, logs[:3].tobytes()), prior)
-            noise = self.noise(problem, BEST_RATIO)
+            noise = self.noise(window, BEST_RATIO)
         start = np.zeros(prior.size)
         fit = Solver(model, space, traces, prior, noise)(start, ROUNDS[self.prior_name], self.iterations)
         change = prior.directions @ fit.unknowns.reshape(prior.parts, -1)
         errors = np.repeat(prior.errors(fit.root), self.frame.cell, axis=1)
         return change, errors, model.traces(start), fit.traces, fit.converged
 
-    def invert(self, problem: Problem) -> dict[str, Any] | None:
-        if problem.strength > STRONGEST:
+    def invert(self, window: GatherWindow) -> dict[str, Any] | None:
+        if window.strength > STRONGEST:
             return None
-        change, errors, before, after, converged = self._fit(problem)
-        logs = changed_logs(problem.logs, change)
+        change, errors, before, after, converged = self._fit(window)
+        logs = changed_logs(window.logs, change)
         names = (*ELASTIC, *(f"{name}_error" for name in ELASTIC))
-        result: dict[str, Any] = dict(zip(names, self.placed([*logs, *logs * errors], problem.first), strict=True))
+        result: dict[str, Any] = dict(zip(names, self.placed([*logs, *logs * errors], window.first), strict=True))
         at = self.output.start - self.logs_start
-        result |= {name: problem.inputs[name][at : at + len(self.output)] for name in ("qp", "qs")}
+        result |= {name: window.inputs[name][at : at + len(self.output)] for name in ("qp", "qs")}
         if self.wavelet_at is not None:
             nearest = min(max(self.wavelet_at, self.output.start), self.output.stop)
-            result["overburden_inverse_qp"] = self.mean_loss(problem, self.wavelet_at, nearest)
-        return result | self.quality(problem, before, after, converged)
+            result["overburden_inverse_qp"] = self.mean_inverse_q(window, self.wavelet_at, nearest)
+        return result | self.quality(window, before, after, converged)

@@ -5,11 +5,11 @@ import numpy as np
 from favoflow.inversion.waveform.prior import LogPrior
 from favoflow.inversion.waveform.trace_space import Frame, Space, synthesis
 from favoflow.physics.attenuation import constant_q_law
-from favoflow.physics.frechet import Stack
+from favoflow.physics.frechet import LayerModel
 from favoflow.physics.wavelets import spectrum
 
 FASTEST_SHEAR = 0.85  # of Vp
-LARGEST_LOSS = 0.4  # 1/Q
+LARGEST_INVERSE_Q = 0.4  # 1/Q
 LARGEST_GAIN = 3.0  # nepers, where the wavelet is from below the window and its loss is undone
 MOST_DERIVATIVES = 2_000_000  # that are held at once
 
@@ -32,8 +32,8 @@ def changed_logs(logs: np.ndarray, change: np.ndarray) -> np.ndarray:
 class FullWave:
     """`logs` are Vp, Vs, density, 1/Qp and 1/Qs (5, layer), and `source` (live angle, frequency) meets their top.
 
-    The extra unknowns weigh the columns of each of `losses` (layer, any), which add to 1/Qp and to 1/Qs, and then the
-    rows of `filters` (any, frequency), which add to the logarithm of the source.
+    The extra unknowns weigh the columns of each of `inverse_q_bases` (layer, any), which add to 1/Qp and to 1/Qs,
+    and then the rows of `filters` (any, frequency), which add to the logarithm of the source.
     """
 
     def __init__(
@@ -43,25 +43,27 @@ class FullWave:
         logs: np.ndarray,
         source: np.ndarray,
         reference: float,
-        losses: tuple[np.ndarray, ...] = (),
+        inverse_q_bases: tuple[np.ndarray, ...] = (),
         filters: np.ndarray | None = None,
     ) -> None:
         self.space, self.frame, self.prior, self.logs = space, space.frame, prior, logs
-        self.source, self.reference, self.losses = source, reference, losses
+        self.source, self.reference, self.inverse_q_bases = source, reference, inverse_q_bases
         self.filters = np.zeros((0, source.shape[1])) if filters is None else filters
-        ends = np.cumsum([prior.size, *(basis.shape[1] for basis in losses), len(self.filters)])
+        ends = np.cumsum([prior.size, *(basis.shape[1] for basis in inverse_q_bases), len(self.filters)])
         self.spans, self.extras = list(map(slice, ends[:-1], ends[1:])), int(ends[-1] - prior.size)
-        self.rare = losses[0].shape[1] if losses else 0
-        self.mixes = np.zeros((prior.parts + len(losses), 6))
+        self.rare = inverse_q_bases[0].shape[1] if inverse_q_bases else 0
+        self.mixes = np.zeros((prior.parts + len(inverse_q_bases), 6))
         self.mixes[: prior.parts, :3] = prior.directions.T
         self.mixes[:, 5] = self.mixes[:, 0]  # a layer keeps its two-way time
-        self.mixes[prior.parts :, 3 : 3 + len(losses)] = np.eye(len(losses))
+        self.mixes[prior.parts :, 3 : 3 + len(inverse_q_bases)] = np.eye(len(inverse_q_bases))
         self.dimming = self._dimming() if self.extras else None
 
     def _dimming(self) -> np.ndarray:
         frame, offset = self.frame, self.prior.size
         dimming = np.zeros((2, frame.cells, offset + self.extras))
-        dimming[1, :, self.spans[0]] = -np.pi * frame.interval * np.cumsum(self.losses[0], axis=0)[:: frame.cell]
+        dimming[1, :, self.spans[0]] = (
+            -np.pi * frame.interval * np.cumsum(self.inverse_q_bases[0], axis=0)[:: frame.cell]
+        )
         lines = np.polynomial.polynomial.polyfit(frame.frequencies.real, self.filters.real.T, 1)
         dimming[:, :, self.spans[-1]] = lines[:, None]
         return dimming[..., offset:]
@@ -69,30 +71,30 @@ class FullWave:
     def rocks(self, unknowns: np.ndarray) -> np.ndarray:
         change = self.prior.directions @ unknowns[: self.prior.size].reshape(self.prior.parts, -1)
         rocks = np.vstack([changed_logs(self.logs, change), self.logs[3:], self.logs[:1]])
-        for row, (basis, span) in enumerate(zip(self.losses, self.spans, strict=False), 3):
+        for row, (basis, span) in enumerate(zip(self.inverse_q_bases, self.spans, strict=False), 3):
             rocks[row] = np.clip(
-                rocks[row] + basis @ unknowns[span], -LARGEST_LOSS, np.maximum(LARGEST_LOSS, rocks[row])
+                rocks[row] + basis @ unknowns[span], -LARGEST_INVERSE_Q, np.maximum(LARGEST_INVERSE_Q, rocks[row])
             )
         rocks[5] = rocks[0] * self.frame.interval / 2
         return rocks
 
-    def _waves(self, unknowns: np.ndarray) -> tuple[Stack, np.ndarray]:
-        stack = Stack(self.rocks(unknowns), self.space.angles, self.frame.frequencies, self.reference)
-        return stack, self.source * np.exp(unknowns[self.spans[-1]] @ self.filters)
+    def _waves(self, unknowns: np.ndarray) -> tuple[LayerModel, np.ndarray]:
+        earth = LayerModel(self.rocks(unknowns), self.space.angles, self.frame.frequencies, self.reference)
+        return earth, self.source * np.exp(unknowns[self.spans[-1]] @ self.filters)
 
     def traces(self, unknowns: np.ndarray) -> np.ndarray:
-        stack, source = self._waves(unknowns)
-        return (stack.response() * source).view(float) @ synthesis(self.frame)
+        earth, source = self._waves(unknowns)
+        return (earth.response() * source).view(float) @ synthesis(self.frame)
 
     def jacobian(self, unknowns: np.ndarray) -> np.ndarray:
-        (stack, source), frame, parts = self._waves(unknowns), self.frame, self.prior.parts
+        (earth, source), frame, parts = self._waves(unknowns), self.frame, self.prior.parts
         result = np.empty((unknowns.size, self.space.trace.size), np.float32)
         size = np.abs(source).max()  # taken out, so that single precision serves data of any scale
-        whole = stack.response() * source / size if self.extras else source
+        whole = earth.response() * source / size if self.extras else source
         group = max(1, MOST_DERIVATIVES // (len(self.mixes) * frame.layers * source.shape[1]))
         for first in range(0, len(source), group):
             some = slice(first, first + group)
-            spectra = stack._replace(angles=stack.angles[some]).jacobian(source[some] / size, self.mixes)
+            spectra = earth._replace(angles=earth.angles[some]).jacobian(source[some] / size, self.mixes)
             for angle, each in enumerate(spectra.view(float), first):
                 projection, columns = self.space.bases[angle].projection, self.space.parts[angle]
                 each = each.astype(np.float32)
@@ -100,7 +102,7 @@ class FullWave:
                 result[: self.prior.size, columns] = (
                     elastic.sum(axis=1) if frame.cell > 1 else elastic[:, 0]
                 ) @ projection
-                for basis, span, rows in zip(self.losses, self.spans, each[parts:], strict=False):
+                for basis, span, rows in zip(self.inverse_q_bases, self.spans, each[parts:], strict=False):
                     result[span, columns] = basis.T.astype(np.float32) @ rows @ projection
                 result[self.spans[-1], columns] = (self.filters * whole[angle]).view(float) @ projection
         return result * np.float64(size)

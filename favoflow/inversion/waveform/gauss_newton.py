@@ -49,7 +49,7 @@ class Solver:
         self.model, self.space, self.data, self.prior, self.noise = model, space, space(traces), prior, noise
         self.variances, self.tilt = np.ones(model.extras), np.zeros(model.extras)
 
-    def _pull(self, unknowns: np.ndarray) -> np.ndarray:
+    def _prior_gradient(self, unknowns: np.ndarray) -> np.ndarray:
         logs, extras = np.split(unknowns, [self.prior.size])
         return np.concatenate([self.prior.gradient(logs), extras / self.variances])
 
@@ -120,7 +120,7 @@ class Solver:
                 root = _root(factor)
                 if iteration < SETTLED or iteration % 2:  # it changes slowly
                     leverage = self._leverage(root)
-            descent = self.jacobian @ ((self.data - self.space(traces)) * self.weights) - self._pull(unknowns)
+            descent = self.jacobian @ ((self.data - self.space(traces)) * self.weights) - self._prior_gradient(unknowns)
             descent[self.prior.size :] -= self.tilt
             step, before = lapack.dpotrs(factor, descent, lower=True)[0], unknowns
             unknowns, traces = self._along(unknowns, traces, step)

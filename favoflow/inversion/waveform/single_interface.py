@@ -15,7 +15,7 @@ from favoflow.physics.reflectivity import aki_richards_weights
 NOISES = (0.7, 0), (0.01, 0), (0.01, 1)
 BEST_RATIO = 10.0  # of signal to noise; what the equation leaves out would otherwise be fitted as density
 RATIOS = np.geomspace(0.1, BEST_SIGNAL_TO_NOISE, 49)  # of signal to noise, among which the data choose
-DOUBT = 0.5 * (np.log(RATIOS / 5) / np.log(3)) ** 2  # against each, which decides where one trace cannot
+RATIO_COST = 0.5 * (np.log(RATIOS / 5) / np.log(3)) ** 2  # against each, which decides where one trace cannot
 GRAIN = 0.15  # in ln (Vs/Vp)^2; backgrounds this much alike share their factors
 
 
@@ -101,7 +101,7 @@ def _factors(space: Space, ratio: float) -> list[_Factors]:
     matrix = np.hstack([np.kron(each[:, None], steps @ _spikes(space, at)) for at, each in enumerate(weights)])
     factors = []
     for share, power in NOISES:
-        variance = np.array([share, 1 - share]) @ space.colours * space.doubt**power
+        variance = np.array([share, 1 - share]) @ space.colours * space.far_angle_variance**power
         whitened = matrix * variance**-0.5
         values, vectors = scipy.linalg.eigh(whitened @ whitened.T, driver="evd")
         modes = np.tensordot(root, vectors.reshape(3, count, -1), 1)
@@ -124,7 +124,7 @@ def gaussian_fit(
     """
     space, ratio, typical = model.space, model.ratio, model.typical
     data, options = space(traces - model.start), []
-    allowed = np.where(RATIOS / best_ratio < 1.01, DOUBT, np.inf)
+    allowed = np.where(RATIOS / best_ratio < 1.01, RATIO_COST, np.inf)
     if signal_to_noise is not None:
         gaps = np.abs(np.log(RATIOS / signal_to_noise))
         allowed = np.where(gaps == gaps.min(), 0, np.inf)

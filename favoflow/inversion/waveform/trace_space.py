@@ -172,7 +172,7 @@ class Space:
         self.colours = np.array([white, np.concatenate(list(shaped))])
 
     @property
-    def doubt(self) -> np.ndarray:
+    def far_angle_variance(self) -> np.ndarray:
         """Towards the critical angle, a reflection hangs on layering that is finer than the samples."""
         return 1 + FAR * np.tan(np.radians(self.angles))[self.trace] ** 8
 
@@ -199,7 +199,9 @@ class Noise:
         self.space, self.fixed = space, signal_to_noise is not None
         # In these units the two strengths add up to the noise's share of the data's power.
         self.colours = space.colours * np.sum(traces**2) / space.live.sum() / space.colours[0].mean()
-        self.floor = self.colours.mean(axis=0) * space.doubt / (BEST_SIGNAL_TO_NOISE if self.fixed else best) ** 2
+        self.floor = (
+            self.colours.mean(axis=0) * space.far_angle_variance / (BEST_SIGNAL_TO_NOISE if self.fixed else best) ** 2
+        )
         self.share = 1 / (1 + (signal_to_noise or FIRST_SIGNAL_TO_NOISE) ** 2)
         self.strengths, self.angles = self.share * np.array([0.5, 0.5]), np.ones(space.rows.size)
 

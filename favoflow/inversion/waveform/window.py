@@ -19,7 +19,7 @@ FEWEST_COEFFICIENTS = 6
 WORST_MISFIT = 0.95  # a fit that explains under a tenth of the energy has found nothing, however well it settled
 
 
-class Problem(NamedTuple):
+class GatherWindow(NamedTuple):
     """One gather's window."""
 
     space: Space
@@ -55,7 +55,7 @@ class Windowed(ABC):
     iterations: int
 
     @abstractmethod
-    def invert(self, problem: Problem) -> dict[str, Any] | None:
+    def invert(self, window: GatherWindow) -> dict[str, Any] | None:
         """The outputs, or None for a gather that no rock can give."""
 
     def __call__(self, gather: np.ndarray, **inputs: np.ndarray) -> dict[str, Any] | None:
@@ -72,7 +72,7 @@ class Windowed(ABC):
         if space.trace.size >= FEWEST_COEFFICIENTS and np.isfinite(logs).all():
             size, above = strength(traces, live, frame.wavelets), gather[space.rows, : max(top, 0)]
             with suppress(np.linalg.LinAlgError):
-                result = self.invert(Problem(space, traces[space.rows], logs, first, size, above, inputs))
+                result = self.invert(GatherWindow(space, traces[space.rows], logs, first, size, above, inputs))
         return result or dict.fromkeys(self.names, np.nan) | {"converged": 0}
 
     def layers(self, inputs: dict[str, np.ndarray], top: int, count: int) -> np.ndarray:
@@ -80,32 +80,32 @@ class Windowed(ABC):
         logs = np.array([*(inputs[name] for name in ELASTIC), 1 / inputs["qp"], 1 / inputs["qs"]])
         return logs.take(top - self.logs_start + np.arange(count), axis=1, mode="clip")
 
-    def mean_loss(self, problem: Problem, start: float, stop: float) -> float:
+    def mean_inverse_q(self, window: GatherWindow, start: float, stop: float) -> float:
         """The mean 1/Qp between two places."""
-        losses, beyond = 1 / problem.inputs["qp"], problem.inputs["beyond"]
-        ends = np.full(2, beyond) if np.isfinite(beyond) else losses[[0, -1]]
+        inverse_q, beyond = 1 / window.inputs["qp"], window.inputs["beyond"]
+        ends = np.full(2, beyond) if np.isfinite(beyond) else inverse_q[[0, -1]]
         places = np.array([start, stop if abs(stop - start) > 1e-3 else start + 1]) - self.logs_start
-        totals = np.interp(places, np.arange(losses.size + 1), np.append(0, np.cumsum(losses)))
-        totals += ends[0] * np.minimum(places, 0) + ends[1] * np.maximum(places - losses.size, 0)
+        totals = np.interp(places, np.arange(inverse_q.size + 1), np.append(0, np.cumsum(inverse_q)))
+        totals += ends[0] * np.minimum(places, 0) + ends[1] * np.maximum(places - inverse_q.size, 0)
         return float((totals[1] - totals[0]) / (places[1] - places[0]))
 
-    def passage(self, problem: Problem) -> tuple[float, float]:
+    def passage(self, window: GatherWindow) -> tuple[float, float]:
         """The two-way time (s) from the wavelet to the top layer, and its mean 1/Qp."""
-        origin = problem.first + self.frame.samples / 2 if self.wavelet_at is None else self.wavelet_at
-        top = problem.first - self.frame.margin
-        return (top - origin) * self.frame.interval, self.mean_loss(problem, origin, top)
+        origin = window.first + self.frame.samples / 2 if self.wavelet_at is None else self.wavelet_at
+        top = window.first - self.frame.margin
+        return (top - origin) * self.frame.interval, self.mean_inverse_q(window, origin, top)
 
-    def prior(self, problem: Problem, step: float, tails: float | None) -> LogPrior:
-        frame, ratio = self.frame, float(np.mean(problem.logs[1] / problem.logs[0]) ** 2)
+    def prior(self, window: GatherWindow, step: float, tails: float | None) -> LogPrior:
+        frame, ratio = self.frame, float(np.mean(window.logs[1] / window.logs[0]) ** 2)
         interval = frame.cell * frame.interval
-        return LogPrior(frame.cells, interval, problem.space.angles, ratio, step * frame.cell**0.5, tails)
+        return LogPrior(frame.cells, interval, window.space.angles, ratio, step * frame.cell**0.5, tails)
 
-    def noise(self, problem: Problem, best: float, scale: float = 1.0) -> Noise:
+    def noise(self, window: GatherWindow, best: float, scale: float = 1.0) -> Noise:
         """Multiples and conversions from above the window look like rock within it, so no residual shows them."""
-        energy = np.sum(np.square(problem.above, dtype=float), where=np.isfinite(problem.above))
-        coda = min(CODA * energy / np.sum(np.square(scale * self.frame.wavelets[problem.space.rows])), LOUDEST_CODA)
+        energy = np.sum(np.square(window.above, dtype=float), where=np.isfinite(window.above))
+        coda = min(CODA * energy / np.sum(np.square(scale * self.frame.wavelets[window.space.rows])), LOUDEST_CODA)
         best = min(1 / np.hypot(1 / best, coda), np.hypot(1, self.tied_ratio))
-        return Noise(problem.space, problem.traces, self.signal_to_noise, best)
+        return Noise(window.space, window.traces, self.signal_to_noise, best)
 
     def placed(self, values: ArrayLike, first: int) -> np.ndarray:
         """Rows of values for each layer, on the output's samples; NaN outside the window."""
@@ -114,8 +114,8 @@ class Windowed(ABC):
         result[:, max(at, 0) : at + self.frame.samples] = inside[:, max(-at, 0) : len(self.output) - at]
         return result
 
-    def quality(self, problem: Problem, before: np.ndarray, after: np.ndarray, converged: bool) -> dict[str, Any]:
-        misfits = [problem.space.misfit(problem.traces, each) for each in (before, after)]
+    def quality(self, window: GatherWindow, before: np.ndarray, after: np.ndarray, converged: bool) -> dict[str, Any]:
+        misfits = [window.space.misfit(window.traces, each) for each in (before, after)]
         return {
             "starting_misfit": misfits[0],
             "misfit": misfits[1],

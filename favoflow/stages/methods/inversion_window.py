@@ -108,7 +108,7 @@ def log_inputs(
         if found[name].chunks is None and found[name].isnull().all():
             raise FavoflowError(f"{owner} has only NaN for {name}; give values, or for a Q leave it out")
     if "qp" in logs and "qs" not in logs and origin is not None and len(frame.angles) > 1:
-        note(f"{owner} has qp but no qs, so S waves are taken to have no loss")
+        note(f"{owner} has qp but no qs, so S waves are taken to have no attenuation")
     beyond = xr.DataArray(np.nan)
     if OVERBURDEN in logs:
         beyond = on_lines(logs, gathers, owner)[OVERBURDEN].reset_coords(drop=True)

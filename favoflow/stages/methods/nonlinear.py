@@ -34,7 +34,7 @@ from favoflow.stages.seismic.wavelets import (
 )
 from favoflow.stages.wells.backgrounds import BackgroundOption
 
-BAND = 2.5  # the default width of a band, over the wavelet's mean frequency; loss shows best at the band's ends
+BAND = 2.5  # the default width of a band, over the wavelet's mean frequency; Q shows best at the band's ends
 OUTPUTS = {
     "velocity_dispersion": Output(("time",), "m/s/Hz", "dVp/df"),
     "velocity_dispersion_error": Output(("time",), "m/s/Hz", "error of dVp/df"),
@@ -87,28 +87,64 @@ def invert_nonlinear(
     signal_to_noise: SignalToNoise | None = None,
     iterations: Iterations = 20,
 ) -> xr.Dataset:
-    """dVp/df and dVs/df from R(f) - R(logs, f) = Frechet matrix . dispersion, after Li et al. (2020).
+    """The dispersion dVp/df and dVs/df from each gather and its logs, by the reflectivity method (nonlinear FAVO).
 
-    R is the layered response, so tuning, multiples and the loss on the way are modelled. Data and model are compared
-    in bands of `band_width` around the key `frequencies` (Hz; default the wavelet's `key_frequencies`, in bands that
-    cover its spectrum), over the `window` (s, from the `horizon` if one is given; default the logs' span). Under
-    constant Q, dv/df = v / (pi Q f) at `reference_frequency`. 1/Q may depart from the logs' by about `loss_spread`
-    with either sign, or in a few zones exceed it by much more.
+    Tuning, multiples and the attenuation on the way are modelled, and errors in the logs and the wavelet are fitted.
 
-    `logs` (vp, vs, density, and any qp and qs) come from a well or from `invert_waveform`. How wrong they are is learnt
-    from each gather. Logs that were fitted to these gathers have taken up the dispersion, so `refit` keeps only their
-    trend and fits blocky logs and dispersion together; it is the default for logs that have a `misfit`. Other logs
-    are also modelled above the window, from `wavelet_time` down, when balancing by "wavelet".
+    Parameters
+    ----------
+    gathers : xarray.DataArray
+        Flat gathers on `angle` (degrees) and `time` (s), with any of `inline` and `crossline`; or one stack.
+    logs : xarray.Dataset, dict or path, optional
+        `vp`, `vs` (m/s), `density` (kg/m3) and any `qp` and `qs`, from a well or from `invert_waveform`. They are
+        needed, but a recipe takes them from the stage before.
+    wavelet : xarray.DataArray, path or dict, optional
+        As from `tie_well`, or as {"ricker": 30}. By default it is estimated from the gathers, with zero phase.
+    window : (float, float), optional
+        Start and end in s. The logs' span by default.
+    horizon : xarray.DataArray or path, optional
+        Times (s) from which `window` counts.
+    frequencies : list of float, optional
+        In Hz, the middles of the bands that are fitted. The wavelet's `key_frequencies` by default.
+    reference_frequency : float, optional
+        In Hz, at which velocities and slopes hold. By default the logs' own, or the wavelet's peak.
+    band_width : float, optional
+        In Hz. By default the bands cover the wavelet's spectrum.
+    wavelet_time : float, optional
+        In s. The wavelet holds the attenuation above this time. By default a tied wavelet's own, or the logs' first.
+    balancing : {"wavelet", "window"}, optional
+        "wavelet" takes it as it is. "window" sets its amplitude at each key frequency and angle by the gather's RMS,
+        and is the default for a wavelet of unknown scale.
+    balance_window : (float, float), optional
+        Start and end in s, for that RMS. The whole window by default.
+    shear : bool, optional
+        Whether to find dVs/df. By default it is found from more than one angle.
+    refit : bool, optional
+        Keep only the logs' trend, and fit blocky logs and dispersion together. It is the default for logs that have a
+        `misfit`, which have taken up the dispersion.
+    loss_spread : float, default 0.02
+        The prior standard deviation of 1/Q about the logs'. A few zones may exceed it by much more.
+    signal_to_noise : float, optional
+        A ratio of RMS values. By default it is learnt from each gather, and is at most that of a tied wavelet's tie.
+    iterations : int, default 20
+        The most Gauss-Newton steps.
 
-    `balancing` by "wavelet" takes the wavelet as it is (eq. 15). By "window" (eq. 16), its amplitude at each key
-    frequency and angle is set by the RMS in `balance_window` (default the whole window). That is the default for a
-    wavelet that is estimated, as it is if none is given. `wavelet_time`, `signal_to_noise` and `iterations` are as in
-    `invert_waveform`. A volume with one angle gets the poststack form (AVF), which has no `shear` outputs.
+    Returns
+    -------
+    xarray.Dataset
+        On `time`: `velocity_dispersion` and `shear_velocity_dispersion` (m/s per Hz), each with an `*_error` of one
+        standard deviation; `excess_dispersion`, the part of the first that the logs' Q lacks; and `resolution`, from 0
+        where the data say nothing to 1. Maps: `starting_misfit`, `misfit` and `converged`. Where the fit explains next
+        to nothing, or the logs' synthetic is several times too strong, only the maps have values.
 
-    Returns `velocity_dispersion` and `shear_velocity_dispersion` (m/s per Hz) with their `*_error` of one standard
-    deviation, `excess_dispersion` (the part of the first that the logs' Q lacks) and `resolution` (0 where the data say
-    nothing, 1 where they say all) on `time`; and maps of `starting_misfit`, `misfit` and `converged`. Where the fit
-    explains next to nothing, or the logs' synthetic is several times too strong, only those maps have values.
+    Notes
+    -----
+    R(f) - R(logs, f) = Frechet matrix . perturbation of 1/Q, iterated to convergence. Under constant Q,
+    dv/df = v / (pi Q f).
+
+    References
+    ----------
+    Li et al. (2020), eq. 15 and 16.
     """
     options = {name: value for name, value in locals().items() if name != "gathers"}
     interval, traces = check_traces(gathers, "invert_nonlinear"), shared.with_angles(gathers, "invert_nonlinear")
@@ -165,7 +201,7 @@ def invert_nonlinear(
         balance=balanced,
         shear=shear,
         refit=refit,
-        loss_spread=loss_spread,
+        inverse_q_deviation=loss_spread,
         names=tuple(outputs),
     )
     result = shared.map_window(

@@ -49,7 +49,7 @@ def _invert(stage: str, gathers: xr.DataArray, **options: Any) -> xr.Dataset:
         origin = wavelet_origin(wavelet, background, traces, "the background") if origin is None else origin
         options |= {"reference_frequency": reference, "wavelet_time": origin}
         if "qp" not in background:
-            note("the background has no qp, so the rock is taken to be elastic; add qp and qs to allow for loss")
+            note("the background has no qp, so the rock is taken to be elastic; add qp and qs to allow for attenuation")
     start, inputs = shared.log_inputs(background, traces, place, frame, origin, "the background")
     shared.check_scale(traces, place, frame)
     outputs = {name: output for name, output in OUTPUTS.items() if full_wave or name != shared.OVERBURDEN}
@@ -90,20 +90,47 @@ def invert_waveform(
     signal_to_noise: SignalToNoise | None = None,
     iterations: Iterations = 20,
 ) -> xr.Dataset:
-    """Vp, Vs and density from gather = wavelet * layered_response(logs) + noise, after Li et al. (2020).
+    """Vp, Vs and density from each gather, by the reflectivity method.
 
-    Each sample is a layer from its time to the next, with the smooth `background`'s constant Q; velocities are those
-    at `reference_frequency` (Hz; default the wavelet's peak). Loss, transmission, multiples and conversions within the
-    `window` (s, from the `horizon` if one is given; default the whole trace) are modelled, and so is the loss from
-    `wavelet_time` (s) to the window. That time defaults to a tied wavelet's own, or else to the background's first.
+    Attenuation, transmission, multiples and conversions within the window are modelled, as is the attenuation above.
 
-    The `prior` ties the three logs together, and takes their steps to be "blocky" or "gaussian". Its strength and the
-    noise are learnt from each gather, but with a tied wavelet the noise is at least what the tie left unexplained.
-    `signal_to_noise` (a ratio of RMS values) fixes its level. At most `iterations` Gauss-Newton steps are taken.
+    Parameters
+    ----------
+    gathers : xarray.DataArray
+        Flat gathers on `angle` (degrees) and `time` (s), with any of `inline` and `crossline`; or one stack.
+    background : xarray.Dataset, dict or path
+        Smooth `vp`, `vs` (m/s) and `density` (kg/m3), and any `qp` and `qs`, as numbers or on `time` and the lines.
+    wavelet : xarray.DataArray, path or dict
+        Such that amplitude = reflectivity * wavelet, as from `tie_well`; or as {"ricker": 30}.
+    window : (float, float), optional
+        Start and end in s. The whole trace by default.
+    horizon : xarray.DataArray or path, optional
+        Times (s) from which `window` counts. The time axis then stays whole, with NaN outside the window.
+    reference_frequency : float, optional
+        In Hz, at which the velocities hold. The wavelet's peak by default.
+    wavelet_time : float, optional
+        In s. The wavelet holds the attenuation above this time. By default a tied wavelet's own, or the logs' first.
+    prior : {"blocky", "gaussian"}, default "blocky"
+        The distribution of the logs' steps. It ties the three together, and its strength is learnt from each gather.
+    signal_to_noise : float, optional
+        A ratio of RMS values. By default it is learnt from each gather, and is at most that of a tied wavelet's tie.
+    iterations : int, default 20
+        The most Gauss-Newton steps.
 
-    Returns `vp`, `vs` (m/s) and `density` (kg/m3), each with an `*_error` of one standard deviation, and the
-    background's `qp` and `qs`, on the window's `time`; and maps of `starting_misfit`, `misfit`, `converged` and
-    `overburden_inverse_qp`. With a horizon the time axis stays whole, and the three logs are NaN outside the window.
+    Returns
+    -------
+    xarray.Dataset
+        On `time`: `vp`, `vs` (m/s) and `density` (kg/m3), each with an `*_error` of one standard deviation, and the
+        background's `qp` and `qs`. Maps: `starting_misfit`, `misfit`, `converged` and `overburden_inverse_qp`.
+
+    Notes
+    -----
+    gather = wavelet * R(logs) + noise, where R is the response of layers from each sample's time to the next, with the
+    background's constant Q. Gauss-Newton steps minimise |residual / noise|^2 plus the prior's cost.
+
+    References
+    ----------
+    Li et al. (2020), eq. 11 to 14 and 17 to 19. Tipping (2001), for learning the blocky prior.
     """
     return _invert("invert_waveform", **locals())
 
@@ -120,10 +147,43 @@ def invert_avo(
     signal_to_noise: SignalToNoise | None = None,
     iterations: Iterations = 20,
 ) -> xr.Dataset:
-    """Vp, Vs and density from gather = wavelet * R + noise, with no loss and no multiples.
+    """Vp, Vs and density from each gather, by single interfaces: no attenuation and no multiples.
 
-    R = sec^2 d(ln Vp) / 2 - 4 k sin^2 d(ln Vs) + (1 - 4 k sin^2) d(ln density) / 2, with k = (Vs/Vp)^2 from the
-    `background`. Options, priors and outputs are those of `invert_waveform`. The "gaussian" prior is solved in closed
-    form, and is hundreds of times faster than "blocky".
+    The "gaussian" prior is solved in closed form, and is hundreds of times faster than "blocky".
+
+    Parameters
+    ----------
+    gathers : xarray.DataArray
+        Flat gathers on `angle` (degrees) and `time` (s), with any of `inline` and `crossline`; or one stack.
+    background : xarray.Dataset, dict or path
+        Smooth `vp`, `vs` (m/s) and `density` (kg/m3), as numbers or on `time` and the lines.
+    wavelet : xarray.DataArray, path or dict
+        Such that amplitude = reflectivity * wavelet, as from `tie_well`; or as {"ricker": 30}.
+    window : (float, float), optional
+        Start and end in s. The whole trace by default.
+    horizon : xarray.DataArray or path, optional
+        Times (s) from which `window` counts. The time axis then stays whole, with NaN outside the window.
+    prior : {"blocky", "gaussian"}, default "gaussian"
+        The distribution of the logs' steps. It ties the three together, and its strength is learnt from each gather.
+    signal_to_noise : float, optional
+        A ratio of RMS values. By default it is learnt from each gather, and is at most that of a tied wavelet's tie.
+    iterations : int, default 20
+        The most Gauss-Newton steps.
+
+    Returns
+    -------
+    xarray.Dataset
+        On `time`: `vp`, `vs` (m/s) and `density` (kg/m3), each with an `*_error` of one standard deviation, and the
+        background's `qp` and `qs`. Maps: `starting_misfit`, `misfit` and `converged`.
+
+    Notes
+    -----
+    gather = wavelet * R + noise, with k = (Vs/Vp)^2 from the background and
+
+        R = sec^2 d(ln Vp) / 2 - 4 k sin^2 d(ln Vs) + (1 - 4 k sin^2) d(ln density) / 2.
+
+    References
+    ----------
+    Aki and Richards (1980), for the reflection coefficient.
     """
     return _invert("invert_avo", **locals())

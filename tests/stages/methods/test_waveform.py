@@ -64,7 +64,7 @@ def test_any_phase_scale_and_sampling():
     np.testing.assert_allclose(large.vp, small.vp, rtol=2e-3)
 
 
-def test_the_loss_above_the_window_is_allowed_for_and_passed_on():
+def test_the_attenuation_above_the_window_is_allowed_for_and_passed_on():
     well, cover = blocky.well(303, samples=400), 280 * blocky.FINER
     fine = {name: np.append(np.full(cover, log[cover]), log[cover:]) for name, log in well.fine.items()}
     well = well._replace(fine=fine).with_zone(0.1, 0.2, 30.0)
@@ -77,7 +77,7 @@ def test_the_loss_above_the_window_is_allowed_for_and_passed_on():
     assert ff.invert_nonlinear(gather, allowed, WAVELET).starting_misfit < 0.1
 
 
-def test_a_wavelet_tied_below_the_window_has_its_loss_undone():
+def test_a_wavelet_tied_below_the_window_has_its_attenuation_undone():
     well, frequencies = blocky.well(304, samples=120), np.fft.rfftfreq(512, 0.002)
     delay = 0.4 * (1 / blocky.solvers.constant_q(1.0, 60, frequencies, 40) - 1)
     deep = np.fft.irfft(models.ricker_spectrum(frequencies, 40, 0.002) * np.exp(-2j * np.pi * frequencies * delay))
@@ -88,7 +88,7 @@ def test_a_wavelet_tied_below_the_window_has_its_loss_undone():
 
 
 @pytest.mark.parametrize("angles", [blocky.ANGLES, np.zeros(1)], ids=["prestack", "poststack"])
-def test_a_lossy_zone_is_found_with_known_logs(angles):
+def test_an_attenuating_zone_is_found_with_known_logs(angles):
     base = blocky.well(305)
     well = base.with_zone()
     found = ff.invert_nonlinear(blocky.noisy(well.gather(angles), 20, 0), base.logs(), WAVELET).squeeze()
@@ -102,15 +102,17 @@ def test_a_lossy_zone_is_found_with_known_logs(angles):
 def test_known_beds_above_the_window_are_modelled():
     base = blocky.well(801, samples=400)
     well, window = base.with_zone(0.6), (0.5, 0.76)
-    lossy, plain = (ff.invert_nonlinear(each.gather(), base.logs(), WAVELET, window).squeeze() for each in (well, base))
+    attenuating, plain = (
+        ff.invert_nonlinear(each.gather(), base.logs(), WAVELET, window).squeeze() for each in (well, base)
+    )
     truth = blocky.in_band(well.dispersion(), 0.002, 0, 40)[250:381]
-    assert np.corrcoef(lossy.velocity_dispersion, truth)[0, 1] > 0.9
+    assert np.corrcoef(attenuating.velocity_dispersion, truth)[0, 1] > 0.9
     blind = ff.invert_nonlinear(base.gather(), base.logs().sel(time=slice(0.45, None)), WAVELET, window, wavelet_time=0)
     assert plain.starting_misfit < 0.7 * blind.starting_misfit
     assert (abs(plain.excess_dispersion) < 2 * plain.velocity_dispersion_error).all()
 
 
-def test_shear_loss_is_told_from_p_wave_loss():
+def test_shear_attenuation_is_told_from_that_of_p_waves():
     base = blocky.well(306, samples=150, contrast=0.09)
     well = base._replace(fine=base.fine | {"qs": base.with_zone(0.08, 0.12, 10.0).fine["qp"]})
     found = ff.invert_nonlinear(well.gather(), base.logs(), WAVELET, signal_to_noise=100).squeeze()
@@ -121,11 +123,11 @@ def test_shear_loss_is_told_from_p_wave_loss():
 
 def test_the_whole_chain_finds_a_zone_and_invents_none():
     base = blocky.well(307, samples=200)
-    lossy, plain = (
+    attenuating, plain = (
         ff.invert_nonlinear(gather, ff.invert_waveform(gather, base.background(), WAVELET), WAVELET)
         for gather in (blocky.noisy(well.gather(), 20, 0) for well in (base.with_zone(0.15), base))
     )
-    assert blocky.correlation(lossy.velocity_dispersion, base.with_zone(0.15)) > 0.6
+    assert blocky.correlation(attenuating.velocity_dispersion, base.with_zone(0.15)) > 0.6
     assert (abs(plain.excess_dispersion) < 2 * plain.velocity_dispersion_error).all()
 
 
@@ -145,8 +147,8 @@ def test_the_frechet_matrix_of_the_traces_matches_finite_differences(seed, inter
     space = Space(frame, (random.random((2, 40)) < 0.9).tobytes())
     prior = LogPrior(frame.cells, interval, space.angles, 0.25, 0.01, None)
     logs = np.array([[3000], [1500], [2300], [0.02], [0.03]]) * random.uniform(0.95, 1.05, (5, frame.layers))
-    losses, filters = tuple(0.01 * random.random((2, frame.layers, 3))), 0.01j * frame.frequencies[None]
-    model = FullWave(space, prior, logs, source_spectrum(frame, 30, 0.5, 0.01), 30, losses, filters)
+    inverse_q_bases, filters = tuple(0.01 * random.random((2, frame.layers, 3))), 0.01j * frame.frequencies[None]
+    model = FullWave(space, prior, logs, source_spectrum(frame, 30, 0.5, 0.01), 30, inverse_q_bases, filters)
     start, step = random.standard_normal((2, prior.size + model.extras)) * [[0.02], [1e-6]]
     expected = space(model.traces(start + step) - model.traces(start - step)) / 2
     assert np.abs(step @ model.jacobian(start) - expected).max() < 1e-4 * np.abs(expected).max()
@@ -203,7 +205,7 @@ def test_a_fit_to_mere_noise_has_not_converged(stage, line):
     assert stage is not ff.invert_nonlinear or found.velocity_dispersion.isnull().all()
 
 
-def test_a_wavelet_far_too_strong_makes_no_false_loss(line):
+def test_a_wavelet_far_too_strong_makes_no_false_attenuation(line):
     twice, tenfold = (ff.invert_nonlinear(line[:1, :1], SHORT.logs(), size * WAVELET) for size in (2, 10))
     assert twice.converged == 1 and (abs(twice.excess_dispersion) < 2 * twice.velocity_dispersion_error).all()
     assert tenfold.converged == 0 and tenfold.starting_misfit > 8 and tenfold.velocity_dispersion.isnull().all()

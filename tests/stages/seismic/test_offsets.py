@@ -41,8 +41,8 @@ def test_the_angles_are_those_of_the_rays(law):
 def test_stretch_does_not_read_as_dispersion(law, wavelet):
     false = dispersion(convert(offsets.gather(law), law, wavelet=wavelet))
     assert max(models.largest_near(false, time, 0.1) for time in offsets.TIMES[1:]) < 0.05
-    lossy = dispersion(convert(offsets.gather(law, q=20), law, wavelet=wavelet))
-    assert float(lossy.sel(time=1.8)) == pytest.approx(1, abs=0.1)
+    attenuating = dispersion(convert(offsets.gather(law, q=20), law, wavelet=wavelet))
+    assert float(attenuating.sel(time=1.8)) == pytest.approx(1, abs=0.1)
 
 
 def test_uncorrected_stretch_would(elastic):
