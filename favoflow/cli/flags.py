@@ -26,6 +26,10 @@ READING: Flags = (
         ("duplicates", "first|mean", "What to do with traces at the same place."),
         ("allow_sparse", None, "Accept a grid that is under 5% full."),
         ("union", None, "Accept stacks that cover different lines or times."),
+        ("keep", "BYTE=VALUE", "Read only such traces, as for one azimuth sector."),
+        ("coordinate_format", "integer|ibm|ieee", "Of x and y. Default: integer, unless that fits no map."),
+        ("domain", "time", "Read as time a file that is wrongly labelled as depth."),
+        ("ignore_weighting", None, "Do not scale integer samples by byte 169."),
     ],
 )
 SELECTION: Flags = (

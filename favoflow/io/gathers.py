@@ -77,7 +77,8 @@ def open_gathers(
     **options
         The flags of `favoflow ingest`: `reverse_polarity`, `inline_byte`, `crossline_byte`, `angle_byte`,
         `angle_scale`, `offset_byte`, `offset_unit`, `offset_bin`, `x_byte`, `y_byte`, `coordinate_unit`,
-        `sample_interval`, `sample_format`, `duplicates`, `allow_sparse` and `union`.
+        `sample_interval`, `sample_format`, `duplicates`, `allow_sparse`, `union`, `keep`, `coordinate_format`,
+        `domain` and `ignore_weighting`.
 
     Returns
     -------

@@ -1,10 +1,12 @@
 """Which trace header bytes hold the line numbers, the angle and the coordinates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from favoflow.errors import FavoflowError, note
+from favoflow.io.segy.checks import check_domain, check_samples
+from favoflow.io.segy.coordinates import angular_unit, choose_encoding, decoded, scaled
 from favoflow.io.segy.layout import TRACE_HEADER, Layout
 from favoflow.io.segy.options import SegyOptions
 
@@ -14,14 +16,18 @@ DEAD_CODES = (2, 3)  # "dead" and "dummy", at byte 29
 RUNS, RUN_BYTES = 12, 2**19  # the sample of headers
 
 
-def sample_headers(layout: Layout) -> list[np.ndarray]:
-    """Runs of consecutive trace headers from all over the file."""
+def sample_traces(layout: Layout) -> list[np.ndarray]:
+    """Runs of consecutive traces from all over the file."""
     length = max(4, RUN_BYTES // layout.trace_size)
     if layout.traces <= RUNS * length:
         spans = [(0, layout.traces)]
     else:
         spans = [(start, start + length) for start in np.linspace(0, layout.traces - length, RUNS).astype(int)]
-    return [run[:, :TRACE_HEADER] for run in layout.read(spans)]
+    return layout.read(spans)
+
+
+def sample_headers(layout: Layout) -> list[np.ndarray]:
+    return [run[:, :TRACE_HEADER] for run in sample_traces(layout)]
 
 
 def line_number_candidates(layout: Layout, runs: list[np.ndarray]) -> list[str]:
@@ -38,11 +44,6 @@ def line_number_candidates(layout: Layout, runs: list[np.ndarray]) -> list[str]:
         if step <= 100 and (regular or np.ptp(distinct) / step < 2 * distinct.size):
             found.append(f"{byte} ({distinct[0]} to {distinct[-1]})")
     return found
-
-
-def scaled(values: np.ndarray, scalars: np.ndarray) -> np.ndarray:
-    """Apply SEG-Y's scalar: a factor if positive, a divisor if negative."""
-    return values * np.maximum(scalars, 1) / np.maximum(-scalars, 1)
 
 
 def delays(layout: Layout, traces: np.ndarray) -> np.ndarray:
@@ -64,6 +65,13 @@ class HeaderMap:
     x: Field | None
     y: Field | None
     candidates: tuple[str, ...]
+    keep: tuple[int, int, int] | None = None  # the byte, size and value of the only traces that are read
+    encoding: str = "integer"  # of the coordinates
+    angular_unit: str | None = None  # of the coordinates, if they are no lengths
+
+    def live(self, layout: Layout, traces: np.ndarray) -> np.ndarray:
+        live = ~np.isin(layout.field(traces, 29, 2), DEAD_CODES)
+        return live & (layout.field(traces, *self.keep[:2]) == self.keep[2]) if self.keep else live
 
     def labels(self, layout: Layout, traces: np.ndarray) -> np.ndarray:
         """Inline, crossline and angle or offset, as (3, trace)."""
@@ -76,10 +84,12 @@ class HeaderMap:
 
     def positions(self, layout: Layout, traces: np.ndarray) -> np.ndarray:
         """x and y, as (2, trace)."""
+
+        def read(field: Field) -> np.ndarray:
+            return decoded(layout.field(traces, *field), self.encoding)
+
         values = [
-            layout.field(traces, *field)
-            if field
-            else (layout.field(traces, source) + layout.field(traces, source + 8)) / 2
+            read(field) if field else (read((source, 4)) + read((source + 8, 4))) / 2
             for field, source in ((self.x, 73), (self.y, 77))
         ]
         return scaled(np.stack(values), layout.field(traces, 71, 2))
@@ -98,8 +108,10 @@ def choose_headers(layout: Layout, options: SegyOptions, is_stack: bool) -> Head
         raise FavoflowError("both an angle byte and an offset byte are given; give one")
     if (options.x_byte is None) != (options.y_byte is None):
         raise FavoflowError("only one of --x-byte and --y-byte is given; give both")
-    runs = sample_headers(layout)
+    runs = sample_traces(layout)
     headers = np.concatenate(runs)
+    check_domain(layout, headers, options)
+    check_samples(layout, headers, options)
 
     def is_set(field: Field) -> bool:
         values = layout.field(headers, *field)
@@ -129,7 +141,11 @@ def choose_headers(layout: Layout, options: SegyOptions, is_stack: bool) -> Head
     if options.x_byte is None and (midpoints or x != CDP_X and (is_set(x) or is_set(y))):
         origin = "midway between source and receiver" if midpoints else "from bytes 73 and 77"
         note(f"{layout.location.name}: bytes 181 and 185 hold no coordinates; took them {origin}")
-    return HeaderMap(
+    integers = np.stack([layout.field(headers, *field) for field in (((73, 4), (77, 4)) if midpoints else (x, y))])
+    encoding = options.coordinate_format or choose_encoding(
+        layout.location.name, integers, layout.field(headers, 71, 2)
+    )
+    header_map = HeaderMap(
         inline,
         crossline,
         None if is_stack else options.angle_byte or options.offset_byte or OFFSET,
@@ -137,4 +153,9 @@ def choose_headers(layout: Layout, options: SegyOptions, is_stack: bool) -> Head
         None if midpoints else x,
         None if midpoints else y,
         tuple(line_number_candidates(layout, runs)),
+        options.keep,
+        encoding,
     )
+    if options.coordinate_unit is not None:
+        return header_map
+    return replace(header_map, angular_unit=angular_unit(layout, headers, header_map.positions(layout, headers)))

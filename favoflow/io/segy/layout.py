@@ -8,7 +8,7 @@ import numpy as np
 from favoflow.errors import FavoflowError, note
 from favoflow.io.location import Location
 from favoflow.io.segy.options import SegyOptions
-from favoflow.io.segy.samples import FORMATS, describe_format, header_values
+from favoflow.io.segy.samples import FORMATS, IBM, WEIGHT_BYTE, describe_format, header_values
 
 TEXT, FILE_HEADER, TRACE_HEADER = 3200, 3600, 240
 MOST_TEXT_HEADERS = 1000
@@ -27,6 +27,8 @@ class Layout:
     traces: int
     length_unit: str | None  # "m" or "ft"
     angle_scale: float | None = None  # degrees for each unit of byte 37, where favoflow's own text header gives that
+    weighted: bool = False  # whether the samples are integers to which the traces' weighting factors apply
+    text: str = ""  # the text header, in capitals
 
     @property
     def trace_size(self) -> int:
@@ -55,6 +57,47 @@ def _trace_size(header_size: int, samples: int, code: int) -> int:
 
 def _value(header: bytes, order: str, byte: int, code: str = "h") -> int:
     return struct.unpack_from(order + code, header, byte - 1)[0]
+
+
+def _microseconds(header: bytes, order: str, byte: int) -> int:
+    """A sample interval is unsigned from revision 2 on, but 61,536 is more likely a mistaken -4000."""
+    unsigned = _value(header, order, byte, "H")
+    return unsigned if unsigned % 50 == 0 else _value(header, order, byte)
+
+
+def _text_header(header: bytes) -> str:
+    text = max((header[:TEXT].decode(name) for name in ("cp037", "latin-1")), key=lambda text: text.count(" "))
+    return "\n".join(" ".join(text[start : start + 80].upper().split()) for start in range(0, TEXT, 80))
+
+
+def _extra_headers(header: bytes, order: str) -> int:
+    """Revision 2.0 counts them in bytes 3507-3510. From 2.1 on, bytes 3509-3510 are the survey's type."""
+    count = _value(header, order, 3507, "H")
+    return count or (_value(header, order, 3507, "I") if 0 in header[3500:3502] else 0)
+
+
+def _sample_count(location: Location, span: range, header_size: int, code: int, stated: int, own: int) -> int:
+    """Of the binary header's `stated` number of samples and the first trace's `own`, the one that the file bears out.
+
+    `span` is the bytes of the traces.
+    """
+    if own in (0, stated):
+        return stated
+    sizes = {count: _trace_size(header_size, count, code) for count in sorted((stated, own)) if count}
+    fitting = [count for count, size in sizes.items() if len(span) % size == 0]
+
+    def finds_headers(count: int) -> bool:
+        starts = [span.start + 114, span.start + sizes[count] % len(span) + 114, span.stop - sizes[count] + 114]
+        return len(set(location.read_ranges(starts, [start + 2 for start in starts]))) == 1
+
+    if len(fitting) == 2:
+        fitting = [count for count in fitting if finds_headers(count)] or [stated]
+    if fitting == [] or fitting[0] == stated:
+        if fitting:
+            note(f"{location.name}: the trace headers' {own} samples do not fit the file; used the binary's {stated}")
+        return stated or own
+    note(f"{location.name}: the binary header's {stated} samples do not fit the file; used the trace header's {own}")
+    return own
 
 
 def _interval(name: str, options: SegyOptions, **microseconds: float) -> float:
@@ -90,38 +133,49 @@ def _segy_layout(location: Location, size: int, header: bytes, order: str, optio
     if code not in FORMATS:
         known = ", ".join(map(str, FORMATS))
         raise FavoflowError(f"{name} has sample format {code}, which is not read; convert it to one of {known}")
-    samples, interval = _value(header, order, 3221, "H"), float(_value(header, order, 3217))
+    samples, interval = _value(header, order, 3221, "H"), float(_microseconds(header, order, 3217))
     start, stop, header_size = _first_trace(location, size, _value(header, order, 3505)), size, TRACE_HEADER
     # Writers put the major revision in either byte. Before revision 2 the fields below are free, and hold anything.
+    stated_traces = 0
     if 2 in header[3500:3502]:
+        stated_traces = _value(header, order, 3513, "Q")
         samples = _value(header, order, 3269, "I") or samples
         interval = _value(header, order, 3273, "d") or interval
-        header_size *= 1 + (_value(header, order, 3507, "H") or _value(header, order, 3507, "I"))
+        header_size *= 1 + _extra_headers(header, order)
         start = _value(header, order, 3521, "Q") or start
         stop -= TEXT * max(0, _value(header, order, 3529, "i"))
     if start == stop:
         raise FavoflowError(f"{name} has headers but no traces; export it again")
 
-    def fits(first: int, count: int) -> bool:
-        return count > 0 and first < stop and (stop - first) % _trace_size(header_size, count, code) == 0
+    def fits(first: int, count: int, extended: bool = True) -> bool:
+        trace_size = _trace_size(header_size if extended else TRACE_HEADER, count, code)
+        return count > 0 and first < stop and (stop - first) % trace_size == 0
 
+    if not fits(start, samples) and fits(start, samples, extended=False):
+        note(f"{name}: byte 3507 counts extra trace headers that are not there; ignored the count")
+        header_size = TRACE_HEADER
     if not fits(start, samples) and fits(FILE_HEADER, samples) and not _is_text(location, size):
         note(f"{name}: the binary header counts extended text headers that are not there; ignored the count")
         start = FILE_HEADER
     if start + TRACE_HEADER > stop:
         raise FavoflowError(f"{name} is truncated: it ends before its first trace; copy or export it again")
     (first,) = location.read_ranges([start], [start + TRACE_HEADER])
-    own = _value(first, order, 115, "H")
-    if not fits(start, samples) and fits(start, own):
-        note(f"{name}: the binary header's {samples} samples do not fit the file; used the trace header's {own}")
-        samples = own
-    if samples == 0 and own == 0:
+    samples = _sample_count(location, range(start, stop), header_size, code, samples, _value(first, order, 115, "H"))
+    if samples == 0:
         raise FavoflowError(f"{name} gives no number of samples in its binary or trace header; export it again")
-    traces = _count_traces(name, stop - start, _trace_size(header_size, samples or own, code))
-    seconds = _interval(name, options, binary=interval, trace=_value(first, order, 117))
+    traces = _count_traces(name, stop - start, _trace_size(header_size, samples, code))
+    if stated_traces not in (0, traces):
+        mend = "if it was not cut on purpose, copy it again" if traces < stated_traces else "all are read"
+        note(f"{name} holds {traces:,} traces, but byte 3513 states {stated_traces:,}; {mend}")
+    seconds = _interval(name, options, binary=interval, trace=_microseconds(first, order, 117))
     unit = {1: "m", 2: "ft"}.get(_value(header, order, 3255))
     scale = 0.01 if "Byte 37: angle in 0.01 degree" in header[:TEXT].decode("cp037") else None
-    return Layout(location, "SEG-Y", order, code, samples, seconds, start, header_size, traces, unit, scale)
+    is_integer = code != IBM and np.dtype(FORMATS[code]).kind in "iu"
+    weighted = is_integer and not options.ignore_weighting and not options.claims(WEIGHT_BYTE)
+    text = _text_header(header)
+    return Layout(
+        location, "SEG-Y", order, code, samples, seconds, start, header_size, traces, unit, scale, weighted, text
+    )
 
 
 def _is_text(location: Location, size: int) -> bool:
@@ -172,7 +226,7 @@ def read_layout(location: Location, options: SegyOptions) -> Layout:
     if order is not None and (named_su or header[:TRACE_HEADER].count(0) > 60 and header.count(0) < len(header)):
         samples = _value(header, order, 115, "H")
         traces = _count_traces(name, size, _trace_size(TRACE_HEADER, samples, 5))
-        interval = _interval(name, options, trace=_value(header, order, 117))
+        interval = _interval(name, options, trace=_microseconds(header, order, 117))
         return Layout(location, "SU", order, 5, samples, interval, 0, TRACE_HEADER, traces, None)
     if size < FILE_HEADER:
         raise FavoflowError(f"{name} is truncated or not SEG-Y: its {size} bytes hold no whole header; check the file")

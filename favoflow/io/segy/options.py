@@ -20,6 +20,16 @@ def _header_field(value: Any) -> tuple[int, int]:
     return byte, size
 
 
+def _kept(value: Any) -> tuple[int, int, int]:
+    if isinstance(value, list | tuple) and len(value) == 3:  # as a record has it
+        value = "{}:{}={}".format(*value)
+    field, _, number = str(value).partition("=")
+    try:
+        return (*_header_field(field), int(number))
+    except ValueError:
+        raise ValueError("give a trace header byte and a whole number, as in 233=45") from None
+
+
 def _angles(angles: list[float]) -> list[float]:
     if len(set(angles)) < len(angles):
         raise ValueError("an angle is given twice; give each stack its own")
@@ -51,3 +61,12 @@ class SegyOptions(Options):
     duplicates: Annotated[Literal["first", "mean"], AnyCase] | None = None
     allow_sparse: bool = False
     union: bool = False
+    keep: Annotated[Any, pydantic.AfterValidator(_kept)] | None = None
+    coordinate_format: Annotated[Literal["integer", "ibm", "ieee"], AnyCase] | None = None
+    domain: Annotated[Literal["time"], AnyCase] | None = None
+    ignore_weighting: bool = False
+
+    def claims(self, byte: int) -> bool:
+        """Whether the user has said that this trace header byte holds a label or a coordinate."""
+        fields = (self.inline_byte, self.crossline_byte, self.angle_byte, self.offset_byte, self.x_byte, self.y_byte)
+        return any(field[0] <= byte < field[0] + field[1] for field in (*fields, self.keep) if field)

@@ -57,7 +57,17 @@ class FileReader:
                     shifts = np.rint((delays(layout, content) - start) / (layout.interval * 1e6)).astype(np.int64)
                     # Compiled code does not check bounds, and the file may have changed since it was scanned.
                     shifts = shifts.clip(0, output.shape[1] - layout.samples)
-                decode_traces(content, layout.header_size, layout.code, layout.order, targets, shifts, sign, output)
+                decode_traces(
+                    content,
+                    layout.header_size,
+                    layout.code,
+                    layout.order,
+                    targets,
+                    shifts,
+                    sign,
+                    output,
+                    layout.weighted,
+                )
         return rows
 
 

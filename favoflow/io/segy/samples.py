@@ -3,7 +3,9 @@
 import numba
 import numpy as np
 
-IBM, IEEE = 1, 5
+IBM, INTEGER, IEEE = 1, 2, 5
+WEIGHT_BYTE = 169  # holds N, for integer samples that count in steps of 2^-N
+LARGEST_WEIGHT = 64  # a larger N would empty the trace, so it is no weighting
 FORMATS = {1: "u4", 2: "i4", 3: "i2", 5: "f4", 6: "f8", 8: "i1", 9: "i8", 10: "u4", 11: "u2", 12: "u8", 16: "u1"}
 
 
@@ -16,6 +18,14 @@ def describe_format(code: int) -> str:
 def header_values(traces: np.ndarray, byte: int, size: int, order: str) -> np.ndarray:
     """The signed integer at `byte` (counted from 1) of each row of bytes."""
     return traces[:, byte - 1 : byte - 1 + size].view(f"{order}i{size}")[:, 0].astype(np.int64)
+
+
+def as_floats(words: np.ndarray, code: int) -> np.ndarray:
+    """A few native 4-byte words as the IBM or IEEE floats that they hold, with nothing to compile."""
+    if code == IEEE:
+        with np.errstate(invalid="ignore"):
+            return words.view(np.float32).astype(float)
+    return np.where(words >> 31, -1, 1) * (words & 0xFFFFFF) * 16.0 ** ((words >> 24 & 0x7F).astype(int) - 70)
 
 
 @numba.njit(forceinline=True)
@@ -74,16 +84,21 @@ def decode_traces(
     shifts: np.ndarray,
     sign: float,
     output: np.ndarray,
+    weighted: bool = False,
 ) -> None:
     """Decode rows of bytes, each a header and its samples, into `rows` of float32 `output`, `shifts` samples later.
 
-    A row of -1 is skipped. Dead traces, and samples that are not finite, become NaN.
+    A row of -1 is skipped. Dead traces, and samples that are not finite, become NaN. If `weighted`, each trace is
+    scaled by its weighting factor.
     """
     kind = np.dtype(order + FORMATS[code])
     if code in (IBM, IEEE):
         _place(traces.view(np.uint32), header_size // 4, not kind.isnative, code == IBM, rows, shifts, sign, output)
         return
     with np.errstate(over="ignore", invalid="ignore"):
-        words = traces[:, header_size:].view(kind).astype(np.float32).view(np.uint32)
+        values = traces[:, header_size:].view(kind).astype(np.float32)
+        if weighted and (weights := header_values(traces, WEIGHT_BYTE, 2, order)).any():
+            values *= np.exp2(np.where(np.abs(weights) <= LARGEST_WEIGHT, -weights, 0), dtype=np.float32)[:, None]
+    words = values.view(np.uint32)
     words.flags.writeable = False  # as the bytes are, so that one compiled version serves
     _place(words, 0, False, False, rows, shifts, sign, output)

@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 
 from favoflow.errors import FavoflowError
-from favoflow.io.segy.headers import DEAD_CODES, HeaderMap, delays
+from favoflow.io.segy.duplicates import duplicates_advice
+from favoflow.io.segy.headers import HeaderMap, delays
 from favoflow.io.segy.index import Runs, Sorting
 from favoflow.io.segy.layout import TRACE_HEADER, Layout
 from favoflow.io.segy.options import SegyOptions
@@ -57,7 +58,7 @@ def scan_part(layout: Layout, header_map: HeaderMap, span: tuple[int, int]) -> P
         (traces,) = layout.read([(start, min(start + step, span[1]))])
         headers[start - span[0] :][:step] = traces[:, :TRACE_HEADER]
     labels = header_map.labels(layout, headers)
-    live = ~np.isin(layout.field(headers, 29, 2), DEAD_CODES)
+    live = header_map.live(layout, headers)
     # A dead trace keeps its place on the grid, unless its header is blank.
     placed = live | (labels[1] != 0)
     axes = [np.unique(row[placed]) for row in labels]
@@ -117,7 +118,8 @@ def _check_fill(name: str, header_map: HeaderMap, filled: int, shape: tuple[int,
         )
 
 
-def _layers(name: str, header_map: HeaderMap, runs: Runs, scan: Scan, options: SegyOptions) -> list[Runs]:
+def _layers(layout: Layout, header_map: HeaderMap, runs: Runs, scan: Scan, options: SegyOptions) -> list[Runs]:
+    name = layout.location.name
     repeats, cell = runs.repeats()
     if repeats == 0:
         return [runs]
@@ -133,8 +135,10 @@ def _layers(name: str, header_map: HeaderMap, runs: Runs, scan: Scan, options: S
     place = f"inline {inline}, crossline {crossline}" + (
         f", byte {header_map.fold[0]} = {fold}" if header_map.fold else ""
     )
+    twins = (runs.traces + cell - runs.cells)[(runs.cells <= cell) & (cell < runs.cells + runs.counts)]
+    mend = duplicates_advice(layout, header_map, twins) or "pass --duplicates first or --duplicates mean"
     raise FavoflowError(
-        f"{name} has {repeats:,} duplicate trace(s), the first at {place}; pass --duplicates first or --duplicates mean"
+        f"{name} has {repeats:,} duplicate trace(s), the first at {place}; {mend}"
         + (f", or if {header_map.describe()} are wrong, {header_map.advice()}" if header_map.candidates else "")
     )
 
@@ -143,6 +147,8 @@ def scan_file(layout: Layout, header_map: HeaderMap, options: SegyOptions) -> Sc
     name = layout.location.name
     parts = list(_scan_parts(layout, header_map))
     if not any(part.runs.cells.size for part in parts):
+        if header_map.keep:
+            raise FavoflowError("no live trace of {} has byte {}:{} = {}; check --keep".format(name, *header_map.keep))
         raise FavoflowError(f"every trace of {name} is marked dead (byte 29); export it again")
     axes = [np.unique(np.concatenate([part.axes[axis] for part in parts])) for axis in range(3)]
     axes[:2] = map(regular_axis, axes[:2])
@@ -163,5 +169,5 @@ def scan_file(layout: Layout, header_map: HeaderMap, options: SegyOptions) -> Sc
     _check_fill(name, header_map, gathers, shape[:2], options)
     _check_fill(name, header_map, int(runs.counts.sum()), (gathers, 1, shape[2]), options)
     scan = Scan(axes, sorting, [], positions, np.unique(np.concatenate([part.delays for part in parts])))
-    scan.layers.extend(_layers(name, header_map, runs, scan, options))
+    scan.layers.extend(_layers(layout, header_map, runs, scan, options))
     return scan

@@ -195,7 +195,7 @@ def open_segy(locations: list[Location], options: SegyOptions, scanner: Scanner 
     shape = tuple(variable.size for variable in coords.values())
     fields = {"amplitude": Field(reader, tuple(coords), shape, np.dtype(np.float32), AMPLITUDE)}
     for name, values in zip(("cdp_x", "cdp_y"), positions, strict=True):
-        unit = options.coordinate_unit or layouts[0].length_unit or options.offset_unit
+        unit = options.coordinate_unit or maps[0].angular_unit or layouts[0].length_unit or options.offset_unit
         attributes = position_attributes(name, unit or "unknown")
         fields[name] = Field(
             partial(np.ndarray.__getitem__, values), LINES, shape[:2], values.dtype, attributes, in_memory=True
