@@ -46,10 +46,10 @@ from .stages.wells.logs import with_q as with_q
 from .stages.wells.reading import read_well as read_well
 from .stages.wells.tie import tie_well as tie_well
 from .views.displays import crossplot as crossplot
-from .views.displays import plot_frequencies as plot_frequencies
 from .views.displays import plot_gather as plot_gather
-from .views.displays import plot_map as plot_map
-from .views.displays import plot_section as plot_section
 from .views.displays import plot_spectra as plot_spectra
+from .views.maps import plot_map as plot_map
+from .views.sections import plot_frequencies as plot_frequencies
+from .views.sections import plot_section as plot_section
 from .views.summary import info as info
 from .views.tie import plot_tie as plot_tie

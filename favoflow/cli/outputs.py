@@ -45,6 +45,9 @@ def report(
     horizons: Annotated[
         list[str] | None, typer.Option("--horizon", metavar="FILE", help="Maps follow the first; may be repeated.")
     ] = None,
+    tops: Annotated[
+        str | None, typer.Option("--tops", metavar="FILE", help="A table of well, name, depth and any base.")
+    ] = None,
     beside: Annotated[
         list[str] | None, typer.Option("--beside", metavar="STORE", help="Another result to show; may be repeated.")
     ] = None,
@@ -56,6 +59,7 @@ def report(
     from favoflow.flow.report import report as write_report
 
     options |= {"gathers": gathers, "variable": variable, "wells": wells, "horizons": horizons, "beside": beside}
+    options["tops"] = tops
     cautions = write_report(
         store, output, overwrite=overwrite, storage_options=parse_storage_options(storage_options), **options
     )

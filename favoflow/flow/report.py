@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Annotated, Any
 
 import numpy as np
@@ -15,20 +16,22 @@ from favoflow.io.location import Location, PathLike
 from favoflow.io.origins import reads_from
 from favoflow.io.outputs import check_output
 from favoflow.io.stores.layout import read_manifest
-from favoflow.labelled.axes import LINES
-from favoflow.labelled.labels import main_variable, select_window
+from favoflow.labelled.axes import FOLDS, LINES
+from favoflow.labelled.labels import label_text, main_variable, select_window
 from favoflow.labelled.places import well_lines
 from favoflow.labelled.provenance import Steps, recorded_steps
+from favoflow.labelled.shapes import extra_dims, on_path, path_dim, path_labels, with_lines
 from favoflow.labelled.validation import Number, Options, Window, validate
 from favoflow.stages.options import OneOrMore
-from favoflow.stages.seismic.horizons import HorizonOption
+from favoflow.stages.seismic.horizons import HorizonOption, horizon_on
 from favoflow.stages.seismic.wavelets import WaveletOption
 from favoflow.stages.wells.logs import WellOption, well_name
-from favoflow.views.displays import at_lines
 from favoflow.views.report import Subject, render
+from favoflow.views.selection import at_lines, in_seconds, is_flattened, on_traces, one_array
 
 LARGEST_READ = 2**30  # bytes of one variable; of a larger survey the part around the sections' crossing is shown
 LONGEST_LINE = 1000  # gathers
+ABOUT_HORIZON = 0.2  # s shown above and below it; a judgement: several wavelets, and enough for a spectrum
 
 
 class _Choices(Options):
@@ -37,10 +40,12 @@ class _Choices(Options):
     inline: Number | None = None
     crossline: Number | None = None
     window: Window | None = None
+    tops: Any = None
 
 
 class _Recorded(Options):
     wavelet: WaveletOption | None = None
+    horizon: HorizonOption | None = None
 
 
 def _opened(source: Any, storage_options: Mapping[str, Any] | None) -> tuple[xr.Dataset, str]:
@@ -48,11 +53,31 @@ def _opened(source: Any, storage_options: Mapping[str, Any] | None) -> tuple[xr.
         dataset, name = as_dataset(source), ""
     else:
         dataset, name = open_result(source, storage_options=storage_options), Location.of(source).name
-    dataset = dataset.expand_dims([dim for dim in LINES if dim not in dataset.dims and dim in dataset.coords])
-    names = [name for name, each in dataset.data_vars.items() if set(LINES) <= set(each.dims)]
+    path = path_dim(dataset)
+    if path is not None:
+        dataset = on_traces(dataset)
+    elif "time" in dataset.dims or any(dim in dataset.coords for dim in LINES):
+        dataset = with_lines(dataset)
+    places = set(LINES) if path is None else {"trace"}
+    names = [
+        name for name, each in dataset.data_vars.items() if places <= set(each.dims) and each.dtype.kind in "biufc"
+    ]
     if not names:
         raise FavoflowError(f"{name or 'the result'} has nothing on inline and crossline; give a result or gathers")
-    return dataset[names], name
+    dataset = in_seconds(dataset[names])
+    masks = {key: one_array(dataset, key, "report", None) for key in names if dataset[key].dtype.kind == "b"}
+    return dataset.assign(masks), name
+
+
+def _one_of_each(data: Any, variable: str | None, notes: list[str]) -> Any:
+    """The data at one label of each axis that no picture has room for."""
+    for dim in extra_dims(data if variable is None else data[variable], (*FOLDS, "time")):
+        index = data.sizes[dim] // 2 if dim == "frequency" else 0
+        if data.sizes[dim] > 1:
+            label = label_text(data[dim].values[index])
+            notes.append(f"All but {dim} {label} of that axis is left out; select another to see it.")
+        data = data.isel({dim: index}, drop=True)
+    return data
 
 
 def _recorded_input(source: Any, storage_options: Mapping[str, Any] | None) -> xr.DataArray:
@@ -71,9 +96,12 @@ def _recorded_input(source: Any, storage_options: Mapping[str, Any] | None) -> x
 
 def _as_inverted(gathers: xr.DataArray, result: xr.Dataset, steps: Steps) -> xr.DataArray:
     """The gathers on the result's lines, after those of the recipe's stages that they have not been through."""
-    if any(not np.isin(result[dim], gathers[dim] if dim in gathers.dims else []).all() for dim in LINES):
+    gathers = with_lines(in_seconds(gathers))
+    if path_dim(result) is not None:
+        gathers = on_traces(on_path(gathers, result, "the input"))
+    elif any(not np.isin(result[dim], gathers[dim] if dim in gathers.dims else []).all() for dim in LINES):
         raise FavoflowError("the gathers do not cover the result's lines")
-    if not all(gathers.indexes[dim].equals(result.indexes[dim]) for dim in LINES):
+    elif not all(gathers.indexes[dim].equals(result.indexes[dim]) for dim in LINES):
         gathers = gathers.sel({dim: result[dim].values for dim in LINES})
     pending = steps[len(recorded_steps(gathers)) :]
     converting = [step for step in pending if STAGES.get(next(iter(step)), ())[1:] == ("gathers", "gathers")]
@@ -84,19 +112,28 @@ def _as_inverted(gathers: xr.DataArray, result: xr.Dataset, steps: Steps) -> xr.
 def _place(data: xr.Dataset, choices: _Choices, notes: list[str]) -> dict[str, float]:
     """Where the sections cross: as asked, at the first well, or in the middle."""
     wanted = {"inline": choices.inline, "crossline": choices.crossline}
+    if path_dim(data) is not None:
+        if choices.wells and choices.inline is None and choices.crossline is None:
+            places = np.array(path_labels(data)).T
+            nearest = np.linalg.norm(places - well_lines(choices.wells[0], data), axis=1).argmin()
+            wanted = dict(zip(LINES, places[nearest], strict=True))
+        found = at_lines(data, **wanted)
+        return {dim: float(found[dim]) for dim in LINES}
     for well in choices.wells:
         lines = dict(zip(LINES, well_lines(well, data), strict=True))
         if any(not data[dim].min() - 1 <= label <= data[dim].max() + 1 for dim, label in lines.items()):
             notes.append(f"{well_name(well)} lies outside these lines.")
             continue
-        nearest = {dim: float(data[dim][abs(data[dim].values - label).argmin()]) for dim, label in lines.items()}
-        wanted = {dim: nearest[dim] if label is None else label for dim, label in wanted.items()}
+        closest = {dim: float(data[dim][abs(data[dim].values - label).argmin()]) for dim, label in lines.items()}
+        wanted = {dim: closest[dim] if label is None else label for dim, label in wanted.items()}
     found = at_lines(xr.Dataset(coords={dim: data[dim].values for dim in LINES}), **wanted)
     return {dim: float(found[dim]) for dim in LINES}
 
 
 def _crop(data: xr.Dataset, place: Mapping[str, float]) -> dict[str, np.ndarray]:
-    """The lines around `place` that a report can afford to read."""
+    """The lines around `place` that a report can afford to read. An arbitrary line is shown whole."""
+    if path_dim(data) is not None:
+        return {}
     gathers = data.sizes["inline"] * data.sizes["crossline"]
     affordable = LARGEST_READ * gathers // max(each.nbytes for each in data.data_vars.values())
     sizes = {dim: min(data.sizes[dim], LONGEST_LINE) for dim in LINES}
@@ -108,6 +145,46 @@ def _crop(data: xr.Dataset, place: Mapping[str, float]) -> dict[str, np.ndarray]
         start = int(np.clip(abs(data[dim].values - place[dim]).argmin() - size // 2, 0, data.sizes[dim] - size))
         lines[dim] = data[dim].values[start : start + size]
     return lines
+
+
+def _about_horizon(horizon: xr.DataArray, volumes: list[Any]) -> tuple[float, float] | None:
+    """The times around a horizon that all the volumes have."""
+    picks = horizon_on(horizon, volumes[0], strict=False).compute()
+    start = max(float(picks.min()) - ABOUT_HORIZON, *(float(each["time"].min()) for each in volumes))
+    end = min(float(picks.max()) + ABOUT_HORIZON, *(float(each["time"].max()) for each in volumes))
+    return (start, end) if end - start >= ABOUT_HORIZON / 2 else None
+
+
+def _choose_times(subject: Subject) -> None:
+    """Zoom to the target: the given horizon, or else the one that the recipe followed, or the result's own times."""
+    volumes = [each for each in (subject.result, subject.gathers) if each is not None and "time" in each.dims]
+    for each in volumes:
+        select_window(each["time"], subject.window)
+    if any(map(is_flattened, volumes)):
+        return
+    if not subject.horizons:
+        with suppress(FavoflowError):  # its file may have moved since
+            recorded = validate(_Recorded, {"horizon": subject.option("horizon")}, "the recorded recipe").horizon
+            subject.horizons = [] if recorded is None else [recorded]
+    if subject.window is None and subject.horizons and volumes:
+        subject.window = _about_horizon(subject.horizons[0], volumes)
+    if subject.window is None and len(volumes) == 2 and volumes[0].sizes["time"] < volumes[1].sizes["time"]:
+        subject.window = float(volumes[0]["time"][0]), float(volumes[0]["time"][-1])
+
+
+def _other_result(
+    source: Any, subject: Subject, data: xr.Dataset, storage_options: Mapping[str, Any] | None
+) -> tuple[str, xr.Dataset]:
+    """A result to show beside `data`, on its lines, and its title."""
+    other, title = _opened(source, storage_options)
+    other = _one_of_each(other, main_variable(other), subject.notes)
+    if path_dim(data) is not None:
+        other = on_traces(on_path(other, data, title or "a result"))
+    elif path_dim(other) is not None or any(not np.isin(data[dim], other[dim]).all() for dim in LINES):
+        raise FavoflowError(f"{title or 'a result'} is not on the lines of {subject.title}; give results of one survey")
+    else:
+        other = other.sel({dim: data[dim].values for dim in LINES})
+    return title or main_variable(other), other
 
 
 def report(
@@ -140,8 +217,8 @@ def report(
     storage_options : mapping, optional
         For fsspec.
     **options
-        `wells`; `horizons`, of which maps follow the first; the `inline` and `crossline` at which the sections cross;
-        and the `window` (s) that is shown and checked, by default 200 ms about the first horizon.
+        `wells` and their `tops`; `horizons`, of which maps follow the first; the `inline` and `crossline` at which
+        the sections cross; and the `window` (s) that is shown and checked, by default 200 ms about the first horizon.
 
     Returns
     -------
@@ -158,33 +235,32 @@ def report(
     if variable is not None and variable not in data:
         raise FavoflowError(f"there is no variable '{variable}'; {suggest(variable, map(str, data.data_vars))}")
     variable, steps, notes = variable or main_variable(data), recorded_steps(data), []  # type: ignore[var-annotated]
+    is_gathers = variable == "amplitude" and "time" in data[variable].dims and "frequency" not in data.dims
+    is_gathers &= not data[variable].attrs.get("boolean")
+    data = _one_of_each(data, variable, notes)
+    if data[variable].dtype.kind == "c":
+        data = data.assign({variable: abs(data[variable]).assign_attrs(long_name="magnitude")})
     place = _place(data, choices, notes)
     lines = _crop(data, place)
     if any(labels.size < data.sizes[dim] for dim, labels in lines.items()):
         spans = " and ".join(f"{dim}s {labels.min():g} to {labels.max():g}" for dim, labels in lines.items())
         notes.append(f"The survey is large, so only {spans} are shown; --inline and --crossline move that part.")
         data = data.sel({dim: slice(labels[0], labels[-1]) for dim, labels in lines.items()})
-    is_gathers = variable == "amplitude" and "frequency" not in data.dims
     if is_gathers:
         gathers = data["amplitude"]
     elif gathers is not None:
         gathers = (
             gathers if isinstance(gathers, xr.DataArray) else open_gathers(gathers, storage_options=storage_options)
         )
-        gathers = _as_inverted(gathers, data, steps)
+        gathers = _as_inverted(_one_of_each(gathers, None, notes), data, steps)
     else:
         try:
             gathers = _as_inverted(_recorded_input(source, storage_options), data, steps)
         except FavoflowError as error:
             notes.append(f"The gathers are not shown and NOT CHECKED: {error}. Give them with --input.")
-    window = choices.window
-    for each in (each for each in (data, gathers) if each is not None and "time" in each.dims):
-        select_window(each["time"], window)
     if any("flatten" in step for step in steps) and not is_gathers:
         notes.append("The result is flattened on a horizon, so the gathers are not shown and NOT CHECKED.")
         gathers = None
-    elif window is None and gathers is not None and "time" in data.dims and data.sizes["time"] < gathers.sizes["time"]:
-        window = float(data["time"][0]), float(data["time"][-1])
     subject = Subject(
         name or variable,
         steps,
@@ -192,19 +268,17 @@ def report(
         gathers,
         variable,
         place,
-        window,
+        choices.window,
         choices.wells,
         choices.horizons,
+        tops=choices.tops,
         notes=notes,
     )
+    _choose_times(subject)
     subject.wavelet = validate(_Recorded, {"wavelet": subject.option("wavelet")}, "the recorded recipe").wavelet
     for each in [] if beside is None else beside if isinstance(beside, list | tuple) else [beside]:
-        other, title = _opened(each, storage_options)
-        if any(not np.isin(labels, other[dim]).all() for dim, labels in lines.items()):
-            raise FavoflowError(
-                f"{title or 'a result'} is not on the lines of {subject.title}; give results of one survey"
-            )
-        subject.beside[title or main_variable(other)] = other.sel(lines)
+        title, other = _other_result(each, subject, data, storage_options)
+        subject.beside[title] = other
     page, checks = render(subject)
     location.write(page.encode())
     missing = [text for text in dict.fromkeys(notes) if "NOT CHECKED" in text or "left out" in text]

@@ -1,4 +1,4 @@
-"""Pictures. They are made without pyplot, so they need no screen and leave the user's settings alone."""
+"""What the pictures are drawn with: figures, colour scales, images and wiggles."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -6,21 +6,53 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from favoflow.errors import FavoflowError
+from favoflow.errors import FavoflowError, suggest
 from favoflow.labelled.axes import LINES, describe_dims
+from favoflow.labelled.validation import Number, Options, validate
+from favoflow.numerics.surfaces import GAP
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-SIGNED = ("amplitude", "dispersion", "inverse_q", "intercept", "gradient", "fluid_factor")
+SIGNED = ("amplitude", "dispersion", "inverse_q", "intercept", "gradient", "fluid_factor", "t_star")
+SHARES = ("probability", "flagged", "converged")  # from 0 to 1
+NO_DATA = "0.8"
+EVEN = (*LINES, "trace", "time")  # axes that are sampled at one step; angles and frequencies need not be
+
+
+class _Limits(Options):
+    vmin: Number | None = None
+    vmax: Number | None = None
 
 
 def new_figure(rows: int, columns: int, size: tuple[float, float], **options: Any) -> tuple["Figure", Any]:
+    """A figure that pyplot does not know, so that it needs no screen."""
     from favoflow.views.picture import Picture  # Matplotlib is slow to import, and most commands draw nothing
 
     figure = Picture(size, layout="constrained")
     return figure, figure.subplots(rows, columns, **options)
+
+
+def shown_figure(rows: int, columns: int, size: tuple[float, float], **options: Any) -> tuple["Figure", Any]:
+    """A figure that `plt.show()` shows."""
+    from favoflow.views.picture import pyplot_figure
+
+    figure = pyplot_figure(size)
+    return figure, figure.subplots(rows, columns, **options)
+
+
+def panels(ax: Any, count: int, size: tuple[float, float], **options: Any) -> tuple["Figure", list["Axes"]]:
+    """The user's `count` axes and their figure, or else a new row of them."""
+    from matplotlib.axes import Axes
+
+    if ax is None:
+        figure, grid = shown_figure(1, count, size, squeeze=False, **options)
+        return figure, list(grid[0])
+    given = list(np.ravel(np.array(ax, object)))
+    if len(given) != count or not all(isinstance(each, Axes) for each in given):
+        raise FavoflowError(f"this plot has {count} panel(s); give ax as that many Matplotlib axes, or leave it out")
+    return given[0].figure.figure, given  # the root, should the axes lie in a subfigure
 
 
 def plain(text: str) -> str:
@@ -30,60 +62,134 @@ def plain(text: str) -> str:
 
 def label_of(data: xr.DataArray, short: bool = False) -> str:
     """With the unit. A `short` one goes by the variable's name."""
-    units, name = (
-        data.attrs.get("units", "1"),
-        data.name if short and data.name else data.attrs.get("long_name", data.name),
-    )
+    units = data.attrs.get("units", "1")
+    name = data.name if short and data.name else data.attrs.get("long_name", data.name)
     return plain(f"{name or ''}" + ("" if units == "1" else f" ({units})"))
 
 
-def colour_scale(data: xr.DataArray, signed: bool | None = None) -> dict[str, Any]:
-    """A colour scale that a few wild values cannot take over; it is centred on 0 for signed data."""
-    values, name = data.values[np.isfinite(data.values)], str(data.name)
+def colour_map(cmap: Any) -> Any:
+    import matplotlib
+
+    if not isinstance(cmap, matplotlib.colors.Colormap) and str(cmap) not in matplotlib.colormaps:
+        raise FavoflowError(f"there is no colour map {cmap!r}; {suggest(cmap, ('RdBu_r', 'viridis', 'gray', 'magma'))}")
+    return matplotlib.colormaps.get_cmap(cmap)
+
+
+def line_colours(cmap: Any, count: int) -> np.ndarray:
+    """The colours of curves that have an order, such as angles. The palest end of the map is left out."""
+    return colour_map("viridis" if cmap is None else cmap)(np.linspace(0, 0.85, count))
+
+
+def usual_scale(data: xr.DataArray, signed: bool | None = None) -> tuple[str, float, float]:
+    """A colour map and limits that a few wild values cannot take over; they are centred on 0 for signed data."""
+    values = data.values[np.isfinite(data.values)].astype(float)
+    name = str(data.name)
     if values.size == 0:
-        return {"cmap": "RdBu_r", "vmin": -1, "vmax": 1}
+        return "RdBu_r", -1.0, 1.0
+    if not signed and (name in SHARES or data.attrs.get("boolean")):
+        return "viridis", 0.0, 1.0
     if signed is None:
         signed = values.min() < 0 or (any(word in name for word in SIGNED) and not name.endswith("_error"))
     if signed:
         limit = float(np.quantile(np.abs(values), 0.998)) or float(np.abs(values).max()) or 1.0
-        return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
-    low, high = (0, 1) if name in ("probability", "flagged", "converged") else np.quantile(values, [0.002, 0.998])
-    return {"cmap": "viridis", "vmin": low, "vmax": high}
+        return "RdBu_r", -limit, limit
+    low, high = map(float, np.quantile(values, [0.002, 0.998]))
+    if low == high:
+        low, high = float(values.min()), float(values.max())
+    margin = 0 if low < high else 0.05 * abs(low) or 1.0
+    return "viridis", low - margin, high + margin
 
 
-def _edges(labels: np.ndarray) -> np.ndarray:
-    if labels.size == 1:
-        return labels + [-0.5, 0.5]
-    middles = (labels[1:] + labels[:-1]) / 2
-    return np.concatenate([2 * labels[:1] - middles[:1], middles, 2 * labels[-1:] - middles[-1:]])
+def with_limits(low: float, high: float, vmin: Any, vmax: Any) -> tuple[float, float]:
+    """The user's limits in place of these. On a scale that is centred on 0, one limit alone is mirrored."""
+    given = validate(_Limits, {"vmin": vmin, "vmax": vmax}, "the plot")
+    if low == -high and given.vmin is None and given.vmax is not None and given.vmax > 0:
+        low = -given.vmax
+    elif low == -high and given.vmax is None and given.vmin is not None and given.vmin < 0:
+        high = -given.vmin
+    low = low if given.vmin is None else given.vmin
+    high = high if given.vmax is None else given.vmax
+    if low >= high:
+        raise FavoflowError(f"the scale would run from {low:g} to {high:g}; give a vmin that is under vmax")
+    return low, high
+
+
+def colour_scale(
+    data: xr.DataArray, signed: bool | None = None, cmap: Any = None, vmin: Any = None, vmax: Any = None
+) -> dict[str, Any]:
+    """Matplotlib's `cmap`, `vmin` and `vmax`: the user's, or else those of `usual_scale`."""
+    name, low, high = usual_scale(data, signed)
+    low, high = with_limits(low, high, vmin, vmax)
+    return {"cmap": colour_map(name if cmap is None else cmap), "vmin": low, "vmax": high}
+
+
+def cells(labels: np.ndarray, dim: str) -> tuple[np.ndarray, np.ndarray]:
+    """The edges of the cells that show rising `labels`, and the label's index for each cell: -1 in a gap."""
+    labels = labels.astype(float)
+    steps = np.diff(labels)
+    if not (steps > 0).all():
+        raise FavoflowError(f"the data have a '{dim}' label twice, so one would hide the other; give each once")
+    usual = 1.0 if steps.size == 0 else steps.min() if dim in EVEN else np.median(steps)
+    gaps = np.flatnonzero(steps > (1.5 if dim in EVEN else GAP) * usual)
+    edges = np.concatenate([labels[:1] - usual / 2, labels[:-1] + steps / 2, labels[-1:] + usual / 2])
+    edges[gaps + 1] = labels[gaps + 1] - usual / 2
+    return np.insert(edges, gaps + 1, labels[gaps] + usual / 2), np.insert(np.arange(labels.size), gaps + 1, -1)
+
+
+def with_gaps(data: xr.DataArray, dims: tuple[str, ...]) -> tuple[xr.DataArray, list[np.ndarray]]:
+    """The data on `dims`, sorted, with a NaN in each gap of their labels, and the edges of the cells."""
+    data = data.reset_coords(drop=True).sortby(list(dims)).transpose(*dims)
+    edges = []
+    for dim in dims:
+        own, index = cells(data[dim].values, dim)
+        labels = np.where(index < 0, (own[1:] + own[:-1]) / 2, data[dim].values[index])
+        data = data.isel({dim: index}).where(xr.Variable(dim, index >= 0))
+        data = data.assign_coords({dim: (dim, labels, data[dim].attrs)})
+        edges.append(own)
+    return data, edges
 
 
 def image(axes: "Axes", data: xr.DataArray, x: str, y: str, bar: bool = True, **colours: Any) -> None:
+    """Each value fills its own cell and no more, so that missing lines stay empty."""
     if set(data.dims) != {x, y} or data.dtype.kind == "c":
         raise FavoflowError(
             f"this plot shows real values on {x} and {y}, but is left with {describe_dims(data)}; select more"
         )
-    data = data.sortby([x, y]).transpose(y, x)
+    values, (rows, columns) = with_gaps(data, (y, x))
     if isinstance(colours.get("alpha"), xr.DataArray):
-        colours["alpha"] = colours["alpha"].sortby([x, y]).transpose(y, x).values
-    axes.pcolormesh(_edges(data[x].values), _edges(data[y].values), data.values, rasterized=True, **colours)
-    axes.set(xlabel=label_of(data[x]), ylabel=label_of(data[y]), facecolor="0.8")
+        colours["alpha"] = with_gaps(colours["alpha"], (y, x))[0].fillna(0).values
+    axes.pcolormesh(columns, rows, values.values, rasterized=True, **colours)
+    axes.set(xlabel=label_of(data[x]), ylabel=label_of(data[y]), facecolor=NO_DATA)
     axes.yaxis.set_inverted(y == "time")
     for dim, scale in ((x, axes.xaxis), (y, axes.yaxis)):
-        scale.get_major_locator().set_params(integer=dim in LINES)  # type: ignore[call-arg]
         if data.sizes[dim] == 1:
             scale.set_ticks(data[dim].values, [f"{data[dim].item():g}"])
+        elif dim in LINES:
+            whole_ticks(scale)
     if bar:
         colour_bar(axes, data, colours)
 
 
+def whole_ticks(scale: Any) -> None:
+    from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+    scale.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    scale.set_major_formatter(StrMethodFormatter("{x:.0f}"))
+
+
 def colour_bar(axes: Any, data: xr.DataArray, colours: Mapping[str, Any]) -> None:
+    """It ends in a point where values lie beyond it."""
     from matplotlib.cm import ScalarMappable
 
     scale = ScalarMappable(cmap=colours["cmap"])
     scale.set_clim(colours["vmin"], colours["vmax"])
-    bar = np.ravel(axes)[0].figure.colorbar(scale, ax=axes, label=label_of(data, short=True))
+    under = bool((data < colours["vmin"]).any())
+    over = bool((data > colours["vmax"]).any())
+    extend = ("neither", "min", "max", "both")[under + 2 * over]
+    bar = np.ravel(axes)[0].figure.colorbar(scale, ax=axes, label=label_of(data, short=True), extend=extend)
     bar.formatter.set_powerlimits((-2, 5))
+    if data.attrs.get("boolean"):
+        bar.set_ticks([0, 1], labels=["false", "true"])
 
 
 def signed_image(
@@ -110,8 +216,9 @@ def spectrum_image(axes: "Axes", spectra: xr.DataArray) -> None:
 def wiggles(axes: "Axes", gather: xr.DataArray, limit: float, title: str) -> None:
     """A gather (angle, time) with its peaks filled; an amplitude of `limit` reaches the next trace."""
     fold = gather[gather.dims[0]]
-    angles, times = fold.values, gather["time"].values
-    spacing = np.diff(angles).mean() if angles.size > 1 else 1
+    angles = fold.values
+    times = gather["time"].values
+    spacing = np.median(np.diff(angles)) if angles.size > 1 else 1
     for angle, trace in zip(angles, gather.values * spacing / limit, strict=True):
         axes.plot(angle + trace, times, "k", linewidth=0.5)
         axes.fill_betweenx(times, angle, angle + trace, trace > 0, interpolate=True, color="k", linewidth=0)

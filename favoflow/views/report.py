@@ -1,43 +1,39 @@
 """One self-contained HTML page on a result: its pictures, its recipe, and what would mislead."""
 
-import base64
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from importlib import resources
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from favoflow._version import __version__
 from favoflow.errors import FavoflowError, FavoflowNote
-from favoflow.io.outputs import MARK
-from favoflow.labelled.axes import LINES, sample_interval
+from favoflow.labelled.axes import FOLDS, LINES, sample_interval
 from favoflow.labelled.labels import listing, main_variable
 from favoflow.labelled.provenance import Steps
+from favoflow.labelled.shapes import path_dim
 from favoflow.stages.methods.conventional import avo_attributes
 from favoflow.stages.seismic.balance import balance
 from favoflow.stages.seismic.decompose import decompose
-from favoflow.stages.seismic.horizons import horizon_name, horizon_on
+from favoflow.stages.seismic.horizons import horizon_name
 from favoflow.stages.seismic.maps import horizon_map
 from favoflow.stages.seismic.wavelets import as_wavelet, estimate_wavelet, key_frequencies, wavelet_samples
 from favoflow.stages.wells.logs import well_name
-from favoflow.views import displays
+from favoflow.views import displays, sections
 from favoflow.views.cautions import Check, check_fits, check_gathers, check_size
+from favoflow.views.maps import plot_map
+from favoflow.views.pages import Shown, page, shown
+from favoflow.views.plots import colour_scale, new_figure
+from favoflow.views.selection import at_lines, is_flattened, place_of
 from favoflow.views.summary import short
+from favoflow.views.well_marks import well_marks
 
 MOST_MAPS = 6
 AROUND = (-0.012, 0.012)  # s; the window of a map, which forgives a pick that is a little off
 PERIODS = 5  # in the window of the spectra that are shown
 COMPANIONS = ("probability", "thickness", "flagged", "misfit")  # maps to show beside a main one
-
-
-class Shown(NamedTuple):
-    png: str
-    caption: str
-    wide: bool
 
 
 @dataclass
@@ -54,8 +50,19 @@ class Subject:
     wells: list[xr.Dataset]
     horizons: list[xr.DataArray]
     wavelet: Any = None
+    tops: Any = None
     beside: dict[str, xr.Dataset] = field(default_factory=dict)  # other results, by name
     notes: list[str] = field(default_factory=list)
+
+    def lines(self, data: xr.DataArray) -> list[dict[str, float]]:
+        """The sections through `place`. An arbitrary line is its own."""
+        if path_dim(data) is not None:
+            return [{}]
+        fixed = [dim for dim, along in zip(LINES, LINES[::-1], strict=True) if data.sizes[along] > 1] or ["inline"]
+        return [{dim: self.place[dim]} for dim in fixed]
+
+    def line(self, data: xr.DataArray) -> xr.DataArray:
+        return at_lines(data, **self.lines(data)[0])
 
     def option(self, name: str) -> Any:
         """The last value that the recipe gave this option."""
@@ -63,26 +70,56 @@ class Subject:
         return values[-1] if values else None
 
 
-def _shown(subject: Subject, draw: Callable[[], Any], caption: str, wide: bool = False) -> list[Shown]:
-    from favoflow.views.picture import as_png  # slow to import
+def _left_out(subject: Subject, caption: str, error: FavoflowError) -> None:
+    if "chunk of" in str(error):
+        raise error
+    subject.notes.append(f"One picture is left out ({caption.partition('.')[0].lower()}): {error}.")
 
+
+def _shown(subject: Subject, draw: Callable[[], Any], caption: str, wide: bool = False) -> list[Shown]:
     try:
-        return [Shown(base64.b64encode(as_png(draw())).decode(), caption, wide)]
+        return [shown(draw, caption, wide)]
     except FavoflowError as error:
-        if "chunk of" in str(error):
-            raise
-        subject.notes.append(f"One picture is left out ({caption.partition('.')[0].lower()}): {error}.")
+        _left_out(subject, caption, error)
         return []
 
 
 def _level(subject: Subject, volume: xr.DataArray) -> tuple[Any, str]:
     """The first horizon, or else the time at which the middle section is strongest."""
+    if is_flattened(volume):
+        return 0.0, "along the horizon on which it is flattened"
     if subject.horizons:
         return subject.horizons[0], f"along {horizon_name(subject.horizons[0])}"
-    section = abs(displays.at_lines(volume, inline=subject.place["inline"])).compute().fillna(0)
+    section = abs(subject.line(volume)).compute().fillna(0)
     section = section.sel(time=slice(*subject.window)) if subject.window else section
     time = float((section**2).sum([dim for dim in section.dims if dim != "time"]).idxmax())
     return time, f"at {time:g} s, where the section is strongest"
+
+
+def _sections(subject: Subject, attribute: xr.DataArray | None, caption: str, most: int = 2) -> Iterator[Shown]:
+    """The crossing sections, on one scale of colours and one of grey."""
+    lines = subject.lines(subject.gathers if attribute is None else attribute)[:most]  # type: ignore[arg-type]
+    try:
+        cuts = [sections.cut_section(subject.gathers, attribute, line, subject.window) for line in lines]
+    except FavoflowError as error:
+        _left_out(subject, caption, error)
+        return
+
+    def pooled(arrays: list[Any]) -> xr.DataArray:
+        values = np.concatenate([each.values.ravel() for each in arrays])
+        return xr.DataArray(values, name=arrays[0].name, attrs=arrays[0].attrs)
+
+    grey = {} if subject.gathers is None else colour_scale(pooled([each.seismic for each in cuts]), True, "gray_r")
+    colours = grey if attribute is None else colour_scale(pooled([each.attribute for each in cuts]))
+
+    def draw(cut: sections.Section) -> Any:
+        figure, axes = new_figure(1, 1, (10, 6))
+        marks = well_marks(subject.wells, cut.whole, subject.tops)
+        sections.draw_section(axes, cut, colours, grey.get("vmax"), horizons=subject.horizons, wells=marks)
+        return figure
+
+    for cut in cuts:
+        yield from _shown(subject, partial(draw, cut), caption, True)
 
 
 def _result_pictures(subject: Subject, result: xr.Dataset, variable: str, prefix: str = "") -> Iterator[Shown]:
@@ -90,13 +127,9 @@ def _result_pictures(subject: Subject, result: xr.Dataset, variable: str, prefix
     label = f"{prefix}{variable}: {main.attrs.get('long_name', variable)}"
     names = [name for name in (variable, f"{variable}_error", *COMPANIONS) if name in result][:MOST_MAPS]
     maps, where = result[names], ""
-    if "time" in main.dims and main.ndim == 3:
-        overlays: dict[str, Any] = {"window": subject.window, "wells": subject.wells, "horizons": subject.horizons}
+    if "time" in main.dims:
         caption = f"{label}{', over the stacked seismic' if gathers is not None else ''}."
-        lines = [dim for dim, along in zip(LINES, LINES[::-1], strict=True) if main.sizes[along] > 1] or ["inline"]
-        for dim in lines[: 1 if prefix else 2]:
-            section = partial(displays.plot_section, gathers, main, **dict(overlays, **{dim: subject.place[dim]}))
-            yield from _shown(subject, section, caption, True)
+        yield from _sections(subject, main, caption, 1 if prefix else 2)
         level, where = _level(subject, main)
         around = AROUND if "dispersion" in variable and subject.horizons else None
         where += f", where {variable} is largest in size within {AROUND[1] * 1e3:g} ms" if around else ""
@@ -105,36 +138,33 @@ def _result_pictures(subject: Subject, result: xr.Dataset, variable: str, prefix
         except FavoflowError as error:
             subject.notes.append(f"The maps are left out: {error}.")
             return
-    for name in (name for name in names if maps[name].ndim == 2 and maps[name].size > 1):
+    places = {*LINES, "trace", *FOLDS}
+    for name in (name for name in names if name in maps and set(maps[name].dims) <= places):
         caption = f"{prefix}{name}: {result[name].attrs.get('long_name', name)}"
         caption += f", {where}." if "time" in result[name].dims else "."
-        yield from _shown(subject, partial(displays.plot_map, maps[name], wells=subject.wells), caption)
+        if maps[name].size == 1:
+            subject.notes.append(f"{caption[:-1]}, is {float(maps[name].values.item()):.3g}.")
+        else:
+            yield from _shown(subject, partial(plot_map, maps[name], wells=subject.wells), caption)
 
 
 def _data_pictures(subject: Subject, gathers: xr.DataArray) -> Iterator[Shown]:
     place, window = subject.place, subject.window
-    if subject.result is None:
-        overlays: dict[str, Any] = {"window": window, "wells": subject.wells, "horizons": subject.horizons}
-        yield from _shown(
-            subject, lambda: displays.plot_section(gathers, inline=place["inline"], **overlays), "The stack.", True
-        )
+    if subject.result is None or "time" not in subject.result[subject.variable].dims:
+        yield from _sections(subject, None, "The stack.", 1)
     yield from _shown(
         subject, lambda: displays.plot_gather(gathers, **place, window=window), "A gather. Its events should be flat."
     )
-    line = displays.at_lines(gathers, inline=place["inline"]).compute()
+    line = subject.line(gathers).compute()
     main = None if subject.result is None else subject.result[subject.variable]
     if gathers.sizes.get("angle", 0) > 1:
 
         def crossplot() -> Any:
             some = avo_attributes(line, 0.5).sel(time=slice(*window or (None,)))
-            colour = (
-                None if main is None or "time" not in main.dims else displays.at_lines(main, inline=place["inline"])
-            )
+            colour = None if main is None or "time" not in main.dims else subject.line(main)
             return displays.crossplot(some["intercept"], some["gradient"], colour)
 
-        yield from _shown(
-            subject, crossplot, f"Conventional AVO on inline {place['inline']:g}. Wet rocks lie along one trend."
-        )
+        yield from _shown(subject, crossplot, f"Conventional AVO ({place_of(line)}). Wet rocks lie along one trend.")
 
     def spectra(frequencies: list[float]) -> tuple[xr.DataArray, xr.DataArray]:
         # One window for all frequencies: a wavelet transform would tilt the spectrum of dense reflections.
@@ -150,16 +180,13 @@ def _data_pictures(subject: Subject, gathers: xr.DataArray) -> Iterator[Shown]:
     )
     yield from _shown(subject, lambda: displays.plot_spectra(*spectra(keys()), window=window), caption, True)
     caption = "Balanced iso-frequency panels (STFT, mean over the gather). Tuning shows as strongly as fluid."
-    yield from _shown(subject, lambda: displays.plot_frequencies(spectra(keys())[1], window=window), caption, True)
+    yield from _shown(subject, lambda: sections.plot_frequencies(spectra(keys())[1], window=window), caption, True)
 
 
 def _checks(subject: Subject) -> tuple[list[Check], str]:
     gathers, checks, where = subject.gathers, [], ""
     if gathers is not None:
         window = subject.window
-        if window is None and subject.horizons:
-            picks = horizon_on(subject.horizons[0], gathers, strict=False)
-            window = (float(picks.min()) - 0.2, float(picks.max()) + 0.2) if picks.notnull().any() else None
         inside = gathers.sel(time=slice(*window)) if window else gathers
         inside = inside if inside.sizes["time"] >= 32 else gathers
         interval = sample_interval(gathers)
@@ -178,7 +205,7 @@ def _checks(subject: Subject) -> tuple[list[Check], str]:
         )
         checks.append(Check("Relative units", False, text))
     elif subject.result is not None and subject.variable == "p_dispersion" and "reference_frequency" in subject.result:
-        checks.append(check_size(displays.at_lines(subject.result["p_dispersion"], inline=subject.place["inline"])))
+        checks.append(check_size(subject.line(subject.result["p_dispersion"])))
     for name, result in {"": subject.result, **subject.beside}.items():
         if result is not None and "misfit" in result:
             check = check_fits(result)
@@ -214,8 +241,6 @@ def _recipe(steps: Steps) -> str:
 
 def render(subject: Subject) -> tuple[str, list[Check]]:
     """The page, and the checks that are on it."""
-    import jinja2  # slow to import
-
     # The pictures' own stages are for show, and what they assume says nothing of the result.
     with warnings.catch_warnings(action="ignore", category=FavoflowNote), np.errstate(invalid="ignore"):
         checks, checked_on = _checks(subject)
@@ -232,16 +257,13 @@ def render(subject: Subject) -> tuple[str, list[Check]]:
                 )
             )
         data = [] if subject.gathers is None else list(_data_pictures(subject, subject.gathers))
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    template = environment.from_string((resources.files(__package__) / "report.html").read_text(encoding="utf-8"))
-    page = template.render(
-        title=subject.title,
-        maker=f"{MARK} {__version__}",
+    text = page(
+        subject.title,
         checks=checks,
         checked_on=checked_on,
-        notes=list(dict.fromkeys(subject.notes)),
+        notes=subject.notes,
         sections=[*results, ("Data", data)],
         facts=list(_facts(subject)),
         recipe=_recipe(subject.steps),
     )
-    return page, checks
+    return text, checks

@@ -7,6 +7,7 @@ import xarray as xr
 
 import favoflow as ff
 from earths import models, wells
+from favoflow.views import picture
 from favoflow.views.cautions import check_fits, check_gathers
 
 NAME = "<b>&$x^$"
@@ -124,3 +125,33 @@ def test_what_cannot_be_shown_is_refused(tmp_path):
     }.items():
         with pytest.raises(ff.FavoflowError, match=phrase):
             call()
+
+
+@pytest.mark.parametrize(
+    ("select", "pictures", "words"),
+    [
+        (lambda data: data.isel(inline=0, crossline=0, drop=True), 5, "p_dispersion: "),
+        (lambda data: ff.arbitrary_line(data, [(100, 200), (101, 204)]), 7, "arbitrary line"),
+        (lambda data: data.expand_dims(vintage=["base", "monitor"]), 8, "All but vintage base"),
+    ],
+    ids=["one gather", "an arbitrary line", "an extra axis"],
+)
+def test_a_report_takes_any_shape_of_data(select, pictures, words, tmp_path):
+    gathers = select(models.survey((2, 3)))
+    ff.report(ff.dispersion(gathers, wavelet={"ricker": 30}), tmp_path / "page.html", gathers=gathers, horizons=0.6)
+    page = Page(tmp_path / "page.html")
+    assert page.tags.count("img") == pictures and words in page.text and "picture is left out" not in page.text
+
+
+def test_a_report_zooms_to_the_horizon_and_keeps_one_scale(tmp_path, monkeypatch):
+    figures = []
+    monkeypatch.setattr(picture, "as_png", lambda figure: figures.append(figure) or b"")
+    gathers = models.survey((3, 4))
+    result = gathers.mean("angle").rename("p_dispersion") * (gathers.crossline - 199)
+    ff.report(result.rename("p_dispersion"), tmp_path / "page.html", gathers=gathers, horizons=0.6)
+    inline, crossline = (figure.axes[0] for figure in figures[:2])
+    assert inline.get_ylim() == crossline.get_ylim() == pytest.approx((0.801, 0.399))
+    assert [mesh.get_clim() for mesh in inline.collections] == [mesh.get_clim() for mesh in crossline.collections]
+    figures.clear()
+    ff.report(result.sel(time=0.6, drop=True) > 0, tmp_path / "mask.html")
+    assert [figure.axes[0].collections[0].get_clim() for figure in figures] == [(0, 1)]
