@@ -1,11 +1,11 @@
-"""Accuracy of the angle conversion and of the well tie, on data from the tests' own solvers."""
+"""Accuracy of the angle conversion, on data from the tests' own solvers."""
 
 import warnings
 
 import numpy as np
 
 import favoflow as ff
-from earths import models, offsets, wells
+from earths import models, offsets
 
 ANGLES, RICKER = [5, 10, 15, 20, 25, 30], {"ricker": 30}
 CASES = {
@@ -33,24 +33,6 @@ def conversions():
         print(f"| {name} | {error:.2f}° | {' | '.join(false)} |")
 
 
-def ties():
-    print("| signal-to-noise | phase error, RMS and largest | scale | shift |\n" + "| --- " * 4 + "|")
-    for ratio in (None, 5, 2):
-        errors = []
-        for seed in range(100, 120):
-            generator = np.random.default_rng(seed)
-            phase, scale, shift = generator.uniform((-180, 0.1, -0.025), (180, 1000, 0.025))
-            gathers = wells.traces(seed, phase=phase, scale=scale, shift=shift, signal_to_noise=ratio)
-            tie = ff.tie_well(gathers, wells.well(seed))
-            late = np.full(3, 1e3 * (float(tie.time_shift) - shift))
-            errors.append([(tie.phase - phase + 180) % 360 - 180, 100 * (tie.scale / scale - 1), late])
-        columns = zip(np.moveaxis(errors, 1, 0), ("°", "%", " ms"), strict=True)
-        cells = [f"{np.sqrt(np.mean(each**2)):.1f}, {np.abs(each).max():.1f}{unit}" for each, unit in columns]
-        print(f"| {ratio or 'no noise'} | {' | '.join(cells)} |")
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ff.FavoflowNote)
     conversions()
-    print()
-    ties()

@@ -65,9 +65,12 @@ WELL: Flags = (
 TIE: Flags = (
     "The tie",
     [
-        ("window", "START,END", "Default: the longest logged stretch."),
+        ("window", "START,END", "Default: the longest stretch of measured logs."),
         ("length", "TIME", "Of the wavelet; default a third of the window."),
         ("largest_shift", "TIME", "Default 40ms."),
+        ("largest_stretch", "SHARE", "Of any interval of the logs' time; default 0.05."),
+        ("target", "TOP,BASE", "A bed that may attenuate; default: those whose logs suggest hydrocarbons."),
+        ("geometry", "NAME", "angle, stretched or unstretched; default: as the gathers record it."),
         ("phase", "DEGREES", "Hold the wavelet's phase at this."),
         ("radius", "LINES", "Average the traces this far around the well; default 0."),
     ],

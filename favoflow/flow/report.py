@@ -25,7 +25,7 @@ from favoflow.labelled.validation import Number, Options, Window, validate
 from favoflow.stages.options import OneOrMore
 from favoflow.stages.seismic.horizons import HorizonOption, horizon_on
 from favoflow.stages.seismic.wavelets import WaveletOption
-from favoflow.stages.wells.logs import WellOption, well_name
+from favoflow.stages.wells.logs import Wells, well_name
 from favoflow.views.report import Subject, render
 from favoflow.views.selection import at_lines, in_seconds, is_flattened, on_traces, one_array
 
@@ -35,7 +35,7 @@ ABOUT_HORIZON = 0.2  # s shown above and below it; a judgement: several wavelets
 
 
 class _Choices(Options):
-    wells: Annotated[list[WellOption], OneOrMore] = []
+    wells: Wells = []
     horizons: Annotated[list[HorizonOption], OneOrMore] = []
     inline: Number | None = None
     crossline: Number | None = None

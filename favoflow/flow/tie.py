@@ -1,6 +1,6 @@
 """Tie a well from files to a store."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from favoflow.errors import FavoflowError
@@ -17,7 +17,7 @@ from favoflow.views.tie import describe_tie
 
 def tie(
     source: PathLike,
-    well: PathLike,
+    wells: Sequence[PathLike],
     output: PathLike,
     overwrite: bool = False,
     storage_options: Mapping[str, Any] | None = None,
@@ -32,10 +32,18 @@ def tie(
     if existing_manifest(location) is not None and not overwrite:
         raise FavoflowError(f"{location} already exists; choose another output, or pass --overwrite to replace it")
     reading = {name: options.pop(name) for name in options_of(read_well).model_fields if name in options}
+    if reading and len(wells) > 1:
+        raise FavoflowError(
+            f"--{next(iter(reading)).replace('_', '-')} describes one well, but there are {len(wells)}; give each as a "
+            "YAML file with its path, checkshots and place"
+        )
     gathers = open_gathers(source, storage_options=storage_options)
     # A place that is given here replaces the file's, whichever way each is given.
     replaced = LINES if "x" in reading else ("x", "y") if "inline" in reading else ()
-    arguments = {name: value for name, value in well_arguments(well).items() if name not in replaced} | reading
+    arguments = [
+        {name: value for name, value in well_arguments(well).items() if name not in replaced} | reading
+        for well in wells
+    ]
     try:
         result = tie_well(gathers, arguments, **options)  # type: ignore[arg-type]
     except FavoflowError as error:

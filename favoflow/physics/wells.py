@@ -4,6 +4,8 @@ import numpy as np
 import scipy.integrate
 import scipy.ndimage
 
+from favoflow.physics.reflectivity import aki_richards_weights
+
 # Judgements: about a quarter of a wavelength, so that neither makes a reflection.
 SPLICE = 15.0  # m, over which an estimate is eased into the measured log beside it
 NEAR = 20.0  # m beyond the logs, within which a checkshot still holds their end
@@ -94,6 +96,19 @@ def cell_means(time: np.ndarray, vertical: np.ndarray, values: np.ndarray, edges
         for part in (values, 1)
     )
     return np.divide(total, length, np.full(total.shape, np.nan), where=length > 0.5 * np.diff(at))
+
+
+def log_reflectivity(logs: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    """Aki and Richards' coefficients at the top of each sample of `logs` (3, sample) of Vp, Vs and density.
+
+    They and the `angles` (degrees) are (angle, sample). Unlike Zoeppritz's they add up over fine layers, and have no
+    critical angle at a hard streak too thin to have one.
+    """
+    vp_step, vs_step, density_step = np.diff(np.log(logs), prepend=np.log(logs[:, :1]))
+    vs_vp = logs[1] / logs[0]
+    at_interfaces = (vs_vp + np.append(vs_vp[0], vs_vp[:-1])) / 2
+    p_weight, s_weight, _ = aki_richards_weights(angles.ravel(), 1.0).T.reshape(3, *angles.shape)
+    return p_weight * vp_step + density_step / 2 + s_weight * at_interfaces**2 * (vs_step + density_step / 2)
 
 
 def smoothed(log: np.ndarray, highest_frequency: float, interval: float) -> np.ndarray:

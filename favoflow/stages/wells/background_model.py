@@ -18,7 +18,7 @@ from favoflow.stages.blockwise.chunkwise import map_gathers
 from favoflow.stages.options import OneOrMore, checked
 from favoflow.stages.seismic.horizons import HorizonOption, horizon_name, horizon_on, horizon_values
 from favoflow.stages.wells.backgrounds import ELASTIC, QUALITIES
-from favoflow.stages.wells.logs import LABELS, WellOption, logs_in_time, well_name, with_q
+from favoflow.stages.wells.logs import LABELS, Wells, logs_in_time, well_name, with_q
 
 MOST_WELLS = 1000
 
@@ -107,7 +107,7 @@ def _top_at(horizon: xr.DataArray, gathers: xr.DataArray, well: xr.Dataset, line
 @checked
 def background_model(
     gathers: xr.DataArray,
-    wells: Annotated[list[WellOption], pydantic.Field(min_length=1, max_length=MOST_WELLS), OneOrMore],
+    wells: Annotated[Wells, pydantic.Field(min_length=1, max_length=MOST_WELLS)],
     horizons: Annotated[list[HorizonOption], OneOrMore] | None = None,
     *,
     highest_frequency: Hertz = 8.0,

@@ -22,12 +22,13 @@ from favoflow.stages.wells.backgrounds import ELASTIC, QUALITIES
 from favoflow.stages.wells.reading import ABOUT, FILES, LABELS, log_variable, read_well, well_arguments
 
 SHORT_GAP = 5.0  # m; a longer one gets an estimate, not a straight line
+LONG_GAP = 30.0  # m; within a longer gap the logs say nothing of the reflections
 QUARTZ, CLAY = 96.6e9, 30.3e9  # P-wave moduli K + 4 G / 3 in Pa, for K = 36.6 and 21, G = 45 and 7 GPa
 MOST_SAMPLES = 1_000_000  # of a log in time
 QMethod = Annotated[Literal["empirical", "dvorkin-mavko"], AnyCase]
 
 
-def _well_option(value: Any) -> xr.Dataset:
+def _opened_well(value: Any) -> Any:
     value = recorded_path(value)
     if isinstance(value, Mapping) and "data_vars" in value and not isinstance(value, xr.Dataset):
         value = from_record(value)
@@ -41,11 +42,31 @@ def _well_option(value: Any) -> xr.Dataset:
             "path": arguments | {key: str(each) for key, each in files.items()},
             "fingerprint": [each.fingerprint() for each in files.values()],
         }
-    if isinstance(value, xr.Dataset) and "log_time" in value.variables:  # a tie
-        encoding, about = value.encoding, {key: item for key, item in value.attrs.items() if key in ABOUT}
-        value = value.drop_dims(["angle", "lag", "time"]).drop_vars(["time_shift", "time_shift_error", *LINES])
-        value = value.rename(log_time="time").drop_attrs(deep=False).assign_attrs(about)
-        value.encoding = encoding
+    return value
+
+
+def _tied_well(tie: xr.Dataset) -> xr.Dataset:
+    """The logs that a tie holds, on their tied times."""
+    about = {key: item for key, item in tie.attrs.items() if key in ABOUT}
+    logs = tie
+    if "log_sample" in tie.dims:  # one of several
+        logs = tie.compute()
+        about = {"name": str(logs["well"].item())} | {dim: float(logs[f"well_{dim}"]) for dim in LINES}
+        logs = logs.isel(log_sample=logs["depth"].notnull().values).swap_dims(log_sample="depth")
+        logs = logs.drop_vars(["log_sample", *(name for name, each in logs.items() if each.isnull().all())])
+        logs = logs.set_coords([name for name in logs if name not in LABELS])
+    logs = logs.drop_vars([name for name, each in logs.variables.items() if each.dims != ("depth",)])
+    logs = logs.rename(log_time="time").drop_attrs(deep=False).assign_attrs(about)
+    logs.encoding = tie.encoding
+    return logs
+
+
+def _well_option(value: Any) -> xr.Dataset:
+    value = _opened_well(value)
+    if isinstance(value, xr.Dataset) and "log_time" in value.variables:
+        if "well" in value.dims:
+            raise ValueError(f"this tie holds {value.sizes['well']} wells; select one, as with .isel(well=0)")
+        value = _tied_well(value)
     if not isinstance(value, xr.Dataset) or "vp" not in value or value["vp"].dims != ("depth",):
         raise ValueError("give the result of read_well, or its arguments as in {path: well.las, checkshots: shots.txt}")
     if value.sizes["depth"] < 2:
@@ -53,7 +74,18 @@ def _well_option(value: Any) -> xr.Dataset:
     return value
 
 
+def _each_well(value: Any) -> list[Any]:
+    """One well or a list of them, in which a tie of several stands for them all."""
+    wells = []
+    for given in value if isinstance(value, list | tuple) else [value]:
+        each = _opened_well(given)
+        several = isinstance(each, xr.Dataset) and "well" in each.dims
+        wells += [each.isel(well=index) for index in range(each.sizes["well"])] if several else [each]
+    return wells
+
+
 WellOption = Annotated[xr.Dataset, pydantic.PlainValidator(_well_option)]
+Wells = Annotated[list[WellOption], pydantic.BeforeValidator(_each_well)]
 
 
 def well_name(well: xr.Dataset) -> str:
@@ -67,6 +99,20 @@ def _checked_well(well: Any) -> xr.Dataset:
         raise FavoflowError(str(error) if isinstance(error, FavoflowError) else f"the well: {error}") from None
 
 
+def _measured_depths(well: xr.Dataset, name: str) -> np.ndarray:
+    if name not in well:
+        return np.zeros(well.sizes["depth"], bool)
+    known = np.isfinite(wells.bridged(well["depth"].values, well[name].values, LONG_GAP))
+    if "filled" in well.coords:
+        known &= well["filled"].values.astype(int) & 2 ** ELASTIC.index(name) == 0
+    return known
+
+
+def measured(well: xr.Dataset, name: str, times: np.ndarray) -> np.ndarray:
+    """At which `times` an elastic log is the well's own, and neither missing nor filled."""
+    return np.interp(times, well_times(well), _measured_depths(well, name), 0, 0) > 0.5
+
+
 def fill_logs(well: WellOption) -> xr.Dataset:
     """The well with no gaps in `vp`, `vs` and `density`.
 
@@ -78,7 +124,8 @@ def fill_logs(well: WellOption) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        The well, on `depth` (m), with `vp`, `vs` (m/s) and `density` (kg/m3). A note says what was filled.
+        The well, on `depth` (m), with `vp`, `vs` (m/s) and `density` (kg/m3). A note says what was filled,
+        and the coordinate `filled` marks gaps of over 30 m.
 
     Notes
     -----
@@ -103,6 +150,10 @@ def fill_logs(well: WellOption) -> xr.Dataset:
             )
         logs[name] = wells.spliced(depth, log, law(vp))  # type: ignore[operator]
     logs["vs"] = np.minimum(logs["vs"], 0.85 * logs["vp"])
+    filled = sum(~_measured_depths(well, name) * 2**bit for bit, name in enumerate(ELASTIC))
+    if np.any(filled):
+        attributes = {"units": "1", "long_name": "filled logs: the sum of 1 for Vp, 2 for Vs and 4 for density"}
+        well = well.assign_coords(filled=("depth", filled, attributes))
     return well.assign({name: log_variable(name, "depth", values) for name, values in logs.items()})
 
 

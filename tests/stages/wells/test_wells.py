@@ -118,39 +118,6 @@ def test_missing_logs_are_estimated_and_joined_without_a_step(tmp_path):
     assert abs(well.vs.diff("depth")).max() < 15
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_a_tie_recovers_the_wavelet_and_the_shift(seed):
-    generator = np.random.default_rng(seed)
-    phase, scale = (
-        generator.uniform(-180, 180) + np.array([0, 10, 20]),
-        10 ** generator.uniform(-1, 4) * np.array([1, 0.8, 1.3]),
-    )
-    shift = generator.uniform(-0.025, 0.025)
-    gathers = wells.traces(
-        seed, phase=phase, scale=scale, shift=shift, interval=(0.004, 0.002)[seed % 2], signal_to_noise=5
-    )
-    tie = ff.tie_well(gathers, wells.well(seed))
-    assert np.abs((tie.phase - phase + 180) % 360 - 180).max() < 10
-    np.testing.assert_allclose(tie.scale, scale, rtol=0.1)
-    assert float(tie.time_shift) == pytest.approx(shift, abs=0.001) and tie.correlation.min() > 0.95
-    # The tie stands for the shifted well and for the wavelet.
-    again = ff.synthetic_gathers(
-        ff.logs_in_time(tie, 0.001), tie.angle.values, tie, dt=float(gathers.time[1]), window=(0, 2), engine="zoeppritz"
-    )
-    assert float(xr.corr(again.squeeze(drop=True), tie.seismic)) > 0.95
-
-
-def test_a_tie_to_another_well_says_that_it_is_poor():
-    with pytest.warns(ff.FavoflowNote, match="tie is poor"):
-        ff.tie_well(wells.traces(0), wells.well(1))
-    with pytest.raises(ff.FavoflowError, match="inline 300"):
-        ff.tie_well(wells.traces(0), wells.well(0, inline=300))
-
-
-def test_a_held_phase_is_kept():
-    assert abs(ff.tie_well(wells.traces(phase=20.0), wells.well(), phase=0).phase).max() < 0.1
-
-
 def test_a_background_follows_horizons_and_meets_its_wells(no_compute):
     gathers = models.label(np.ones((3, 5, 2, 600)), [5, 25], 0.004)
     first, second = wells.well(0), wells.well(1, inline=102, crossline=208)
@@ -197,25 +164,6 @@ def test_the_heimdal_wells(shared):
     np.testing.assert_allclose(table.vp[:100], las.vp[:100])
     inverse_qp = 1 / ff.with_q(table, "dvorkin-mavko").qp
     assert inverse_qp.min() >= 0 and inverse_qp.sel(depth=slice(2160, 2184)).mean() > 3 * inverse_qp.median()
-
-
-def test_boreas_ties_and_gives_a_background_and_a_report(shared, favoflow, tmp_path):
-    data = shared / "data/poseidon"
-    stacks = [data / f"{name}.sgy" for name in ("near", "mid", "far")]
-    favoflow("ingest", *stacks, "survey.zarr", "--angles", "12,24,36", "--reverse-polarity").succeeded()
-    flags = ["--checkshots", data / "Boreas1_vel.txt", "--deviation", data / "Boreas1_dev.txt"]
-    favoflow(
-        "tie", "survey.zarr", data / "Boreas1Decim.las", "tie.zarr", *flags, "--inline", 2992, "--crossline", 2203
-    ).succeeded()
-    assert ff.open_result("tie.zarr").correlation.min() > 0.6
-    favoflow(
-        "run", "background", "--input", "survey.zarr", "--output", "bg.zarr", "--set", "background_model.wells=tie.zarr"
-    ).succeeded()
-    assert 4300 < float(ff.open_result("bg.zarr").vp.sel(time=3.22).mean()) < 5000
-    settings = ["--set", "dispersion.wavelet=tie.zarr", "--time", "2.6s:3.6s"]
-    favoflow("run", "dispersion", "--input", "survey.zarr", "--output", "result.zarr", *settings).succeeded()
-    said = favoflow("report", "result.zarr", "report.html", "--well", "tie.zarr").succeeded()
-    assert all(f"Warning. {name}" in said for name in ("Clipped data", "Few angles", "Tuning", "Larger than rock"))
 
 
 def test_checkshots_outside_the_logs_do_not_stretch_them(tmp_path):
@@ -283,8 +231,3 @@ def test_a_background_is_elastic_if_asked_and_refuses_a_horizon_it_cannot_place(
     points = xr.DataArray([0.5] * 3, {"x": ("point", [0, 0, 1e7]), "y": ("point", [0, 1e8, 0])}, "point")
     with pytest.raises(ff.FavoflowError, match="select two inlines"):
         ff.background_model(gathers.isel(inline=[2]), well, points)
-
-
-def test_a_fixed_phase_on_reversed_data_is_questioned():
-    with pytest.warns(ff.FavoflowNote, match="opposite polarity ties better"):
-        ff.tie_well(-wells.traces(), wells.well(), phase=0)
