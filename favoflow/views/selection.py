@@ -15,7 +15,7 @@ from favoflow.labelled.validation import Options, Window, validate
 from favoflow.stages.options import OneOrMore
 from favoflow.stages.seismic.horizons import HorizonOption
 from favoflow.stages.seismic.maps import Statistic
-from favoflow.stages.wells.logs import WellOption
+from favoflow.stages.wells.logs import Wells
 
 Data = xr.DataArray | xr.Dataset
 MOST_LINES = 1200  # along each axis of a picture; of more, every n-th is shown
@@ -24,7 +24,7 @@ PER_SECOND = {"s": 1, "sec": 1, "second": 1, "seconds": 1, "ms": 1000, "msec": 1
 
 class Overlays(Options):
     window: Window | None = None
-    wells: Annotated[list[WellOption], OneOrMore] = []
+    wells: Wells = []
     horizons: Annotated[list[HorizonOption], OneOrMore] = []
     statistic: Statistic | None = None
 
