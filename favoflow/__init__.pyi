@@ -26,9 +26,13 @@ from .stages.modelling.survey import synthetic_survey as synthetic_survey
 from .stages.modelling.synthetics import layer_velocities as layer_velocities
 from .stages.modelling.synthetics import layered_response as layered_response
 from .stages.modelling.synthetics import synthetic_gathers as synthetic_gathers
+from .stages.seismic.angle_balance import balance_angles as balance_angles
 from .stages.seismic.arbitrary_lines import arbitrary_line as arbitrary_line
 from .stages.seismic.balance import balance as balance
 from .stages.seismic.balance import balancing_weights as balancing_weights
+from .stages.seismic.conditioning import band_pass as band_pass
+from .stages.seismic.conditioning import supergathers as supergathers
+from .stages.seismic.conditioning import trim_statics as trim_statics
 from .stages.seismic.decompose import decompose as decompose
 from .stages.seismic.horizons import read_horizon as read_horizon
 from .stages.seismic.maps import flatten as flatten

@@ -54,6 +54,16 @@ def _memory_per_task() -> float:
     return max(min([BLOCK_MEMORY, *spare]), 16 * 2**20)
 
 
+def _survey(volume: Volume, steps: Steps, block: Shape) -> xr.DataArray | None:
+    """For a recipe that reads neighbours: all lines, in chunks so small that a block reads little more than itself."""
+    if not any("supergathers" in step for step in steps):
+        return None
+    times = volume.labels["time"].values
+    whole = (volume.whole or volume).select({"time": (times[0], times[-1])})
+    size = max(np.prod(block) * volume.gather_bytes / 16, 2**18)
+    return lazy_gathers(whole, block_shape(whole.grid, whole.gather_bytes, size, whole.grain))
+
+
 def make_plan(
     volume: Volume,
     steps: Steps,
@@ -68,7 +78,7 @@ def make_plan(
     gathers = lazy_gathers(volume, small)
     if choices is None:
         with dask.config.set({VETTING: True}):
-            outputs = apply_recipe(steps, gathers)
+            outputs = apply_recipe(steps, gathers, _survey(volume, steps, small))
         choices = choices_made(steps, outputs[-1]) if steps else []
         _check_data(gathers, steps, sampled=any("wavelet" in chosen for step in choices for chosen in step.values()))
     # The notes have been given once.
@@ -92,6 +102,6 @@ def make_plan(
                 target = memory = min(target, needed * gathers_per_task(seconds, float(np.prod(volume.grid))))
             block = block_shape(volume.grid, needed, target, volume.grain, limit=memory)
         gathers = lazy_gathers(volume, block)
-        result = as_dataset([gathers, *apply_recipe(steps, gathers)][-1])
+        result = as_dataset([gathers, *apply_recipe(steps, gathers, _survey(volume, steps, block))][-1])
     wanted = volume.occupied(gathers["inline"].values, gathers["crossline"].values, block_edges(volume.grid, block))
     return Plan(volume, result, block, wanted, choices, int(needed * np.minimum(block, volume.grid).prod()))

@@ -1,18 +1,20 @@
 """Recipes: lists of the public stages with their Python arguments."""
 
 import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
 
 from favoflow._shipped import shipped_recipes
-from favoflow.errors import FavoflowError, suggest
+from favoflow.errors import FavoflowError, FavoflowNote, suggest
 from favoflow.io.location import Location, PathLike
 from favoflow.io.text.decoding import parse_yaml, read_yaml
 from favoflow.labelled.provenance import Steps, recorded_steps, to_json
 from favoflow.labelled.validation import options_of, validate
 from favoflow.stages.blockwise.gatherwise import COST
+from favoflow.stages.blockwise.neighbours import SURROUNDINGS
 from favoflow.stages.methods.attenuation import invert_attenuation, invert_lqei
 from favoflow.stages.methods.conventional import avo_attributes
 from favoflow.stages.methods.dispersion import dispersion
@@ -21,7 +23,9 @@ from favoflow.stages.methods.layer_fit import fit_layer
 from favoflow.stages.methods.linear import invert_linear
 from favoflow.stages.methods.nonlinear import invert_nonlinear
 from favoflow.stages.methods.waveform import invert_avo, invert_waveform
+from favoflow.stages.seismic.angle_balance import balance_angles
 from favoflow.stages.seismic.balance import balance
+from favoflow.stages.seismic.conditioning import band_pass, supergathers, trim_statics
 from favoflow.stages.seismic.decompose import decompose
 from favoflow.stages.seismic.maps import flatten, horizon_map
 from favoflow.stages.seismic.offsets import angle_gathers, partial_stacks
@@ -32,6 +36,10 @@ ANY = "any volume"
 STAGES: dict[str, tuple[Callable, str, str]] = {
     "angle_gathers": (angle_gathers, "gathers", "gathers"),
     "partial_stacks": (partial_stacks, "gathers", "gathers"),
+    "band_pass": (band_pass, "gathers", "gathers"),
+    "supergathers": (supergathers, "gathers", "gathers"),
+    "trim_statics": (trim_statics, "gathers", "gathers"),
+    "balance_angles": (balance_angles, "gathers", "gathers"),
     "background_model": (background_model, "gathers", "logs"),
     "avo_attributes": (avo_attributes, "gathers", "a result"),
     "dispersion": (dispersion, "gathers", "a result"),
@@ -151,13 +159,25 @@ def _after_logs(name: str, options: dict, earlier: dict, gathers: xr.DataArray, 
     return result.assign_attrs(favoflow_recipe=to_json({"stages": [*recorded_steps(logs), {name: own}]}))
 
 
-def apply_recipe(steps: Steps, data: xr.DataArray) -> list[Any]:
-    """The lazy output of each stage in turn."""
+def _surrounded(gathers: xr.DataArray, earlier: Steps, survey: xr.DataArray) -> xr.DataArray:
+    """The gathers that the `earlier` steps made, with what those steps and their choices make of the whole survey."""
+    if earlier:
+        with warnings.catch_warnings(action="ignore", category=FavoflowNote):  # they have been given
+            survey = apply_recipe(with_choices(earlier, choices_made(earlier, gathers)), survey)[-1]
+    gathers = gathers.copy(deep=False)
+    gathers.encoding[SURROUNDINGS] = survey
+    return gathers
+
+
+def apply_recipe(steps: Steps, data: xr.DataArray, survey: xr.DataArray | None = None) -> list[Any]:
+    """The lazy output of each stage in turn. Neighbours are read from the `survey`, of which `data` are a part."""
     outputs: list[Any] = [data]
     for before, step in zip([None, *steps], steps, strict=False):
         ((name, options),) = step.items()
         if before is not None and _takes_logs(name, *before):
             outputs.append(_after_logs(name, options, next(iter(before.values())), outputs[-2], outputs[-1]))
+        elif name == "supergathers" and survey is not None:
+            outputs.append(supergathers(_surrounded(outputs[-1], steps[: len(outputs) - 1], survey), **options))
         else:
             outputs.append(STAGES[name][0](outputs[-1], **options))
     return outputs[1:]

@@ -6,86 +6,14 @@ forward transform to the inverse ones, and a trace's result cannot depend on whi
 A buffer is flat float32. Element n holds LANES real parts and then LANES imaginary parts.
 """
 
-import operator
 from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import types
-from numba.core.types.containers import UniTuple
-from numba.extending import intrinsic, models, overload, register_model
 
-LANES = 16
+from favoflow.numerics.lanes import LANES, aligned_zeros, interleave, load, spread, store
+
 ELEMENT = 2 * LANES
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
-
-
-class _Vector(types.Type):
-    """LANES float32 values. Numba would not vectorise the butterflies itself, for fear that their rows overlap."""
-
-    def __init__(self) -> None:
-        super().__init__("Vector")
-
-
-vector = _Vector()
-register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
-
-
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
-
-
-@intrinsic
-def load(_: Any, buffer: Any, start: Any) -> Any:
-    return vector(buffer, types.intp), lambda *call: call[1].load(_address(*call), align=4)
-
-
-@intrinsic
-def store(_: Any, buffer: Any, start: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
-
-    return types.void(buffer, types.intp, vector), generate
-
-
-@intrinsic
-def spread(_: Any, value: Any) -> Any:
-    """A vector with `value` in every lane."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
-
-    return vector(types.float32), generate
-
-
-@intrinsic
-def _interleave(_: Any, left: Any, right: Any) -> Any:
-    """The first halves of two vectors, lane by lane in turns, and the second halves."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        orders = [[start + lane // 2 + lane % 2 * LANES for lane in range(LANES)] for start in (0, LANES // 2)]
-        halves = [builder.shuffle_vector(*arguments, ir.VectorType(ir.IntType(32), LANES)(order)) for order in orders]
-        return context.make_tuple(builder, signature.return_type, halves)
-
-    return UniTuple(vector, 2)(vector, vector), generate
-
-
-def _define(function: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        return vector(vector, vector), lambda *call: getattr(call[1], instruction)(*call[3], flags=("contract",))
-
-    overload(function)(
-        lambda left, right: (lambda left, right: apply(left, right)) if left == right == vector else None
-    )
-
-
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
 
 
 @numba.njit(forceinline=True)
@@ -103,9 +31,9 @@ def put(buffer: np.ndarray, element: int, x: Any, y: Any, factor: complex) -> No
 
 @numba.njit(forceinline=True)
 def _interleave_four(source: np.ndarray, start: int, gap: int, target: np.ndarray, first: int, pitch: int) -> None:
-    a, b = _interleave(load(source, start), load(source, start + 2 * gap))
-    c, d = _interleave(load(source, start + gap), load(source, start + 3 * gap))
-    (e, f), (g, h) = _interleave(a, c), _interleave(b, d)
+    a, b = interleave(load(source, start), load(source, start + 2 * gap))
+    c, d = interleave(load(source, start + gap), load(source, start + 3 * gap))
+    (e, f), (g, h) = interleave(a, c), interleave(b, d)
     store(target, first, e)
     store(target, first + pitch, f)
     store(target, first + 2 * pitch, g)
@@ -239,6 +167,4 @@ def transform(buffer: np.ndarray, twiddles: np.ndarray) -> None:
 
 
 def aligned_buffer(elements: int) -> np.ndarray:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    raw = np.zeros(elements * ELEMENT + LANES, np.float32)
-    return raw[-raw.ctypes.data // 4 % LANES :][: elements * ELEMENT]
+    return aligned_zeros(elements * ELEMENT)

@@ -74,3 +74,20 @@ def blank_mutes(gathers: np.ndarray, spectra: np.ndarray) -> None:
             if start < stop:
                 spectra[gather, angle, :, :start] = np.nan
                 spectra[gather, angle, :, stop:] = np.nan
+
+
+@numba.njit(nogil=True, cache=True)
+def restore_mutes(gathers: np.ndarray, changed: np.ndarray) -> None:
+    """Give `changed` the mutes, dead traces and NaN of the gathers (gather, angle, time) that it was made from.
+
+    A filter rings into a mute, and later stages would take that for signal.
+    """
+    for gather in range(len(gathers)):
+        spans = live_spans(gathers[gather])
+        for angle in range(len(spans)):
+            start, stop = spans[angle, 0], spans[angle, 1]
+            source = gathers[gather, angle]
+            target = changed[gather, angle]
+            for sample in range(source.size):
+                value = target[sample] if (sample >= start) & (sample < stop) else np.float32(0)
+                target[sample] = value if abs(source[sample]) < np.inf else np.float32(np.nan)

@@ -9,6 +9,7 @@ import xarray as xr
 from dask.delayed import Delayed
 
 from favoflow.errors import FavoflowError
+from favoflow.stages.blockwise.gatherwise import VETTING
 
 SAMPLE = 36  # gathers; a judgement between a steady spectrum and the cost of reading a chunk for each
 ENOUGH = 9  # live ones among them; with fewer, the sample is spread over the live gathers instead
@@ -91,3 +92,13 @@ def sample_gathers(data: xr.DataArray, core: Sequence[str]) -> np.ndarray:
             "the data are all zero or dead, so they have no spectrum; check the input and any selection"
         )
     return np.stack(sample)
+
+
+def vetted_sample(gathers: xr.DataArray, core: Sequence[str]) -> np.ndarray:
+    """Gathers (gather, *core) to check an option on, with 0 for NaN. Lazy ones are read only for a run."""
+    if gathers.chunks is None or dask.config.get(VETTING, False):
+        try:
+            return np.nan_to_num(sample_gathers(gathers, core).astype(float), posinf=0, neginf=0)
+        except FavoflowError:  # all are dead, and will be NaN; the run itself reports a damaged chunk
+            pass
+    return np.empty((0, *(gathers.sizes[dim] for dim in core)))

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Annotated
 
-import dask
 import numpy as np
 import pydantic
 import xarray as xr
@@ -12,8 +11,8 @@ from favoflow.errors import FavoflowError, note
 from favoflow.inversion.attenuation.attenuation_logs import REFLECTIONS
 from favoflow.labelled.labels import check_times
 from favoflow.labelled.validation import Number
-from favoflow.stages.blockwise.gatherwise import VETTING, Output
-from favoflow.stages.blockwise.sampling import sample_gathers
+from favoflow.stages.blockwise.gatherwise import Output
+from favoflow.stages.blockwise.sampling import vetted_sample
 from favoflow.stages.seismic.wavelet_facts import wavelet_facts
 from favoflow.stages.seismic.wavelets import WaveletOption, as_wavelet
 
@@ -52,16 +51,6 @@ def wavelet_origin(wavelet: xr.DataArray, logs: xr.Dataset, gathers: xr.DataArra
 def check_wavelet_time(time: float | None, gathers: xr.DataArray) -> None:
     if time is not None and not min(0.0, float(gathers["time"][0])) <= time <= max(LATEST, float(gathers["time"][-1])):
         raise FavoflowError(f"wavelet_time = {time:g} s is not from 0 to {LATEST:g} s; give a two-way time in seconds")
-
-
-def vetted_sample(gathers: xr.DataArray, core: Sequence[str]) -> np.ndarray:
-    """Gathers (gather, *core) to check a wavelet's scale on, with 0 for NaN. Lazy ones are read only for a run."""
-    if gathers.chunks is None or dask.config.get(VETTING, False):
-        try:
-            return np.nan_to_num(sample_gathers(gathers, core).astype(float), posinf=0, neginf=0)
-        except FavoflowError:  # all are dead, and will be NaN; the run itself reports a damaged chunk
-            pass
-    return np.empty((0, *(gathers.sizes[dim] for dim in core)))
 
 
 def scale_mismatch(gathers: xr.DataArray, core: Sequence[str], wavelets: np.ndarray) -> str | None:

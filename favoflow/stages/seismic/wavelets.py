@@ -14,11 +14,14 @@ from favoflow.io.text.tables import TIME, Column, read_table
 from favoflow.labelled.axes import axis, sample_interval, time_axis
 from favoflow.labelled.labels import check_nyquist, check_traces, listing, match_labels
 from favoflow.labelled.validation import Duration, Hertz, Window, options_of, validate
+from favoflow.moveout.flattening import Flattening
 from favoflow.physics import wavelets as shapes
 from favoflow.spectral import estimation
 from favoflow.stages.options import checked, labelled, opened
+from favoflow.stages.seismic.conditioning_record import conditioned_wavelets, wavelet_record
 from favoflow.stages.seismic.horizons import HorizonOption
 from favoflow.stages.seismic.maps import sample_window
+from favoflow.stages.seismic.wavelet_facts import wavelet_facts
 
 LONGEST_WAVELET = 20_001  # samples
 FEWEST_SAMPLES = 16  # in a window from which a wavelet is estimated
@@ -154,7 +157,7 @@ def estimate_wavelet(
         {"lag": time_axis(-half * interval, interval, 2 * half + 1, "lag")},
         (fold, "lag"),
         "wavelet",
-        {"units": "1", "long_name": "statistical wavelet", "scale": "relative"},
+        {"units": "1", "long_name": "statistical wavelet", "scale": "relative", **wavelet_record(gathers)},
     )
     return wavelet.assign_coords({fold: axis(fold, gathers[fold].values)}) if fold in gathers.dims else wavelet[0]
 
@@ -163,8 +166,20 @@ def as_wavelet(wavelet: WaveletOption, interval: float) -> xr.DataArray:
     return ricker(wavelet["ricker"], interval) if isinstance(wavelet, dict) else wavelet.compute()
 
 
-def wavelet_samples(wavelet: xr.DataArray, data: xr.DataArray, interval: float) -> np.ndarray:
-    """The wavelet as (angle, lag) on the angles and sampling of `data`, with lag 0 in the middle."""
+def wavelet_samples(
+    wavelet: xr.DataArray, data: xr.DataArray, interval: float, flattening: Flattening | None = None
+) -> np.ndarray:
+    """The wavelet that `data` hold, as (angle, lag) on their angles and sampling, with lag 0 in the middle.
+
+    One wavelet for all angles goes through any `flattening`. Then it goes through the data's conditioning.
+    """
+    values = _resampled(wavelet, data, interval)
+    if flattening is not None and "angle" not in wavelet.dims:
+        values = flattening.apparent_wavelets(values, interval, np.atleast_1d(data["angle"].values))
+    return conditioned_wavelets(values, wavelet, data, interval, wavelet.ndim > 1 and wavelet_facts(wavelet).scaled)
+
+
+def _resampled(wavelet: xr.DataArray, data: xr.DataArray, interval: float) -> np.ndarray:
     if "lag" not in wavelet.dims or not set(wavelet.dims) <= {"angle", "offset", "lag"}:
         raise FavoflowError(
             f"a wavelet has the axis 'lag', and may have 'angle', but this has {wavelet.dims}; rename them"

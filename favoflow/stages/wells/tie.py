@@ -17,6 +17,7 @@ from favoflow.labelled.shapes import without_extra_dims
 from favoflow.labelled.validation import Duration, Number, Seconds, Window
 from favoflow.spectral.estimation import PERIODS
 from favoflow.stages.options import checked
+from favoflow.stages.seismic.conditioning_record import wavelet_record
 from favoflow.stages.seismic.geometry import GeometryOption, flattening_of
 from favoflow.stages.seismic.wavelets import half_length
 from favoflow.stages.wells.logs import Wells, well_name, well_times
@@ -228,6 +229,7 @@ def tie_well(
         correlation=float(np.mean([each.correlation for each in used])),
         phase_error=float(found.phase_error.mean()),
         reference_time=round(reference + float(np.mean([each.shift for each in used])), 6),
+        **wavelet_record(gathers),
     )
     options |= {"length": 2 * half * interval, "geometry": flattening.geometry}
     if len(parts) == 1:
