@@ -52,6 +52,7 @@ BLOCKS: Flags = ("Cluster", [("block_memory", "SIZE", "The memory for one task; 
 WELL: Flags = (
     "The well",
     [
+        ("name", "NAME", "Of the well. It chooses one in files that hold several."),
         ("checkshots", "FILE", "Depths with one-way or two-way times."),
         ("deviation", "FILE", "Measured depths with inclinations, or with vertical depths."),
         ("inline", "NUMBER", "Where the well meets the target."),

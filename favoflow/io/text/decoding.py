@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import yaml
@@ -11,6 +12,17 @@ from favoflow.io.location import Location
 
 LARGEST_YAML = 16 * 2**20  # bytes
 MOST_VALUES = 2_000_000  # in a YAML document, once its aliases are spelled out
+BLOCK = 4 * 2**20  # bytes that are decoded at a time
+CONTROLS = tuple(map(chr, range(9)))
+BINARY = {
+    b"PK\x03\x04": "an Excel workbook or a ZIP archive",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"\x1f\x8b": "compressed with gzip",
+    b"%PDF": "a PDF document",
+    b"\0\0\0\x20\xff\xff\xfc\x1c": "an Irap binary grid",
+    b"   1V1.00RECORD": "DLIS",
+    b"\xc3\x40": "SEG-Y",
+}
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,29 +32,93 @@ MARKS = (
 )
 
 
-def read_text(location: Location, kind: str, largest: int) -> str:
-    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends and spaces."""
+def _encoding(start: bytes) -> str:
+    encoding = next((name for mark, name in MARKS if start.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and start.count(0) > len(start) // 4:
+        return "utf-16-be" if start[0::2].count(0) > start[1::2].count(0) else "utf-16-le"
+    return encoding
+
+
+def _has_controls(text: str) -> bool:
+    return any(control in text for control in CONTROLS)
+
+
+def is_text(location: Location) -> bool:
+    """Whether this is a file that starts as text does. SEG-Y has binary numbers within its first 3,600 bytes."""
+    size = location.file_size()
+    if not size:
+        return False
+    (start,) = location.read_ranges([0], [min(size, 8192)])
+    text = start.decode(_encoding(start), errors="replace").rstrip("\x1a\0")
+    return bool(text) and not start.startswith(tuple(BINARY)) and not _has_controls(text)
+
+
+def _decoded(location: Location, kind: str, size: int) -> Iterator[str]:
+    decoder = None
+    for start in range(0, size, BLOCK):
+        stop = min(size, start + BLOCK)
+        raw = (location.read() or b"") if size <= BLOCK else location.read_ranges([start], [stop])[0]
+        if decoder is None:
+            for name in (name for mark, name in BINARY.items() if raw.startswith(mark)):
+                raise FavoflowError(f"{location} is {name}, not a text file; a {kind} must be saved as plain text")
+            decoder = codecs.getincrementaldecoder(_encoding(raw))()
+        pending = decoder.getstate()[0]
+        try:
+            text = decoder.decode(raw, stop == size)
+        except UnicodeError:
+            decoder = codecs.getincrementaldecoder("cp1252")("replace")
+            text = decoder.decode(pending + raw)
+            if "\0" not in text:
+                note(f"{location.name} is not UTF-8; read it as Windows-1252")
+        text = text.rstrip("\x1a\0") if stop == size else text
+        if _has_controls(text):
+            raise FavoflowError(f"{location} is not a text file, or is damaged; a {kind} must be saved as plain text")
+        yield text
+
+
+def _plain(text: str) -> str:
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text if text.isascii() else text.translate({0xA0: " ", 0x202F: " ", 0x2212: "-", 0x200B: None, 0xFEFF: None})
+
+
+def text_blocks(location: Location, kind: str, largest: int) -> Iterator[str]:
+    """`read_text` in blocks of whole lines, so that a large file is never in memory."""
     size = location.file_size()
     if size is None:
         raise FavoflowError(f"there is no {kind} file at {location}; check the path")
     if size > largest:
         raise FavoflowError(f"{location} is over {largest // 2**20} MiB, the limit for a {kind}; is it the right file?")
-    raw = location.read() or b""
-    if not raw:
+    if size == 0:
         raise FavoflowError(f"{location} is empty; save the {kind} into it")
-    encoding = next((name for mark, name in MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and raw.count(0) > len(raw) // 4:
-        encoding = "utf-16-be" if raw[0::2].count(0) > raw[1::2].count(0) else "utf-16-le"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-        if "\0" not in text:
-            note(f"{location.name} is not UTF-8; read it as Windows-1252")
-    text = re.sub(r"\r\n?", "\n", text.rstrip("\x1a\0").lstrip("\ufeff"))
-    if re.search(r"[\x00-\x08]", text):
-        raise FavoflowError(f"{location} is not a text file; a {kind} must be saved as plain text")
-    return text.translate({0xA0: " ", 0x202F: " ", 0x2212: "-", 0x200B: None})
+    pieces = _decoded(location, kind, size)
+    held = next(pieces)
+    for piece in pieces:
+        # A last \r may be half of a line end. A grid that is all on one line is cut between its values.
+        end = 1 + max(held.rfind("\n"), held.rfind("\r", 0, -1)) or 1 + held.rfind(" ") or len(held)
+        yield _plain(held[:end])
+        held = held[end:] + piece
+    yield _plain(held)
+
+
+def read_text(location: Location, kind: str, largest: int) -> str:
+    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends and spaces."""
+    return "".join(text_blocks(location, kind, largest))
+
+
+def _spelled_out(node: yaml.Node, known: dict[int, tuple[int, int]]) -> tuple[int, int]:
+    """The numbers of values and of characters that a node stands for. One that holds itself is past any limit."""
+    if isinstance(node, yaml.ScalarNode):
+        return 1, len(node.value)
+    if id(node) not in known:
+        known[id(node)] = MOST_VALUES + 1, 0
+        children = node.value
+        if isinstance(node, yaml.MappingNode):
+            for key in (key for key, _ in node.value if not isinstance(key, yaml.ScalarNode)):
+                raise yaml.MarkedYAMLError(problem="a key must be a word or a number", problem_mark=key.start_mark)
+            children = [child for pair in node.value for child in pair]
+        sizes = [_spelled_out(child, known) for child in children]
+        known[id(node)] = 1 + sum(size[0] for size in sizes), sum(size[1] for size in sizes)
+    return known[id(node)]
 
 
 class _Loader(yaml.SafeLoader):
@@ -81,25 +157,31 @@ _Loader.add_constructor("tag:yaml.org,2002:float", _Loader.construct_number)
 def parse_yaml(text: str, source: str) -> Any:
     """Plain values, with keys in lower case."""
     text = text.translate({0x201C: '"', 0x201D: '"', 0x2018: "'", 0x2019: "'"})
-    count = 0
 
     def lowered(value: Any) -> Any:
-        nonlocal count
-        count += 1
-        if count > MOST_VALUES:
-            raise FavoflowError(f"{source} holds over {MOST_VALUES:,} values, the limit; is it the right file?")
         if isinstance(value, dict):
             return {str(key).strip().lower(): lowered(item) for key, item in value.items()}
         return [lowered(item) for item in value] if isinstance(value, list) else value
 
     try:
-        return lowered(yaml.load(text.expandtabs(4), _Loader))
+        loader = _Loader(text.expandtabs(4))
+        document = loader.get_single_node()
+        if document is None:
+            return None
+        # Aliases and merge keys are counted before anything is built, while each is still one node.
+        values, characters = _spelled_out(document, {})
+        if values > MOST_VALUES or characters > 4 * LARGEST_YAML:
+            raise FavoflowError(
+                f"{source} holds over {MOST_VALUES:,} values or {4 * LARGEST_YAML // 2**20} MiB once its aliases are "
+                "spelled out, the limit; is it the right file?"
+            )
+        return lowered(loader.construct_document(document))
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise FavoflowError(
             f"{source}{line}: {error.problem}; mend the YAML there (a title needs a leading #)"
         ) from None
-    except (yaml.YAMLError, RecursionError, ValueError) as error:
+    except (yaml.YAMLError, RecursionError, ValueError, TypeError, LookupError, AttributeError) as error:
         if isinstance(error, FavoflowError):
             raise
         raise FavoflowError(f"{source} is not readable as YAML: {str(error).splitlines()[0]}") from None

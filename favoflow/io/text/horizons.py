@@ -1,199 +1,203 @@
-"""Horizon picks from text: plain columns, and the exports of OpenWorks, Charisma and OpendTect."""
+"""Horizon picks from any format: their places, whether they are times or depths, and their gaps."""
 
-import re
-import unicodedata
-from collections.abc import Sequence
-from contextlib import suppress
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from favoflow.errors import FavoflowError, note, suggest
-from favoflow.io.location import Location
-from favoflow.io.text import tables
-from favoflow.io.text.decoding import read_text
-from favoflow.io.text.tables import Column
+from favoflow.errors import FavoflowError, note
+from favoflow.io.text import cells, pick_rows
+from favoflow.io.text.choosing import choose
+from favoflow.io.text.formats import Format, TextFile
+from favoflow.io.text.pick_columns import PickColumns, find_headings, guessed_headings, has_place, pick_columns
+from favoflow.io.text.pick_rows import RowReader, RowShape
+from favoflow.io.text.statements import Stated, agreed_unit, read_statements
+from favoflow.io.text.units import LENGTH, LONGEST_TIME, TIME, plain_unit, time_factor, unit_factor
+from favoflow.io.text.vendors import earthvision, iesx, irap, petrel, zmap
 
-LARGEST_HORIZON = 2**30  # bytes
-LARGEST_LINE_NUMBER = 100_000
-NULLS = (-999.25, -999.0, -9999.0, -9999.25, -99999.0, -999999.0, -999.99, 99999.0, 999999.0, 9999999.0)
-COLUMNS = {
-    "inline": Column(("il", "iline", "inl", "line")),
-    "crossline": Column(("xl", "xline", "crl", "trace", "cdp", "cmp")),
-    "x": Column(("cdpx", "easting", "xcoord", "utmx"), tables.LENGTH),
-    "y": Column(("cdpy", "northing", "ycoord", "utmy"), tables.LENGTH),
-    "time": Column(("twt", "z", "t", "value"), tables.TIME | tables.LENGTH),
-    "depth": Column(("tvdss", "tvd"), tables.LENGTH),
-}
-# What a heading that is none of those is taken for, if it holds such a word.
-WORDS = {
-    "depth": r"depth|tvd|elev",
-    "crossline": r"(?:x|cross)[ _-]?line",
-    "inline": r"in?[ _-]?line",
-    "time": r"time|twt",
-}
-NUMBER = r"[-+]?[.,]?\d"
-BROKEN = re.compile(r"^(?!\s*[@!])\s*[^\s,;]*([,;\t] *[-+]?\d[\d.]*){2,}\s*$")  # a pick that lacks its first value
-CHARISMA = re.compile(r"(?i)(?:in|x)line\s*[:-]?")
-NAME = re.compile(rf'\s*("[^"]*"|[^\W\d][^\s,;]*)[\s,;]+(?={NUMBER}\S*[\s,;]+{NUMBER}\S*[\s,;]+\S)')
+LARGEST_HORIZON = 4 * 2**30  # bytes
+NULLS = (*cells.NULLS, 99999.0, 999999.0, 9999999.0)
+DEEPEST = 30_000.0  # m
+GUESS_ROWS = 1000
 
 
-def _delimiter(line: str) -> str:
-    if ";" in line or "\t" in line.strip():
-        return ";" if ";" in line else "\t"
-    return (
-        "," if len(line.split()) < 3 or re.match(r'\s*"?[^\s,]+"?,[^\s,]+,', line) or re.search(r",\s", line) else " "
+class Picks(NamedTuple):
+    """As the file has them. `columns` has "value" and the roles of the places."""
+
+    columns: dict[str, np.ndarray]
+    name: str
+    stated: Stated
+    domain: str = ""  # and the unit, by the heading of the values
+    unit: str = ""
+
+
+def _from_grid(file: TextFile) -> Picks:
+    grid, header = (zmap if file.format is Format.ZMAP else irap).read_grid(file)
+    columns, rows = (each.astype(np.int32) for each in np.nonzero(np.isfinite(grid.values)))
+    x, y = grid.positions(columns, rows)
+    found = {"x": x, "y": y, "column": columns, "row": rows, "value": grid.values[columns, rows]}
+    return Picks(found, "", read_statements(header))
+
+
+def _joined(pieces: list[np.ndarray], roles: Iterable[str]) -> dict[str, np.ndarray]:
+    return {role: np.concatenate([piece[:, place] for piece in pieces]) for place, role in enumerate(roles)}
+
+
+def _from_iesx(file: TextFile, wanted: list[str]) -> Picks:
+    name, unit, blocks = iesx.read_picks(file, wanted)
+    found = RowReader(file.source, RowShape(" ", 3, (), 3), [0, 1, 2], None, name).read(blocks)
+    return Picks(_joined(found.get(name, [np.zeros((0, 3))]), ("x", "y", "value")), name, Stated(), "", unit)
+
+
+def _numbered(blocks: Iterable[str], skipped: int) -> Iterator[tuple[int, str]]:
+    """Each block with the number of its first line, without the file's first `skipped` lines."""
+    line = 1 + skipped
+    for block in blocks:
+        block = block.split("\n", skipped)[-1]
+        yield line, block
+        line, skipped = line + block.count("\n"), 0
+
+
+def _columns(
+    file: TextFile, lines: list[str], start: int, shape: RowShape, headings: Sequence[str] | None, wanted: list[str]
+) -> PickColumns:
+    if not headings and file.format is Format.EARTHVISION:
+        headings = earthvision.headings(lines[:start])
+    if headings:
+        return pick_columns(list(headings), shape, wanted, file.source)
+    found = find_headings(lines[:start], shape)
+    if found is not None and has_place(found):
+        return pick_columns(found, shape, wanted, file.source)
+    numeric = [place for place in range(shape.filled) if place not in shape.texts]
+    sample = RowReader(file.source, shape, numeric, None, "").read([(start + 1, "\n".join(lines[start:][:GUESS_ROWS]))])
+    table = np.concatenate([np.zeros((0, len(numeric))), *itertools.chain(*sample.values())])
+    guessed = guessed_headings(table, shape, file.source)
+    return pick_columns(
+        [*guessed[:-1], found[-1]] if found and guessed[-1] == "z" else guessed, shape, wanted, file.source
     )
 
 
-def _rows(lines: list[str], name: str | None, source: str) -> tuple[list[tuple[int, str]], list[str]]:
-    """The numbered lines of picks, and the lines of the header."""
-    rows: dict[str, list[tuple[int, str]]] = {}
-    header, starts = [], re.compile(rf'[\s"]*{NUMBER}[\d.,eE+-]*"?[\s,;]+"?{NUMBER}')
-    for number, line in enumerate(lines, 1):
-        label, text = "", line
-        if not starts.match(line) and not line.lstrip().startswith(("#", "@", "!")):
-            text = CHARISMA.sub(" ", line).lstrip(" \t,;")
-            if named := NAME.match(text):
-                label, text = named[1].strip('"'), text[named.end() :]
-        if starts.match(text):
-            rows.setdefault(label, []).append((number, text))
-        elif (rows and re.match(rf"\s*{NUMBER}", text)) or (BROKEN.search(line) and not re.match(r"\s*#[\s\d]", line)):
-            raise FavoflowError(f"{source}, line {number} is not a whole pick; mend or remove it")
-        elif not rows:
-            header.append(line)
-        elif re.match(r"#Horizon_name", line):
-            raise FavoflowError(f"{source} holds several horizons; export each to a file of its own")
-    if not rows:
+def _from_rows(file: TextFile, headings: Sequence[str] | None, wanted: list[str]) -> Picks:
+    source, is_charisma = file.source, file.format is Format.CHARISMA
+    lines = file.head.split("\n", pick_rows.MOST_HEADER_LINES)[: pick_rows.MOST_HEADER_LINES]
+    lines = pick_rows.without_charisma_words("\n".join(lines)).split("\n") if is_charisma else lines
+    own, skipped = petrel.headings(lines, source) if file.format is Format.PETREL_TABLE else (None, 0)
+    start = pick_rows.first_pick([""] * skipped + lines[skipped:], source)
+    shape, header = RowShape.of(lines[start]), lines[:start]
+    if shape.filled - len(shape.texts) < 3:
+        raise FavoflowError(
+            f"{source}, line {start + 1} has {shape.filled - len(shape.texts)} numbers, but a pick has a place and a "
+            "time; is it a horizon?"
+        )
+    columns = _columns(file, lines, start, shape, headings or own, wanted)
+    names = [match[1].strip(' \t",;') for line in header if (match := pick_rows.NEW_HORIZON.match(line))]
+    reader = RowReader(source, shape, list(columns.places.values()), columns.name_place, names[-1] if names else "")
+    blocks = map(pick_rows.without_charisma_words, file.blocks()) if is_charisma else file.blocks()
+    horizons = reader.read(_numbered(blocks, start))
+    if not horizons:
         raise FavoflowError(f"{source} holds no picks; give lines of inline, crossline and time, or of x, y and time")
-    if name is None and len(rows) > 1:
-        raise FavoflowError(
-            f"{source} holds the horizons {', '.join(map(repr, list(rows)[:8]))}; choose one with name="
-        )
-    if name is not None and name not in rows and list(rows) != [""]:
-        raise FavoflowError(f"{source} has no horizon '{name}'; {suggest(name, rows)}")
-    return rows.get(name) or next(iter(rows.values())), header  # type: ignore[arg-type]
+    name = next(iter(horizons))
+    if len(horizons) > 1 or (wanted and columns.name_place is not None and not columns.title):
+        name = choose(list(horizons), wanted, source, "horizons")
+    found = _joined(horizons[name], columns.places)
+    nodes = earthvision.declared_nodes(header) if file.format is Format.EARTHVISION else None
+    if nodes is not None and found["value"].size > nodes:  # it may have fewer, since nulls need not be listed
+        note(f"{source} has {found['value'].size:,} rows, but its Grid_size has only {nodes:,} nodes; all are read")
+    is_heading = (
+        not headings and not own and file.format is not Format.EARTHVISION and find_headings(header[-1:], shape)
+    )
+    stated = read_statements(header[:-1] if is_heading else header)
+    return Picks(found, columns.title or name, stated, columns.domain, columns.unit)
 
 
-def _cells(rows: list[tuple[int, str]], source: str) -> tuple[np.ndarray, str]:
-    """The texts (pick, column), without empty columns at the end, and their delimiter."""
-    delimiter = _delimiter(rows[0][1])
-    split = [
-        tables.split_cells(line, delimiter) if '"' in line else line.split(None if delimiter == " " else delimiter)
-        for _, line in rows
-    ]
-    count = len(split[0])
-    for (number, _), cells in zip(rows, split, strict=True):
-        if len(cells) != count or count < 3:
+def _with_values(picks: Picks, source: str) -> dict[str, np.ndarray]:
+    """Without the rows that are nulls or end marks, or that lack a place."""
+    values = picks.columns["value"]
+    known = np.isfinite(values) & ~np.isin(values, NULLS) & (np.abs(values) < 1e9) & (values != picks.stated.null)
+    first, second = (picks.columns[role] for role in list(picks.columns)[:2])
+    known &= ~((values == 999) & (first == 999) & (second == 999))  # the end of a segment of Irap points
+    if not values[known].any():
+        raise FavoflowError(f"{source} holds nothing but nulls; export it again with its picks")
+    if zeros := np.count_nonzero(known & (values == 0)):
+        note(f"{source} has {zeros:,} pick(s) at 0, which were taken for gaps")
+    known &= values != 0
+    placed = np.logical_and.reduce([np.abs(column) < 1e9 for column in picks.columns.values()])
+    if lost := np.count_nonzero(known & ~placed):
+        note(f"{source} has {lost:,} pick(s) without a whole place, which are left out")
+    known &= placed
+    if not known.any():
+        raise FavoflowError(f"{source} has no pick with both a place and a value; export it again")
+    return picks.columns if known.all() else {role: column[known] for role, column in picks.columns.items()}
+
+
+def _downward(values: np.ndarray, source: str) -> np.ndarray:
+    """Some programs count upward. A horizon may also rise above the datum, but then it passes through 0."""
+    sign = -1 if np.median(values) < 0 else 1
+    if sign < 0:
+        note(f"{source} has negative values, which were taken to count upward")
+    values = sign * values
+    above = values[values < 0]
+    if above.size and above.size < values.size:
+        below = values[values > 0]
+        if below.min() - above.max() > 0.5 * np.ptp(values) or (np.ptp(above) == 0 and below.min() > np.ptp(below)):
             raise FavoflowError(
-                f"{source}, line {number} has {len(cells)} values, but a pick has {max(count, 3)}; "
-                "mend it (decimal commas need semicolons between values)"
+                f"{source} has {above.size:,} value(s) with another sign than the rest, such as {sign * above[0]:g}; "
+                f"if that is a null, say so as in '{source}#null={sign * above[0]:g}'"
             )
-    while count > 3 and not any(cells[count - 1].strip() for cells in split):
-        count -= 1
-    return np.array(split, object)[:, :count], delimiter
+        note(f"{source} has {above.size:,} pick(s) with another sign than the rest, taken to lie above the datum")
+    return values
 
 
-def _numbers(cells: np.ndarray, rows: list[tuple[int, str]], delimiter: str, source: str) -> np.ndarray:
-    if delimiter != ";":
-        with suppress(ValueError):  # the slower way below reads more, and names the line
-            return cells.astype(float)
-    texts = [(number, cell.strip()) for (number, _), row in zip(rows, cells, strict=True) for cell in row]
-    mark = tables.decimal_mark(texts, delimiter, source)
-    values = [tables.read_number(cell, mark, f"{source}, line {number}: a value") for number, cell in texts]
-    return np.reshape(values, cells.shape)
-
-
-def _likely_headings(cells: list[str], source: str) -> list[tuple[str, str] | None] | None:
-    """For a line that names a place in its own words, and perhaps the value by the horizon's name."""
-    names = []
-    for cell in cells:
-        heading = tables.read_heading(cell, COLUMNS)
-        names.append(heading[0] if heading else next((key for key in WORDS if re.search(WORDS[key], cell.lower())), ""))
-    if not ({"inline", "crossline"} <= set(names) or {"x", "y"} <= set(names)):
-        return None
-    if not {"time", "depth"} & set(names) and names.count("") == 1:
-        names[names.index("")] = "time"
-    note(f"{source}: the columns {', '.join(cells)} were taken for {', '.join(name or '-' for name in names)}")
-    units = [match[1] if (match := re.search(r"[(\[](.*?)[)\]]\s*$", cell)) else "" for cell in cells]
-    return [(name, unit) if name else None for name, unit in zip(names, units, strict=True)]
-
-
-def _named_columns(header: list[str], count: int, source: str) -> list[tuple[str, str] | None] | None:
-    """From a line of headings, or from OpendTect's '# 1: "Inline"' lines."""
-    numbered = [match[1] for line in header if (match := re.match(r"\s*#\s*\d+\s*:\s*(.*)", line))]
-    lines = [line.strip().lstrip("#!").strip() for line in reversed(header)]
-    candidates = [numbered, *(tables.split_cells(line, mark) for line in lines for mark in tables.DELIMITERS)]
-    candidates = [cells[:-1] if cells and not cells[-1] else cells for cells in candidates]
-    for cells in candidates:
-        headings = [tables.read_heading(cell.replace('"', ""), COLUMNS) for cell in cells]
-        if sum(each is not None for each in headings) >= 3 and len(headings) in (count, count + 1):
-            # The horizon's name may have a column before them.
-            return headings[-count:] if headings[0] is None else headings[:count]
-    return next(filter(None, (_likely_headings(cells, source) for cells in candidates if len(cells) == count)), None)
-
-
-def _guessed_columns(table: np.ndarray, source: str) -> list[str]:
-    def are_lines(pair: np.ndarray) -> bool:
-        return bool(np.nanmax(np.abs(pair)) < LARGEST_LINE_NUMBER and np.mean(pair == np.rint(pair)) > 0.9)
-
-    lines, places = ["inline", "crossline"], ["x", "y"]
-    first, second = are_lines(table[:, :2]), table.shape[1] == 5 and are_lines(table[:, 2:4])
-    if table.shape[1] == 3:
-        names = [*(lines if first else places), "time"]
-    elif table.shape[1] == 5 and (first or second):
-        names = [*(lines + places if first else places + lines), "time"]
-    else:
-        raise FavoflowError(
-            f"{source} has {table.shape[1]} columns and no header that names them; "
-            "add one, or pass columns= with inline, crossline, x, y, time and a - for each other column"
-        )
-    note(f"{source} does not name its columns; they were taken for {', '.join(names)}")
-    return names
+def _domain(picks: Picks, values: np.ndarray, unit: str | None, source: str) -> tuple[str, float]:
+    """Time or depth, and the factor to s or m: by the user's `unit`, the heading or the comments, in that order."""
+    own, stated = plain_unit(unit or picks.unit), picks.stated
+    if own and own not in TIME | LENGTH:
+        unit_factor(unit or picks.unit, TIME | LENGTH, source)
+    by_heading = "depth" if own in LENGTH else "time" if own in TIME else picks.domain
+    domain = by_heading or stated.domain or "time"
+    mend = f"else pass unit= or write '{source}#unit={'m' if domain == 'time' else 'ms'}'"
+    if unit is None:
+        for other in {stated.domain, picks.domain} - {"", domain}:
+            note(
+                f"{source} says in one place that it holds {domain}s and in another {other}s; "
+                f"they are read as {domain}s ({mend})"
+            )
+        own = agreed_unit(own, stated.time_unit if domain == "time" else stated.depth_unit, f"{source}: the value")
+    if domain == "time":
+        if not (own or by_heading or stated.domain) and np.median(np.abs(values)) > LONGEST_TIME:
+            note(f"{source} does not say what its values are; they were taken for times in ms ({mend})")
+            own = "ms"
+        return domain, time_factor(own, values, f"{source}: the time")
+    if not (own and by_heading):
+        own = own or stated.length_unit or "m"
+        note(f"{source} says that it holds depths, taken for {own}; {mend}")
+    return domain, LENGTH[own]
 
 
 def read_picks(
-    location: Location, columns: Sequence[str] | None, unit: str | None, name: str | None
+    file: TextFile, columns: Sequence[str] | None, unit: str | None, name: str | None, null: float | None
 ) -> tuple[dict[str, np.ndarray], str]:
     """The columns of the picks that have a value, with `time` in s or `depth` in m, and the horizon's name."""
-    source = location.name
-    text = unicodedata.normalize("NFKC", read_text(location, "horizon", LARGEST_HORIZON))
-    rows, header = _rows(text.split("\n"), name, source)
-    (cells, delimiter), about = _cells(rows, source), "\n".join(header)
-    headings = None if columns else _named_columns(header, cells.shape[1], source)
-    if headings is None:
-        names = columns or _guessed_columns(_numbers(cells, rows, delimiter, source), source)
-        headings = [tables.read_heading(each, COLUMNS) for each in names]
-    if len(headings) != cells.shape[1]:
-        raise FavoflowError(f"columns has {len(headings)} names, but {source} has {cells.shape[1]}; give one for each")
-    table = _numbers(cells[:, [each is not None for each in headings]], rows, delimiter, source)
-    used = list(zip(filter(None, headings), table.T, strict=True))
-    found = {key: (stated, column) for (key, stated), column in reversed(used)}
-    kind = next((each for each in ("time", "depth") if each in found), None)
-    if kind is None or not ({"inline", "crossline"} <= found.keys() or {"x", "y"} <= found.keys()):
-        raise FavoflowError(f"{source} needs the columns inline and crossline, or x and y, and time; name them")
-    stated, values = found.pop(kind)
-    picks = {each: column for each, (_, column) in found.items() if each != "depth"}
-    known = np.isfinite(values + sum(picks.values())) & ~np.isin(values, NULLS) & (np.abs(values) < 1e9)
-    if not values[known].any():
-        raise FavoflowError(f"{source} holds nothing but nulls; export it again with its picks")
-    if (values[known] == 0).any():
-        note(f"{source} has {(values[known] == 0).sum()} pick(s) at 0, which were taken for gaps")
-    known &= values != 0
-    if np.median(values[known]) < 0:
-        note(f"{source} has negative values, which were taken to count upward")
-        values = -values
-    if (values[known] < 0).any():
-        wrong = np.flatnonzero(known & (values < 0))[0]
-        raise FavoflowError(f"{source}, line {rows[wrong][0]} has another sign than the rest; write a null as -999.25")
-    legend = re.search(rf"(?m)^# {kind}: .*\[(\w+)\]$", about)  # as favoflow exports a map
-    stated = tables.plain_unit(unit or stated or (legend[1] if legend else ""))
-    if stated in tables.LENGTH or (stated not in tables.TIME and (kind == "depth" or "DEPTH_STRUCTURE" in about)):
-        if not stated:
-            stated = "ft" if re.search(r"(?i)unit.*\bfeet", about) else "m"
-            note(f"{source} says that it holds depths, taken for {stated}; if they are times, pass unit='ms'")
-        kind, factor = "depth", tables.unit_factor(stated, tables.LENGTH, source)
+    source, wanted = file.source, [] if name is None else [name]
+    if file.format in (Format.ZMAP, Format.IRAP):
+        picks = _from_grid(file)
     else:
-        kind, factor = "time", tables.time_factor(stated, values[known], f"{source}: the time")
-    title = re.search(r"#Horizon_name_*->\s*(.*)", about)
-    picks[kind] = values * factor
-    return {each: column[known] for each, column in picks.items()}, name or (title[1] if title else source)
+        picks = _from_iesx(file, wanted) if file.format is Format.IESX else _from_rows(file, columns, wanted)
+    if null is not None:
+        picks.columns["value"][picks.columns["value"] == null] = np.nan
+    found = dict(_with_values(picks, source))
+    values = found.pop("value")
+    domain, factor = _domain(picks, values, unit, source)
+    possible = np.abs(values) * factor <= (LONGEST_TIME if domain == "time" else DEEPEST)
+    if not possible.any():
+        raise FavoflowError(
+            f"{source} has values around {np.median(values):g}, too large for {domain}s; check its columns"
+        )
+    if not possible.all():
+        note(
+            f"{source} has {(~possible).sum():,} value(s) too large for a {domain}, such as {values[~possible][0]:g}, "
+            "which were taken for nulls"
+        )
+        found, values = {role: column[possible] for role, column in found.items()}, values[possible]
+    return found | {domain: _downward(values, source) * factor}, name or picks.name or source

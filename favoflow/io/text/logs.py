@@ -1,5 +1,7 @@
-"""Well logs from LAS or CSV: which curve is which, in what unit, and where it has gaps."""
+"""Well logs from LAS or CSV: which curve is which, on what depths, and where it has gaps."""
 
+import re
+from collections import Counter
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -7,181 +9,280 @@ import numpy as np
 
 from favoflow.errors import FavoflowError, note, suggest
 from favoflow.io.location import Location
-from favoflow.io.text import tables
-from favoflow.io.text.decoding import read_text
-from favoflow.io.text.las import is_las, read_las
-from favoflow.io.text.tables import Column, Found, plain_unit
+from favoflow.io.text.cells import MISSING, NULLS, NUMBER, Column, key_of, split_heading
+from favoflow.io.text.curves import CURVES, FRACTION, SLOWNESS, Unfit, curve_unit, to_si
+from favoflow.io.text.formats import Format, TextFile, open_text
+from favoflow.io.text.sheets import LARGEST_TABLE, Heading, Sheet, read_sheet
+from favoflow.io.text.statements import agreed_unit
+from favoflow.io.text.units import LENGTH, plain_unit, unit_factor
+from favoflow.io.text.vendors import las
+from favoflow.io.text.well_surveys import DEPTH_COLUMNS
 from favoflow.physics.checks import LARGEST_VS_VP
 
 LARGEST_LAS = 256 * 2**20  # bytes
-NULLS = (-999.25, -999.0, -9999.0, -9999.25, -99999.0, -999.99, 1e30)
-SLOWNESS = {"us/ft": 304_800.0, "us/m": 1e6}  # the velocity in m/s at a slowness of 1
-SPEED = tables.VELOCITY | SLOWNESS
-FRACTION = dict.fromkeys(("v/v", "frac", "fraction", "dec", "1", "m3/m3", "ft3/ft3"), 1.0) | {"%": 0.01, "pu": 0.01}
-
-
-class Curve(NamedTuple):
-    """`mnemonics` are in the order of choice. A median must be `usual` and each value `possible`, in SI units."""
-
-    mnemonics: tuple[str, ...]
-    units: Mapping[str, float]
-    usual: tuple[float, float]
-    possible: tuple[float, float]
-
-
-CURVES = {
-    "vp": Curve(
-        ("vp", "pvel", "velp", "pwave", "dtco", "dtc", "dt", "dtp", "dt4p", "dtln", "ac", "sonic"),
-        SPEED,
-        (1400, 8500),
-        (900, 9000),
-    ),
-    "vs": Curve(("vs", "svel", "vels", "swave", "dtsm", "dts", "dt4s", "dtsh", "acs"), SPEED, (200, 4800), (100, 5500)),
-    "density": Curve(
-        ("density", "rhob", "rho", "rhoz", "den", "dens", "zden", "denb"), tables.DENSITY, (1300, 3500), (950, 5500)
-    ),
-    "porosity": Curve(("porosity", "phie", "phit", "phi", "por", "phif", "phid"), FRACTION, (0, 0.7), (-0.1, 1)),
-    "water_saturation": Curve(("watersaturation", "swe", "sw", "swt"), FRACTION, (0, 1.05), (-0.1, 1.5)),
-    "shale_volume": Curve(("shalevolume", "vsh", "vshale", "vcl", "vclay"), FRACTION, (0, 1.05), (-0.1, 1.5)),
-    "qp": Curve(("qp",), {"1": 1.0}, (1, np.inf), (1, np.inf)),
-    "qs": Curve(("qs",), {"1": 1.0}, (1, np.inf), (1, np.inf)),
+NEEDED = ("vp", "vs", "density")  # by nearly every job
+NO_P_WAVE = re.compile(r"(?i)^(?:dt\d?[sfm]|\w*acs)|shear|stoneley|mud|fluid|matrix")
+COLUMNS = DEPTH_COLUMNS | {
+    mnemonic: Column(units=curve.units, required=False) for curve in CURVES.values() for mnemonic in curve.mnemonics
 }
-DEPTHS = ("dept", "md", "measureddepth", "depthmd")
-VERTICAL = {"tvdss": ("tvdmsl", "tvdsrd", "sstvd"), "tvd": ("tvdkb", "tvdrt")}  # below sea level, and below the rig
 
 
-def _key(mnemonic: str) -> str:
-    return "".join(letter for letter in mnemonic.lower() if letter not in " _-")
+class Logs(NamedTuple):
+    depth: np.ndarray  # m, rising
+    datum: str  # what the depths are: depth (measured), tvd or tvdss
+    depth_unit: str  # in the file
+    values: dict[str, np.ndarray]  # in SI units, with NaN in their gaps
+    origins: dict[str, str]  # each log's curves and their units in the file
+    header: las.Header
+    well: str
+    sheets: list[Sheet]
 
 
-def _to_si(values: np.ndarray, unit: str, curve: Curve) -> np.ndarray:
-    with np.errstate(divide="ignore"):
-        return curve.units[unit] / values if unit in SLOWNESS else curve.units[unit] * values
+class _Entry(NamedTuple):
+    """A curve of the file. Where a mnemonic comes again, the `label` has its count, as in DT:2."""
+
+    heading: Heading
+    label: str
+    description: str
+    sheet: int
 
 
-def _unit(found: Found, curve: Curve, source: str, slowness_unit: str | None) -> str:
-    """The curve's unit, if its values fit it; without one, the only unit that they fit."""
-    stated, median = plain_unit(found.unit), np.nanmedian(found.values)
-    # One name for each factor: fractions have many.
-    distinct = {factor: unit for unit, factor in reversed(list(curve.units.items()))}.values()
-    fitting = [unit for unit in curve.units if curve.usual[0] <= _to_si(median, unit, curve) <= curve.usual[1]]
-    if stated in fitting:
-        return stated
-    is_slowness = found.name.startswith(("dt", "ac", "sonic"))
-    # Nulls of 9999 in a sonic log would pass for ft/s.
-    fitting = [unit for unit in fitting if unit in distinct and (unit in SLOWNESS or not is_slowness)]
-    if not stated:
-        likely = [unit for unit in fitting if (unit in SLOWNESS) == is_slowness]
-        likely = [slowness_unit] if slowness_unit in likely else likely  # type: ignore[list-item]
-        if likely and (len(likely) == 1 or not is_slowness):
-            if curve.units[likely[0]] != 1 or "ft/s" in likely:
-                note(f"{source}: {found.heading} has no unit; its values were taken for {likely[0]}")
-            return likely[0]
-    label = f"is labelled {found.unit}" if stated else "has no unit"
-    if not fitting:
-        raise FavoflowError(
-            f"{source}: {found.heading} {label}, and its values (median {median:g}) fit no rock in any unit; "
-            "if they are nulls, write them as -999.25, or name another curve with curves="
-        )
-    raise FavoflowError(
-        f"{source}: {found.heading} {label}, but its values (median {median:g}) look like "
-        f"{'slowness in ' * (fitting[0] in SLOWNESS)}{' or '.join(fitting)}; "
-        f"mend the unit, or pass units={{'{found.heading}': '{fitting[0]}'}}"
-    )
+def _sections(file: TextFile, chosen: Mapping[str, str], well: str) -> list[las.Section]:
+    if file.format is Format.LAS:
+        return las.read_sections(file, well)
+    if (file.location.file_size() or 0) > LARGEST_TABLE:
+        raise FavoflowError(f"{file.source} is over {LARGEST_TABLE // 2**20} MiB, the limit for a table; give LAS")
+    named = {key_of(own): Column(units=CURVES[name].units, required=False) for name, own in chosen.items()}
+    sheet = read_sheet(file, COLUMNS | named, fewest=1, well=well)
+    return [las.Section("", sheet, [""] * len(sheet.headings), {})]
 
 
-def _columns(location: Location, chosen: Mapping[str, str]) -> tuple[list[Found], list[str], dict]:
-    """The depth and then the curves, the headings of any others, and the header of a LAS file."""
-    text = read_text(location, "well", LARGEST_LAS)
-    if is_las(text):
-        found, header = read_las(text, location.name)
-        if found[0].name in ("time", "twt", "etim"):
-            raise FavoflowError(f"{location.name} is indexed by {found[0].heading}; export the logs against depth")
-        found[0] = found[0]._replace(unit=found[0].unit or header.get("STRT", ("", ""))[1])
-        return [each._replace(name=_key(each.name)) for each in found], [], header
-    columns = {"depth": Column(DEPTHS, tables.LENGTH)}
-    for name, curve in sorted(CURVES.items(), key=lambda item: item[0] != "vp"):
-        for mnemonic in (*([_key(chosen[name])] if name in chosen else []), *curve.mnemonics):
-            columns[mnemonic] = Column(units=curve.units, required=False)
-    found, others = tables.read_columns(location, columns, "well", fewest=2)
-    return sorted(found, key=lambda each: each.name != "depth"), others, {}
+def _index(sheet: Sheet, is_las: bool) -> Heading | None:
+    """The column of depths. In a LAS file that is the first, whatever its name, unless it is a time."""
+    found = sheet.find(DEPTH_COLUMNS)
+    if is_las and not (found and found[0].place == 0) and plain_unit(sheet.units[0]) in (*LENGTH, ""):
+        first = Heading("depth", sheet.headings[0], sheet.units[0], 0)
+        return None if key_of(first.text) in ("time", "twt", "owt", "etim") else first
+    if is_las:
+        return found[0] if found and found[0].place == 0 else None
+    return min(found, key=lambda each: list(DEPTH_COLUMNS).index(each.name), default=None)
 
 
-def _choose(found: list[Found], name: str, chosen: Mapping[str, str], source: str) -> Found | None:
-    mnemonics = (_key(chosen[name]),) if name in chosen else CURVES[name].mnemonics
-    present = [each for mnemonic in mnemonics for each in found if each.name == mnemonic]
-    if name in chosen and not present:
-        mend = suggest(chosen[name], [each.heading.lower() for each in found])
-        raise FavoflowError(f"{source} has no curve '{chosen[name]}'; {mend}")
-    filled = [each for each in present if not np.isnan(each.values).all()]
-    if len(filled) > 1:
-        others = ", ".join(each.heading for each in filled[1:])
-        note(f"{source}: {name} is from {filled[0].heading}, not {others}; choose with curves={{'{name}': ...}}")
-    if present and not filled and name == "vp":
-        raise FavoflowError(f"{source}: {present[0].heading} holds nothing but nulls; a well needs a P-wave log")
-    return filled[0] if filled else None
+def _entries(sections: list[las.Section], indices: list[Heading | None]) -> list[_Entry]:
+    found = []
+    for number, ((_, sheet, descriptions, _), index) in enumerate(zip(sections, indices, strict=True)):
+        known = {heading.place: heading for heading in sheet.find(COLUMNS)}
+        for place, text in enumerate(sheet.headings if index else ()):
+            words, unit = split_heading(text)
+            heading = known.get(place, Heading(key_of(words), text, unit or sheet.units[place], place))
+            if text and place != index.place:  # type: ignore[union-attr]
+                found.append(_Entry(heading, text, descriptions[place], number))
+    totals, seen = Counter(entry.heading.name for entry in found), Counter[str]()
+    for place, entry in enumerate(found):
+        seen[entry.heading.name] += 1
+        if totals[entry.heading.name] > 1:
+            found[place] = entry._replace(label=f"{entry.heading.name.upper()}:{seen[entry.heading.name]}")
+    return found
+
+
+def _answers(entry: _Entry, name: str) -> bool:
+    return key_of(name) in (entry.heading.name, key_of(entry.label), key_of(entry.heading.text))
+
+
+def _candidates(entries: list[_Entry], name: str, chosen: Mapping[str, str], source: str) -> list[_Entry]:
+    """The curves that may hold a log, the likeliest first."""
+    if name in chosen:
+        found = [entry for entry in entries if _answers(entry, chosen[name])]
+        if not found and key_of(chosen[name]) != "none":
+            mend = suggest(chosen[name], [entry.label.lower() for entry in entries[:40]])
+            raise FavoflowError(f"{source} has no curve '{chosen[name]}'; {mend}")
+        return found
+    curve = CURVES[name]
+    found = [entry for mnemonic in curve.mnemonics for entry in entries if entry.heading.name == mnemonic]
+    if found or name not in NEEDED:
+        return found
+    # A known mnemonic with an ending, as in DT_EDIT or RHOB2, or for Vp any other curve of slowness.
+    taken = {mnemonic for each in CURVES.values() for mnemonic in each.mnemonics}
+    others = [
+        entry for entry in entries if entry.heading.name not in taken and plain_unit(entry.heading.unit) in curve.units
+    ]
+    others = [entry for entry in others if name != "vp" or not NO_P_WAVE.search(f"{entry.label} {entry.description}")]
+    stems = [re.split(r"[\W_]|\d+$", entry.heading.text.lower())[0] for entry in others]
+    found = [entry for entry, stem in zip(others, stems, strict=True) if stem in curve.mnemonics]
+    slow = [entry for entry in others if plain_unit(entry.heading.unit) in SLOWNESS]
+    found = found or (slow if name == "vp" and len({entry.heading.name for entry in slow}) == 1 else [])
+    for entry in found[:1]:
+        note(f"{source}: {entry.label} was taken for {name}; else pass curves={{'{name}': ...}}")
+    return found
 
 
 def _drop(values: np.ndarray, wrong: np.ndarray, what: str) -> np.ndarray:
     if wrong.any():
-        note(f"{what} at {wrong.sum()} of {np.isfinite(values).sum()} depths; those were made gaps")
+        note(f"{what} at {wrong.sum()} of {(~np.isnan(values)).sum()} depths; those were made gaps")
     return np.where(wrong, np.nan, values)
 
 
-def read_logs(
-    location: Location, curves: Mapping[str, str], units: Mapping[str, str]
-) -> tuple[np.ndarray, str, str, dict[str, np.ndarray], dict[str, tuple[str, str]]]:
-    """Rising depths in m, their kind (depth, tvd or tvdss) and unit in the file, the logs, and a LAS header.
+class _Reader:
+    """The curves of one well's sections, each on its own section's depths."""
 
-    The logs are in SI units, with NaN in their gaps.
-    """
-    source = location.name
+    def __init__(self, source: str, sections: list[las.Section], is_las: bool, units: Mapping[str, str]) -> None:
+        self.source = source
+        self.sections = sections
+        self.indices = [_index(section.sheet, is_las) for section in sections]
+        if not any(self.indices):
+            cause = f"is indexed by {sections[0].sheet.headings[0]}" if is_las else "has no column named Depth or MD"
+            raise FavoflowError(f"{source} {cause}; export the logs against depth")
+        self.entries = _entries(sections, self.indices)
+        self.units = {key_of(name): unit for name, unit in units.items()}
+        self.slowness_unit = ""
+        self.depths: dict[int, tuple[np.ndarray, np.ndarray, str]] = {}
+        indices = {key for index in self.indices if index for key in (index.name, key_of(index.text))}
+        for name in self.units.keys() - indices - {"depth"}:
+            if not any(_answers(entry, name) for entry in self.entries):
+                mend = suggest(name, [entry.label.lower() for entry in self.entries[:40]])
+                raise FavoflowError(f"units names '{name}', which {source} lacks; {mend}")
+
+    def depth(self, number: int) -> tuple[np.ndarray, np.ndarray, str]:
+        """A section's rising depths (m), the row of each, and their unit in the file."""
+        if number not in self.depths:
+            source, (_, sheet, _, header) = self.source, self.sections[number]
+            index: Heading = self.indices[number]  # type: ignore[assignment]
+            values = sheet.values(index)
+            given = next(
+                (self.units[key] for key in ("depth", index.name, key_of(index.text)) if key in self.units), ""
+            )
+            start = plain_unit(header.get("STRT", ("", ""))[1])
+            if not given and start in LENGTH and plain_unit(index.unit) not in ("", start):
+                note(
+                    f"{source}: {index.text} is in {index.unit}, but STRT is in {header['STRT'][1]}; {index.unit} is "
+                    f"used, else pass units={{'depth': '{start}'}}"
+                )
+            stated = sheet.stated.depth_unit or sheet.stated.length_unit
+            unit = plain_unit(given or agreed_unit(index.unit, stated, f"{source}: {index.text}") or start)
+            if not unit:
+                note(f"{source}: {index.text} has no unit; it was taken for m (else pass units={{'depth': 'ft'}})")
+            rows = np.flatnonzero((np.abs(values) < 1e6) & ~np.isin(values, NULLS))
+            if rows.size < values.size:
+                note(f"{source} has {values.size - rows.size} row(s) without a depth, which are left out")
+            _check_end(values[rows], header, source, len(self.sections))
+            metres = values[rows] * unit_factor(unit, LENGTH, f"{source}: {index.text}")
+            if metres.size and index.name != "depth" and -metres.min() > metres.max():
+                note(f"{source}: {index.text} is negative, and was taken to count upward")
+                metres = -metres
+            depths, first = np.unique(metres, return_index=True)
+            if depths.size < rows.size:
+                note(f"{source} has {rows.size - depths.size} repeated depth(s); the first row of each is used")
+            self.depths[number] = depths, rows[first], unit or "m"
+        return self.depths[number]
+
+    def raw(self, entry: _Entry) -> np.ndarray:
+        """On its section's depths. Text is a gap."""
+        sheet = self.sections[entry.sheet].sheet
+        values = sheet.numbers(entry.heading.place, None)
+        if sheet.texts is not None and (words := sum(map(_is_word, sheet.texts(entry.heading.place)))):
+            note(f"{self.source}: {entry.label} holds text at {words} depth(s); those were made gaps")
+        values = np.where(np.isin(values, NULLS) | (values == sheet.stated.null), np.nan, values)
+        return values[self.depth(entry.sheet)[1]]
+
+    def in_si(self, entry: _Entry, raw: np.ndarray, name: str) -> tuple[np.ndarray, str]:
+        curve = CURVES[name]
+        given = [unit for key, unit in self.units.items() if _answers(entry, key)]
+        unit = curve_unit(entry.label, (*given, entry.heading.unit)[0], raw, curve, self.source, self.slowness_unit)
+        self.slowness_unit = unit if unit in SLOWNESS else self.slowness_unit
+        values = to_si(raw, unit, curve)
+        wrong = (values < curve.possible[0]) | (values > curve.possible[1])
+        values = _drop(values, wrong, f"{self.source}: {entry.label} is impossible")
+        return np.clip(values, 0, 1) if curve.units is FRACTION else values, unit
+
+    def pieces(self, name: str, chosen: Mapping[str, str], datum: str | None) -> list[tuple[_Entry, np.ndarray, str]]:
+        """A log's curve with its values and unit, and the same curve of other sections where that goes on from it."""
+        source, used, unused, errors = self.source, [], [], []  # type: ignore[var-annotated]
+        spans: list[tuple[float, float]] = []
+        candidates = _candidates(self.entries, name, chosen, source)
+        for entry in (each for each in candidates if datum in (None, self.indices[each.sheet].name)):  # type: ignore[union-attr]
+            try:
+                raw = self.raw(entry)
+                logged = self.depth(entry.sheet)[0][~np.isnan(raw)]
+                if logged.size == 0:
+                    continue
+                same = all(each.heading.name == entry.heading.name and each.sheet != entry.sheet for each, *_ in used)
+                if not same or any(logged[0] < base and logged[-1] > top for top, base in spans):
+                    unused.append(entry.label)
+                    continue
+                used.append((entry, *self.in_si(entry, raw, name)))
+                spans.append((logged[0], logged[-1]))
+                datum = self.indices[entry.sheet].name  # type: ignore[union-attr]
+            except FavoflowError as error:
+                if name in chosen or (name in NEEDED and not isinstance(error, Unfit)):
+                    raise
+                errors.append(error)
+        if name == "vp" and not used and candidates:
+            raise (
+                *errors,
+                FavoflowError(f"{source}: {candidates[0].label} holds nothing but nulls; a well needs a P-wave log"),
+            )[0]
+        for error in errors:
+            note(f"{error}; it is left out")
+        labels = " and ".join(entry.label for entry, *_ in used)
+        if unused:
+            note(
+                f"{source}: {name} is from {labels}, not {', '.join(unused[:12])}; choose with curves={{'{name}': '{unused[0]}'}}"
+            )
+        elif len(used) > 1:
+            note(f"{source}: {name} is from {labels}, in sections that follow one another")
+        return used
+
+
+def _is_word(cell: str) -> bool:
+    return cell.lower() not in MISSING and not NUMBER.fullmatch(cell) and cell.lower() != "inf"
+
+
+def _check_end(depths: np.ndarray, header: las.Header, source: str, sections: int) -> None:
+    stop = header.get("STOP", ("",))[0]
+    if sections == 1 and depths.size > 1 and re.fullmatch(r"\d+\.?\d*", stop) and depths[-1] > depths[0]:
+        short = float(stop) - depths[-1]
+        if short > 2 * np.abs(np.diff(depths)).max():
+            note(f"{source} ends at a depth of {depths[-1]:g}, but its STOP is {float(stop):g}; it may be cut off")
+
+
+def read_logs(location: Location, curves: Mapping[str, str], units: Mapping[str, str], well: str = "") -> Logs:
+    """The logs over the depths that have a P-wave log. Of several wells, those of the user's choice or of `well`."""
+    file = open_text(location, "well", LARGEST_LAS, tuple(CURVES))
+    source = file.source
+    curves = {**{key: value for key, value in file.options.items() if key in CURVES}, **curves}
     for name in curves.keys() - CURVES.keys():
         raise FavoflowError(f"curves has no key '{name}'; {suggest(name, CURVES)}")
-    found, others, header = _columns(location, curves)
-    stated = {_key(name): unit for name, unit in units.items()}
-    for name in stated.keys() - {key for each in found for key in (each.name, _key(each.heading))} - {"depth"}:
+    sections = _sections(file, curves, well)
+    reader = _Reader(source, sections, file.format is Format.LAS, units)
+    sonic = reader.pieces("vp", curves, None)
+    if not sonic:
         raise FavoflowError(
-            f"units names '{name}', which {source} lacks; {suggest(name, [each.name for each in found])}"
+            f"{source} has no sonic or Vp curve that is known by name (it has "
+            f"{', '.join(entry.label for entry in reader.entries[:12]) or 'only depths'}); name it with "
+            f"curves={{'vp': 'NAME'}} or as in '{source}#vp=NAME'"
         )
-    depth, *found = [
-        each._replace(
-            unit=stated.get(each.name, stated.get(_key(each.heading), each.unit)),
-            values=np.where(np.isin(each.values, NULLS), np.nan, each.values),
-        )
-        for each in found
-    ]
-    logs: dict[str, np.ndarray] = {}
-    slowness_unit = None
-    for name, curve in CURVES.items():
-        column = _choose(found, name, curves, source)
-        if column is not None:
-            unit = _unit(column, curve, source, slowness_unit)
-            slowness_unit, values = unit if unit in SLOWNESS else slowness_unit, _to_si(column.values, unit, curve)
-            wrong = (values < curve.possible[0]) | (values > curve.possible[1])
-            logs[name] = _drop(values, wrong, f"{source}: {column.heading} is impossible")
-            logs[name] = np.clip(logs[name], 0, 1) if curve.units is FRACTION else logs[name]
-        elif name == "vp":
-            headings = ", ".join([*(each.heading for each in found), *others][:12])
-            raise FavoflowError(
-                f"{source} has no sonic or Vp curve that is known by name (it has {headings}); "
-                "name it with curves={'vp': 'NAME'}"
-            )
+    first = sonic[0][0].sheet
+    datum = reader.indices[first].name  # type: ignore[union-attr]
+    logged = np.concatenate([reader.depth(entry.sheet)[0][np.isfinite(values)] for entry, values, _ in sonic])
+    if logged.size == 0 or (logged.max() <= 0 and datum == "depth"):
+        raise FavoflowError(f"{source} has no positive depth with a P-wave value; give depths that grow downward")
+    depth = np.unique(np.concatenate([reader.depth(entry.sheet)[0] for entry, *_ in sonic]))
+    depth = depth[(depth >= logged.min()) & (depth <= logged.max())]
+    logs, origins = {}, {}
+    for name in CURVES:
+        pieces = sonic if name == "vp" else reader.pieces(name, curves, datum)
+        for entry, values, _ in pieces:
+            own = np.interp(depth, reader.depth(entry.sheet)[0], values, np.nan, np.nan)
+            logs[name] = np.where(np.isnan(logs[name]), own, logs[name]) if name in logs else own
+        origins |= {name: ", ".join(f"{entry.label} in {unit}" for entry, _, unit in pieces)} if pieces else {}
     if "vs" in logs:
         wrong = logs["vs"] >= LARGEST_VS_VP * logs["vp"]
         if wrong.sum() > 0.5 * np.isfinite(logs["vs"] + logs["vp"]).sum():
-            raise FavoflowError(f"{source}: Vs is too high for Vp at most depths; check both curves and their units")
+            raise FavoflowError(
+                f"{source}: Vs is too high for Vp at most depths; check both curves and their units, or leave Vs out "
+                "with curves={'vs': 'none'}"
+            )
         logs["vs"] = _drop(logs["vs"], wrong, f"{source}: Vs is too high for Vp")
-    unit = plain_unit(stated.get("depth", depth.unit))
-    if not unit:
-        note(f"{source}: {depth.heading} has no unit; it was taken for m (else pass units={{'depth': 'ft'}})")
-    metres = depth.values * tables.unit_factor(unit, tables.LENGTH, f"{source}: {depth.heading}")
-    logged = np.flatnonzero(np.isfinite(metres) & np.isfinite(logs["vp"]))
-    if logged.size == 0 or metres[logged].max() <= 0:
-        raise FavoflowError(f"{source} has no positive depth with a P-wave value; give depths that grow downward")
-    rows = np.flatnonzero((metres >= metres[logged].min()) & (metres <= metres[logged].max()))
-    depths, first = np.unique(metres[rows], return_index=True)
-    if depths.size < rows.size:
-        note(f"{source} has {rows.size - depths.size} repeated depth(s); the first row of each is used")
-    datum = next((name for name, aliases in VERTICAL.items() if depth.name in (name, *aliases)), "depth")
-    return depths, datum, unit or "m", {name: values[rows[first]] for name, values in logs.items()}, header
+    own = sections[first]
+    sheets = [section.sheet for section in sections]
+    return Logs(depth, datum, reader.depth(first)[2], logs, origins, own.header, own.sheet.well, sheets)

@@ -7,7 +7,8 @@ import xarray as xr
 from favoflow.errors import FavoflowError, note
 from favoflow.io.location import Location
 from favoflow.io.text import tables
-from favoflow.io.text.horizons import COLUMNS as PICKS
+from favoflow.io.text.cells import NULLS
+from favoflow.io.text.pick_columns import COLUMNS as PICKS
 from favoflow.io.text.tables import Column, Found
 from favoflow.labelled.axes import LINES
 
@@ -15,7 +16,8 @@ MOST_VALUES = 50_000_000  # in the grid of a table's functions
 STEP = 1e-6  # s; a time that is given twice is a step, and its second row is put this much later
 KINDS = {"vrms": "rms", "vint": "interval", "velocity": None}
 COLUMNS = {
-    "time": Column(("twt", "t", "t0", "twtt"), tables.TIME),
+    "time": Column(("twt", "t", "t0", "twtt", "twowaytime", "twtpicked"), tables.TIME, False),
+    "depth": Column(("z", "md", "tvd", "tvdss"), tables.LENGTH, False),
     "vrms": Column(("rms", "rmsvelocity", "vnmo", "vstack", "vstk", "stackingvelocity"), tables.VELOCITY, False),
     "vint": Column(("interval", "intervalvelocity", "vinterval"), tables.VELOCITY, False),
     "velocity": Column(("v", "vel", "vp"), tables.VELOCITY, False),
@@ -35,12 +37,15 @@ def _columns(location: Location) -> tuple[dict[str, Found], str]:
     """The columns by name, and the name of the velocity that is used."""
     columns, others = tables.read_columns(location, COLUMNS, "velocity", fewest=2)
     found, names = {each.name: each for each in columns}, [each.name for each in columns]
+    if "time" not in found:
+        cause = "is in depth; convert it to two-way time" if "depth" in found else "has no column of times; name it TWT"
+        raise FavoflowError(f"{location.name} {cause}")
     for name in (name for name in found if names.count(name) > 1):
         raise FavoflowError(f"{location.name} has two columns for {name}; keep one")
     kinds = [name for name in KINDS if name in found]
     if not kinds:
         raise FavoflowError(f"{location.name} has no column of velocities; name it Vrms or Vint")
-    for heading in (*others, *(found[name].heading for name in kinds[1:])):
+    for heading in (*others, *(found[name].heading for name in (*kinds[1:], "depth") if name in found)):
         note(f"{location.name}: the column '{heading}' is not used")
     return found, kinds[0]
 
@@ -63,7 +68,7 @@ def read_velocities(location: Location) -> xr.DataArray:
     dims = [dim for dim in LINES if dim in found]
     time, velocity = found["time"].values, found[name].values
     lines = [_filled_down(found[dim], source) for dim in dims]
-    known = np.isfinite(time + velocity + sum(lines)) & (velocity != -999.25)
+    known = np.isfinite(time + velocity + sum(lines)) & ~np.isin(velocity, NULLS)
     if not known.any():
         raise FavoflowError(f"{source} has no row with both a time and a velocity; fill them in")
     if not known.all():

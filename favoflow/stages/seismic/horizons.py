@@ -11,27 +11,31 @@ import xarray as xr
 from favoflow.errors import FavoflowError, note
 from favoflow.io.location import Location
 from favoflow.io.stores.reader import is_store
-from favoflow.io.text.horizons import read_picks
+from favoflow.io.text.formats import open_text, split_choices
+from favoflow.io.text.grids import LARGEST_GRID
+from favoflow.io.text.horizons import LARGEST_HORIZON, read_picks
 from favoflow.labelled.axes import LINES, axis, parse_time
 from favoflow.labelled.labels import LATEST_TIME
 from favoflow.labelled.places import has_positions, line_labels
 from favoflow.labelled.provenance import ORIGIN
 from favoflow.labelled.validation import Listed, Number, options_of, validate
 from favoflow.numerics import surfaces
+from favoflow.numerics.map_grids import from_nodes
 from favoflow.stages.options import File, labelled, recorded_path
 
-LARGEST_GRID = 200_000_000  # nodes of a horizon
+NODES = ("column", "row")  # of a grid on the map
 ONE_PICK = "keep one horizon in a file, with one pick at each place"
 TOLERANCE = 0.002  # s or m between two picks at one place, which are then one; a judgement: about a sample
 
 
 def _grid(picks: dict[str, np.ndarray], kind: str, source: str) -> tuple[np.ndarray, list[np.ndarray]]:
-    labels, indices = zip(*(np.unique(picks[dim], return_inverse=True) for dim in LINES), strict=True)
+    labels = [np.unique(picks[dim]) for dim in LINES]
     shape = labels[0].size, labels[1].size
     if shape[0] * shape[1] > LARGEST_GRID:
         raise FavoflowError(
             f"{source} spans over {LARGEST_GRID:,} nodes, the limit; are its first columns line numbers?"
         )
+    indices = tuple(np.searchsorted(own, picks[dim]) for own, dim in zip(labels, LINES, strict=True))
     values = np.full(shape, np.nan)
     values[indices] = picks[kind]
     for at in np.flatnonzero(np.abs(values[indices] - picks[kind]) > TOLERANCE)[:1]:
@@ -45,10 +49,22 @@ def _grid(picks: dict[str, np.ndarray], kind: str, source: str) -> tuple[np.ndar
 def _check_points(picks: dict[str, np.ndarray], kind: str, source: str, fill: float) -> None:
     if fill:
         raise FavoflowError(f"fill counts in line numbers, but {source} is in x and y; leave it out")
-    order = np.lexsort((picks["x"], picks["y"]))
+    # Picks at one place share this key. Sorting it alone is quick, and leaves few to be looked at.
+    keys = picks["x"] + np.pi * picks["y"]
+    ordered = np.sort(keys)
+    shared = np.flatnonzero(np.isin(keys, ordered[1:][np.diff(ordered) == 0]))
+    order = shared[np.lexsort((picks["x"][shared], picks["y"][shared]))]
     x, y, values = (picks[key][order] for key in ("x", "y", kind))
     for at in np.flatnonzero((np.diff(x) == 0) & (np.diff(y) == 0) & (np.abs(np.diff(values)) > TOLERANCE))[:1]:
         raise FavoflowError(f"{source} has two different picks at x {x[at]:.10g}, y {y[at]:.10g}; {ONE_PICK}")
+
+
+def _with_choices(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of `read_horizon`, with those that follow the file's name in their own places."""
+    if not isinstance(arguments["path"], str | os.PathLike):
+        return arguments
+    location, names, options = split_choices(arguments["path"])
+    return arguments | {"path": location.url} | options | ({"name": "#".join(names)} if names else {})
 
 
 def read_horizon(
@@ -58,13 +74,15 @@ def read_horizon(
     unit: str | None = None,
     name: str | None = None,
     fill: Annotated[Number, pydantic.Field(ge=0)] = 0,
+    null: Number | None = None,
 ) -> xr.DataArray:
-    """Read a horizon from plain columns, or from an export of OpenWorks, Charisma or OpendTect.
+    """Read a horizon from plain columns, a ZMAP+ or Irap grid, or an interpretation program's export.
 
     Parameters
     ----------
     path : path or URL
-        A text file.
+        A text file, whose format is told by its content. A name and the options below may follow it, as in
+        "top.txt#Top Heimdal#unit=ms".
     columns : list of str, optional
         A name for each of the file's columns: inline, crossline, x, y, time, depth, or - for one that is not used.
     unit : {"s", "ms", "m", "ft"}, optional
@@ -73,27 +91,31 @@ def read_horizon(
         Chooses one of several horizons in the file.
     fill : float, default 0
         Bridges gaps of up to this many line numbers, as between interpreted lines.
+    null : float, optional
+        A value that marks a gap, besides the usual ones and the one that the file states.
 
     Returns
     -------
     xarray.DataArray
         `time` (s) on the file's own `inline` and `crossline`, with NaN in its gaps, or else on `point` with the
-        coordinates `x` and `y`. A file that says it holds depths gives `depth` (m), which stages refuse.
+        coordinates `x` and `y`, and for a grid `column` and `row`. A file that says it holds depths gives `depth` (m),
+        which stages refuse.
 
     Notes
     -----
     Times without a unit are milliseconds if their median passes 30. If all values are negative, they count upward.
     A bridged gap gets the mean of the straight lines across it along both axes, each weighted by 1 / its length.
     """
-    given: Any = validate(options_of(read_horizon, 0), dict(locals()), "read_horizon")
+    given: Any = validate(options_of(read_horizon, 0), _with_choices(dict(locals())), "read_horizon")
     location = Location.of(given.path)
-    picks, title = read_picks(location, given.columns, given.unit, given.name)
+    file = open_text(location, "horizon", LARGEST_HORIZON)
+    picks, title = read_picks(file, given.columns, given.unit, given.name, given.null)
     kind = "time" if "time" in picks else "depth"
     attributes = {"units": "s" if kind == "time" else "m", "long_name": title}
     on_grid = set(LINES) <= picks.keys() and ("x" not in picks or all((picks[dim] % 1 == 0).all() for dim in LINES))
     if not on_grid:
         _check_points(picks, kind, location.name, given.fill)
-        coords = {key: ("point", picks[key], {"long_name": key}) for key in ("x", "y")}
+        coords = {key: ("point", picks[key], {"long_name": key}) for key in ("x", "y", *NODES) if key in picks}
         return xr.DataArray(picks[kind], coords, "point", kind, attributes)
     values, labels = _grid(picks, kind, location.name)
     values = surfaces.fill_gaps(values, labels, given.fill) if given.fill else values
@@ -110,14 +132,15 @@ def _horizon_option(value: Any) -> xr.DataArray:
     if isinstance(value, str | os.PathLike) and not is_store(Location.of(value)):
         value = {"path": value}
     if isinstance(value, dict) and "path" in value:
-        arguments, location = value, Location.of(value["path"])
+        arguments = _with_choices(value)
+        location = Location.of(arguments["path"])
         value = read_horizon(**dict(validate(options_of(read_horizon, 0), arguments, "the horizon")))
         value.encoding[ORIGIN] = {"path": arguments | {"path": str(location)}, "fingerprint": location.fingerprint()}
     value = labelled(value)
     if not isinstance(value, xr.DataArray) or not (set(value.dims) <= set(LINES) or {"x", "y"} <= set(value.coords)):
         raise ValueError("give a time, the path of a horizon, or times on inline and crossline")
     if value.attrs.get("units") in ("m", "ft"):
-        raise ValueError("it holds depths; give two-way times, or read it with unit='ms' if that is what they are")
+        raise ValueError("it holds depths; give two-way times, or if that is what they are write 'FILE#unit=ms'")
     if value.attrs.get("units") == "ms" or (value.chunks is None and (value > LATEST_TIME).any()):
         raise ValueError("its times look like milliseconds; give seconds, or write 2100ms")
     return value
@@ -139,6 +162,10 @@ def horizon_values(horizon: xr.DataArray, lines: list[np.ndarray], places: np.nd
         x, y, times = (each.values.ravel() for each in xr.broadcast(horizon["x"], horizon["y"], horizon))
         known = np.isfinite(times)
         points = np.column_stack([x, y])[known]
+        if set(NODES) <= set(horizon.coords) and horizon.ndim == 1:
+            nodes = np.column_stack([horizon[key].values for key in NODES])[known]
+            if (found := from_nodes(points, nodes, times[known], places.reshape(-1, 2), hold)) is not None:
+                return found.reshape(shape)
         return surfaces.from_points(points, times[known], places.reshape(-1, 2), hold).reshape(shape)
     dims = [dim for dim in LINES if dim in horizon.dims]
     for dim in (dim for dim in dims if dim not in horizon.coords):

@@ -11,21 +11,47 @@ from favoflow.io.gathers import open_gathers
 from favoflow.io.location import Location
 from favoflow.io.stores.reader import is_store
 from favoflow.io.text import tables
+from favoflow.io.text.decoding import is_text
+from favoflow.io.text.formats import split_choices
 from favoflow.io.text.velocities import read_velocities
 from favoflow.labelled.axes import LINES
 from favoflow.labelled.labels import LATEST_TIME
+from favoflow.labelled.provenance import ORIGIN
 from favoflow.stages.options import labelled, recorded_path, with_origin
+
+
+def _from_segy(location: Location, options: dict[str, Any]) -> xr.DataArray:
+    try:
+        velocity = with_origin(
+            open_gathers(location, [0], **{key.replace("-", "_"): each for key, each in options.items()}), location
+        )
+    except FavoflowError as error:
+        if "--" not in str(error):
+            raise
+        raise FavoflowError(f"{error} (for velocities, write an option as in '{location.name}#domain=time')") from None
+    if options:
+        velocity.encoding[ORIGIN]["path"] = {"path": str(location), **options}
+    return velocity
 
 
 def _velocity_option(value: Any) -> xr.DataArray:
     value = recorded_path(value)
     if isinstance(value, int | float) and not isinstance(value, bool):
         return xr.DataArray([float(value)], {"time": [0.0]}, "time", attrs={"long_name": f"{value:g}", "kind": "rms"})
-    if isinstance(value, str | os.PathLike) and not is_store(location := Location.of(value)):
-        is_segy = location.name.lower().endswith((".sgy", ".segy", ".su"))
-        return with_origin(open_gathers(location, [0]) if is_segy else read_velocities(location), location)
+    if isinstance(value, dict) and "path" in value:
+        options = dict(value)
+        return _from_segy(Location.of(options.pop("path")), options)
+    if isinstance(value, str | os.PathLike) and not is_store(Location.of(value)):
+        location, _, options = split_choices(value)
+        if location.file_size() and not is_text(location):
+            return _from_segy(location, options)
+        velocity = with_origin(read_velocities(Location.of(value)), location)
+        velocity.encoding[ORIGIN]["path"] = str(Location.of(value))
+        return velocity
     value = labelled(value)
     if not isinstance(value, xr.DataArray) or "time" not in value.coords or "time" not in value.dims:
+        if isinstance(value, xr.DataArray) and "depth" in value.dims:
+            raise ValueError("it is in depth; convert it to two-way time")
         raise ValueError("give a number, an array on 'time', or the path of a table, a SEG-Y file or a store")
     return value
 

@@ -19,7 +19,14 @@ from favoflow.physics import wells
 from favoflow.stages.modelling.layers import blaming
 from favoflow.stages.options import from_record, opened, recorded_path
 from favoflow.stages.wells.backgrounds import ELASTIC, QUALITIES
-from favoflow.stages.wells.reading import ABOUT, FILES, LABELS, log_variable, read_well, well_arguments
+from favoflow.stages.wells.reading import (
+    ABOUT,
+    LABELS,
+    log_variable,
+    read_well,
+    well_arguments,
+    well_fingerprint,
+)
 
 SHORT_GAP = 5.0  # m; a longer one gets an estimate, not a straight line
 LONG_GAP = 30.0  # m; within a longer gap the logs say nothing of the reflections
@@ -37,11 +44,7 @@ def _opened_well(value: Any) -> Any:
     elif isinstance(value, str | os.PathLike | dict):
         arguments = well_arguments(value)
         value = read_well(**dict(validate(options_of(read_well, 0), arguments, "the well")))
-        files = {key: Location.of(arguments[key]) for key in FILES if arguments.get(key)}
-        value.encoding[ORIGIN] = {
-            "path": arguments | {key: str(each) for key, each in files.items()},
-            "fingerprint": [each.fingerprint() for each in files.values()],
-        }
+        value.encoding[ORIGIN] = well_fingerprint(arguments)
     return value
 
 

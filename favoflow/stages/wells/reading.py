@@ -9,15 +9,24 @@ import xarray as xr
 from favoflow.errors import FavoflowError, note
 from favoflow.io.location import Location
 from favoflow.io.text.decoding import read_yaml
-from favoflow.io.text.logs import read_logs
-from favoflow.io.text.well_surveys import read_checkshots, read_deviation
+from favoflow.io.text.formats import split_choices
+from favoflow.io.text.logs import Logs, read_logs
+from favoflow.io.text.well_surveys import (
+    Checkshots,
+    Deviation,
+    checkshots_of,
+    has_path,
+    has_times,
+    read_checkshots,
+    read_deviation,
+)
 from favoflow.labelled.axes import LINES
 from favoflow.labelled.validation import AnyCase, Number, Seconds, options_of, validate
 from favoflow.physics import wells
 from favoflow.stages.modelling.layers import PROPERTIES
 from favoflow.stages.options import File
 from favoflow.stages.wells.backgrounds import EXTRAS
-from favoflow.stages.wells.borehole import borehole_path, header_elevation, two_way_times
+from favoflow.stages.wells.borehole import borehole_path, stated_elevation, two_way_times
 
 LABELS = PROPERTIES | EXTRAS | {"shale_volume": ("1", "shale volume")}
 PLACES = {
@@ -34,6 +43,39 @@ FILES = ("path", "checkshots", "deviation")
 def log_variable(name: str, dim: str, values: np.ndarray) -> xr.Variable:
     units, label = (LABELS | PLACES)[name]
     return xr.Variable(dim, values, {"units": units, "long_name": label})
+
+
+def _path(logs: Logs, shots: Checkshots | None, survey: Deviation | None) -> dict[str, np.ndarray]:
+    places = {"depth": logs.depth, "vertical_depth": logs.depth}
+    if survey is not None:
+        return places | borehole_path(logs.depth, survey)
+    if shots is not None and shots.vertical is not None:
+        return places | {"vertical_depth": wells.extended(logs.depth, shots.depths, shots.vertical)}
+    if logs.datum == "depth" and (sheet := next(filter(has_path, logs.sheets), None)) is not None:
+        note(
+            f"the well was taken for vertical, though {sheet.source} has its path; give that file as the deviation too"
+        )
+    elif shots is not None and shots.datum != logs.datum == "depth":
+        note(
+            f"{shots.source} has only vertical depths, so the well was taken for vertical; else give its deviation survey"
+        )
+    return places
+
+
+def _going_down(logs: Logs, places: dict[str, np.ndarray]) -> tuple[Logs, dict[str, np.ndarray]]:
+    """Without the part of a horizontal well that has no times of its own."""
+    level = np.flatnonzero(~(np.diff(places["vertical_depth"]) > 0))
+    if level.size == 0:
+        return logs, places
+    end = level[0] + 1
+    if np.isfinite(logs.values["vp"][:end]).sum() < 2:
+        raise FavoflowError(f"the well does not go down at {logs.depth[0]:g} m, where its logs begin; check its TVD")
+    end = np.flatnonzero(np.isfinite(logs.values["vp"][:end]))[-1] + 1
+    note(
+        f"the well stops going down at {logs.depth[level[0]]:g} m; the {logs.depth.size - end} depth(s) below are left out"
+    )
+    values = {name: log[:end] for name, log in logs.values.items()}
+    return logs._replace(depth=logs.depth[:end], values=values), {name: each[:end] for name, each in places.items()}
 
 
 def read_well(
@@ -58,19 +100,21 @@ def read_well(
     Parameters
     ----------
     path : path or URL
-        The logs: a LAS file, or a table with a column of depths.
+        The logs: a LAS file, or a table with a column of depths. After this and the next two paths may come the name
+        of a well or run, or names for the columns, as in "shots.csv#A-1" and "shots.txt#columns=MD,TWT".
     checkshots : path or URL, optional
-        Depths with one-way or two-way times.
+        Depths with one-way or two-way times, in a table or a LAS file. Without them or `top_time`, a time curve among
+        the logs serves.
     deviation : path or URL, optional
         Measured depths with inclinations and azimuths, or with vertical depths. Without it the well is vertical.
     inline, crossline : float, optional
         Where the well meets the target.
     x, y : float, optional
-        Or else the wellhead, in the survey's coordinates.
+        Or else the wellhead, in the survey's coordinates. By default, that in a Petrel well path.
     name : str, optional
-        The well's name; by default the LAS header's, or the file's.
+        The well's name; by default the LAS header's, or the file's. It chooses among the wells of a file.
     curves : dict, optional
-        The curve for a log, as in ``{"vp": "DT24"}``.
+        The curve for a log, as in ``{"vp": "DT24"}``. "DT:2" is the second of that name, and "none" leaves a log out.
     units : dict, optional
         Units that override the file's, as in ``{"DT24": "us/ft"}``.
     checkshot_times : {"one-way", "two-way"}, optional
@@ -95,45 +139,60 @@ def read_well(
     each two checkshots so that it meets them. The path between stations is the arc of minimum curvature.
     """
     given: Any = validate(options_of(read_well, 0), dict(locals()), "read_well")
-    location = Location.of(given.path)
-    depth, datum, depth_unit, logs, header = read_logs(location, given.curves or {}, given.units or {})
-    places, shots = {"depth": depth, "vertical_depth": depth}, None
+    logs = read_logs(Location.of(given.path), given.curves or {}, given.units or {}, given.name or "")
+    location = split_choices(given.path)[0]
+    title = given.name or logs.well or location.name.rpartition(".")[0] or location.name
+    known_as = given.name or logs.well
+    shots = survey = None
     if given.checkshots is not None:
         if given.top_time is not None:
             raise FavoflowError("top_time is for a well without checkshots; leave one out, or use time_shift")
-        source = Location.of(given.checkshots).name
-        shots = read_checkshots(Location.of(given.checkshots), depth_unit, datum)
+        shots = read_checkshots(Location.of(given.checkshots), logs.depth_unit, logs.datum, known_as)
     if given.deviation is not None:
-        if datum != "depth":
+        if logs.datum != "depth":
             raise FavoflowError(f"{location.name} is in vertical depth already; leave out the deviation survey")
-        survey = Location.of(given.deviation)
-        places |= borehole_path(depth, read_deviation(survey, depth_unit), survey.name)
-    elif shots is not None and shots.vertical is not None:
-        places["vertical_depth"] = wells.extended(depth, shots.depths, shots.vertical)
-    elif shots is not None and shots.datum != datum == "depth":
-        note(f"{source} has only vertical depths, so the well was taken for vertical; else give its deviation survey")
-    if (rising := np.diff(places["vertical_depth"]) <= 0).any():
-        raise FavoflowError(f"the well stops going down at {depth[rising.argmax()]:g} m; cut the logs above that")
-    sonic = wells.sonic_time(places["vertical_depth"], wells.bridged(depth, logs["vp"]))
-    if shots is not None:
+        survey = read_deviation(Location.of(given.deviation), logs.depth_unit, known_as)
+    logs, places = _going_down(logs, _path(logs, shots, survey))
+    sonic = wells.sonic_time(places["vertical_depth"], wells.bridged(logs.depth, logs.values["vp"]))
+
+    def times(shots: Checkshots) -> np.ndarray:
         own = places["depth" if shots.datum == "depth" else "vertical_depth"]
-        if (shots.datum == "tvdss") != (datum == "tvdss"):
-            height = header_elevation(header, depth_unit, source) if given.elevation is None else given.elevation
-            own = own + (height if datum == "tvdss" else -height)
-        places["time"] = two_way_times(own, sonic, shots, given.checkshot_times, source) + given.time_shift
+        if (shots.datum == "tvdss") != (logs.datum == "tvdss"):
+            height = stated_elevation(logs, shots, survey) if given.elevation is None else given.elevation
+            own = own + (height if logs.datum == "tvdss" else -height)
+        return two_way_times(own, sonic, shots, given.checkshot_times, shots.source) + given.time_shift
+
+    if shots is not None:
+        places["time"] = times(shots)
     elif given.top_time is not None:
         places["time"] = sonic + given.top_time + given.time_shift
-    title = given.name or header.get("WELL", ("",))[0] or location.name.rpartition(".")[0] or location.name
+    elif (sheet := next(filter(has_times, logs.sheets), None)) is not None:
+        try:
+            places["time"] = times(checkshots_of(sheet, logs.depth_unit, logs.datum, from_logs=True))
+            note(f"{title} has no checkshots, so its times are from the time curve in {location.name}")
+        except FavoflowError as error:
+            note(f"{error}; so the time curve in {location.name} is not used")
     where = {key: getattr(given, key) for key in ABOUT[1:] if getattr(given, key) is not None}
+    if not where and survey is not None and survey.wellhead is not None:
+        where = dict(zip("xy", survey.wellhead, strict=True))
     if {"x", "y"} & where.keys() not in (set(), {"x", "y"}):
         raise FavoflowError("a wellhead needs both x and y; give the other too")
     if where.keys() >= {"x", *LINES}:
         note(f"{title} has both line numbers and a wellhead; the line numbers are used")
     return xr.Dataset(
-        {key: log_variable(key, "depth", values) for key, values in logs.items()},
+        {key: log_variable(key, "depth", values) for key, values in logs.values.items()},
         {key: log_variable(key, "depth", values) for key, values in places.items()},
         {"name": title, **where},
     )
+
+
+def well_fingerprint(arguments: dict[str, Any]) -> dict[str, Any]:
+    """What a record keeps of a well that was read from files."""
+    files = {key: Location.of(arguments[key]) for key in FILES if arguments.get(key)}
+    return {
+        "path": arguments | {key: str(each) for key, each in files.items()},
+        "fingerprint": [split_choices(each)[0].fingerprint() for each in files.values()],
+    }
 
 
 def well_arguments(source: Any) -> dict[str, Any]:

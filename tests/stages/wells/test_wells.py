@@ -80,7 +80,7 @@ def test_the_sonic_is_stretched_to_meet_the_checkshots(tmp_path, text):
         ("MD TWT\n1000 500\n1400 630\n", "0.49 times the sonic"),
         ("MD TWT\n1000 1000\n1200 990\n1400 1260\n", "does not grow"),
         ("TVDSS TWT\n975 1000\n1375 1260\n", "elevation"),
-        ("1000 1000\n1400 1260\n", "no header"),
+        ("1 1000 7 1000\n2 1400 3 1260\n", "no header"),
         ("MD TWT(s)\n1000 1000\n1400 1260\n", "labelled s"),
     ],
 )
