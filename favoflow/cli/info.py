@@ -14,7 +14,7 @@ from favoflow.io.credentials import parse_storage_options
 def info(
     sources: Annotated[list[str], typer.Argument(metavar="SOURCE...")], storage_options: Storage = None, **options: Any
 ) -> None:
-    """Show the geometry, the spectrum, and which header bytes look like line numbers."""
+    """Say what a file or store is taken for, with its units and ranges; for gathers, the geometry and spectrum."""
     from favoflow.views.summary import describe
 
     say(describe(sources, parse_storage_options(storage_options), **given(options)))

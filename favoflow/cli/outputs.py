@@ -13,13 +13,16 @@ from favoflow.io.credentials import parse_storage_options
 @command(ALONG, CLUSTER)
 def export(
     store: Annotated[str, typer.Argument(metavar="STORE")],
-    output: Annotated[str, typer.Argument(metavar="OUTPUT", help="NAME.sgy for a volume; NAME.txt or .csv for maps.")],
+    output: Annotated[
+        str,
+        typer.Argument(metavar="OUTPUT", help="Its ending gives the format: .sgy, .txt, .csv, .zmap, .irap or .wlt."),
+    ],
     variable: Variable = None,
     overwrite: Overwrite = False,
     storage_options: Storage = None,
     **options: Any,
 ) -> None:
-    """Write a volume as SEG-Y, or maps as text."""
+    """Write a volume as SEG-Y, maps as text or grids, or a wavelet as text."""
     from favoflow.flow.cluster import cluster
     from favoflow.flow.export import export as export_store
 

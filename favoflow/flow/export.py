@@ -1,4 +1,4 @@
-"""Hand results to other programs: volumes as SEG-Y, and maps as text."""
+"""Hand results to other programs: volumes as SEG-Y, maps as text or grids, and wavelets as text."""
 
 import json
 import os
@@ -13,8 +13,19 @@ from favoflow.flow.write import Progress, as_dataset
 from favoflow.io.gathers import open_result
 from favoflow.io.location import Location, PathLike
 from favoflow.io.origins import reads_from
-from favoflow.io.outputs import MARK, SEGY_ENDINGS, TEXT_ENDINGS, check_output, write_maps
+from favoflow.io.outputs import (
+    GRID_ENDINGS,
+    MARK,
+    PETREL_ENDING,
+    SEGY_ENDINGS,
+    TEXT_ENDINGS,
+    check_output,
+    write_grid,
+    write_maps,
+    write_wavelet,
+)
 from favoflow.io.segy.writer import write_segy
+from favoflow.io.text.formats import split_choices
 from favoflow.labelled.axes import LINES, describe_dims
 from favoflow.labelled.labels import listing, main_variable
 from favoflow.labelled.places import with_all_positions
@@ -73,11 +84,12 @@ def export(
     Parameters
     ----------
     source : xarray.DataArray, xarray.Dataset, str or path
-        A volume or maps, or the store that holds them.
+        A volume, maps, a wavelet or a well tie, or the store that holds them.
     output : str or path
-        NAME.sgy gets one variable as a regular cube. NAME.txt and NAME.csv get maps.
+        NAME.sgy gets one variable as a regular cube. NAME.txt and NAME.csv get maps or a wavelet, NAME.zmap and
+        NAME.irap one map as a grid, and NAME.wlt one wavelet as Petrel has it.
     variable : str, optional
-        By default the main one for SEG-Y, and all of them for text.
+        By default the main one for SEG-Y and grids, and all of them for text.
     horizon : str, path, float or xarray.DataArray, optional
         Write the maps of `horizon_map` along this horizon, in s.
     window : (float, float), optional
@@ -105,18 +117,29 @@ def export(
     choices = dict(validate(_Choices, {"angle": angle, "frequency": frequency, "null": null}, "export"))
     null, location = choices.pop("null"), Location.of(output, storage_options)
     as_segy = location.name.lower().endswith(SEGY_ENDINGS)
-    if not as_segy and not location.name.lower().endswith(TEXT_ENDINGS):
+    as_grid = location.name.lower().endswith(GRID_ENDINGS)
+    if not as_segy and not as_grid and not location.name.lower().endswith((*TEXT_ENDINGS, PETREL_ENDING)):
         raise FavoflowError(
-            f"{location.name} names no format; end it in .sgy for a volume, or in .txt or .csv for maps"
+            f"{location.name} names no format; end it in .sgy for a volume, in .txt, .csv, .zmap or .irap for maps, "
+            "or in .txt, .csv or .wlt for a wavelet"
         )
     in_memory = isinstance(source, xr.DataArray | xr.Dataset)
     dataset = as_dataset(source if in_memory else open_result(source, storage_options=storage_options))  # type: ignore[arg-type]
     picks = horizon.get("path") if isinstance(horizon, Mapping) else horizon
     if reads_from(dataset, location) or (
-        isinstance(picks, str | os.PathLike) and Location.of(picks).contains(location)
+        isinstance(picks, str | os.PathLike) and split_choices(picks)[0].contains(location)
     ):
         raise FavoflowError(f"{location} is or lies in the input, which is never overwritten; choose another output")
     check_output(location, overwrite)
+    wavelets = [
+        str(name) for name, each in dataset.data_vars.items() if "lag" in each.dims and variable in (None, name)
+    ]
+    if wavelets:
+        chosen = _select(dataset[wavelets[:1]], choices)
+        write_wavelet(chosen[wavelets[0]], location, _history(chosen))
+        return wavelets[:1]
+    if location.name.lower().endswith(PETREL_ENDING):
+        raise FavoflowError(f"{location.name} is for a wavelet, but the data have {describe_dims(dataset)}; use .txt")
     dataset = dataset.expand_dims([dim for dim in LINES if dim not in dataset.dims and dim in dataset.coords])
     names = [str(name) for name, each in dataset.data_vars.items() if set(LINES) <= set(each.dims)]
     if not names:
@@ -144,7 +167,11 @@ def export(
                 else "choose an angle or a frequency"
             )
             raise FavoflowError(f"text holds maps, but the data have {describe_dims(dataset)}; {mend}")
-        write_maps(maps, location, _history(maps), -999.25 if null is None else null)
+        if as_grid:
+            maps = maps[[main_variable(maps)]]
+            write_grid(next(iter(maps.values())), location, _history(maps), null)
+        else:
+            write_maps(maps, location, _history(maps), -999.25 if null is None else null)
         return list(map(str, maps.data_vars))
     (volume,) = dataset.data_vars.values()
     if "time" not in volume.dims:

@@ -1,6 +1,7 @@
 """What `favoflow info` prints."""
 
 import json
+import os
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -10,16 +11,20 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError, FavoflowNote
 from favoflow.io.gathers import Sources, is_segy, lazy_gathers, locate, open_volume
+from favoflow.io.location import Location
 from favoflow.io.segy.headers import line_number_candidates, sample_headers
 from favoflow.io.segy.layout import read_layout
 from favoflow.io.segy.options import SegyOptions
 from favoflow.io.stores.reader import as_volume, is_store, open_dataset
+from favoflow.io.text.decoding import is_text
+from favoflow.io.text.formats import split_choices
 from favoflow.labelled.axes import LINES, sample_interval
 from favoflow.labelled.labels import listing
 from favoflow.labelled.provenance import Steps, recorded_steps
 from favoflow.labelled.validation import validate
 from favoflow.spectral import estimation
 from favoflow.stages.seismic.wavelets import estimate_wavelet, key_frequencies
+from favoflow.views.text_files import describe_text
 
 BAR = 40  # characters
 ROWS = 16
@@ -104,13 +109,35 @@ def describe_recipe(steps: Steps) -> Iterator[str]:
             yield labelled_line(name, ", ".join(f"{key}={short(value)}" for key, value in flat.items()))
 
 
+def _text_files(source: Sources, storage_options: Mapping[str, Any] | None) -> list[Location]:
+    """The sources, if all are text files. An entry of a catalog stands for gathers."""
+    paths = source if isinstance(source, list | tuple) else [source]
+    if not all(isinstance(path, str | os.PathLike | Location) for path in paths):
+        return []
+    locations = [Location.of(path, storage_options) for path in paths]
+    for file, entry, _ in map(split_choices, locations):
+        if (entry and file.name.lower().endswith((".yaml", ".yml"))) or not is_text(file) or is_store(file):
+            return []
+    return locations
+
+
 def describe(source: Sources, storage_options: Mapping[str, Any] | None = None, **options: Any) -> Iterator[str]:
     """The lines of `info`, each as soon as it is known, so that an error still leaves the clues before it."""
-    locations, reading = locate(source, storage_options), validate(SegyOptions, options, "info")
+    reading = validate(SegyOptions, options, "info")
+    if locations := _text_files(source, storage_options):
+        for name in reading.model_dump(exclude_defaults=True):
+            raise FavoflowError(
+                f"{locations[0].name} is text, and --{name.replace('_', '-')} is for SEG-Y; leave it out"
+            )
+        yield from (labelled_line(*fact) for location in locations for fact in describe_text(location))
+        return
+    locations = locate(source, storage_options)
     if len(locations) == 1 and is_store(locations[0]):
         stored = open_dataset(locations[0])
         yield labelled_line("store", str(locations[0]))
-        if "amplitude" not in stored and "data" not in stored:
+        odd = "amplitude" in stored and "favoflow_version" in stored.attrs and not set(LINES) <= set(stored.dims)
+        texts = any(stored[dim].dtype.kind in "OUST" for dim in stored.dims if dim in stored.coords)
+        if odd or texts or ("amplitude" not in stored and "data" not in stored):
             dataset = as_volume(stored, locations[0]).lazy()
             yield from _geometry(dataset)
             for name, variable in dataset.items():
@@ -157,7 +184,7 @@ def info(source: Sources, *, storage_options: Mapping[str, Any] | None = None, *
     Parameters
     ----------
     source : path or URL, or a list of them
-        Gathers, or a result.
+        Gathers, a result, or any text file that favoflow reads.
     storage_options : dict, optional
         For fsspec.
     **options
@@ -167,6 +194,6 @@ def info(source: Sources, *, storage_options: Mapping[str, Any] | None = None, *
     -------
     str
         For gathers the geometry, the spectrum and which header bytes look like line numbers; for a result its
-        variables and recipe.
+        variables and recipe; for a text file what it was taken for, with the units and ranges.
     """
     return Summary("\n".join(describe(source, storage_options, **options)))

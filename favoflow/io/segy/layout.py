@@ -218,6 +218,8 @@ def read_layout(location: Location, options: SegyOptions) -> Layout:
     if size is None:
         raise FavoflowError(f"there is no file at {location}; check the path")
     (header,) = location.read_ranges([0], [min(size, FILE_HEADER)]) if size else (b"",)
+    if header.count(0) == 0 and header.count(b"\n") > 1 and (size > FILE_HEADER or not header.startswith(b"C")):
+        raise FavoflowError(f"{name} is a text file, not SEG-Y; `favoflow info {name}` says what it holds")
     named_su = name.lower().endswith(".su")
     orders = [order for order in "><" if size >= FILE_HEADER and 1 <= _value(header, order, 3225) <= 16]
     if orders and not named_su:

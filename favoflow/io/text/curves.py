@@ -1,7 +1,7 @@
 """The logs that favoflow uses: their mnemonics, their units, and the values that rocks can have."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,51 +26,24 @@ class Curve(NamedTuple):
     possible: tuple[float, float]
 
 
+def _curve(mnemonics: str, *rest: Any) -> Curve:
+    return Curve(mnemonics.split(), *rest)
+
+
 CURVES = {
-    "vp": Curve(
-        [
-            "vp",
-            "pvel",
-            "velp",
-            "pwave",
-            "dtco",
-            "dtc",
-            "dt",
-            "dtp",
-            "dt4p",
-            "dtln",
-            "ac",
-            "sonic",
-            "batc",
-            "dtcomp",
-            "dtcm",
-            "dt24",
-            "dt35",
-            "dtl",
-            "dtlf",
-            "bcdt",
-        ],
+    "vp": _curve(
+        "vp pvel velp pwave dtco dtc dt dtp dt4p dtln ac sonic batc dtcomp dtcm dt24 dt35 dtl dtlf bcdt",
         SPEED,
         (1400, 8500),
         (900, 9000),
     ),
-    "vs": Curve(
-        ["vs", "svel", "vels", "swave", "dtsm", "dts", "dt4s", "dtsh", "acs", "dtshear", "dtsd", "dtsfast"],
-        SPEED,
-        (200, 4800),
-        (100, 5500),
-    ),
-    "density": Curve(
-        ["density", "rhob", "rho", "rhoz", "den", "dens", "zden", "denb", "bden", "rhom", "robb", "sbd2"],
-        DENSITY,
-        (1300, 3500),
-        (950, 5500),
-    ),
-    "porosity": Curve(["porosity", "phie", "phit", "phi", "por", "phif", "phid"], FRACTION, (0, 0.7), (-0.1, 1)),
-    "water_saturation": Curve(["watersaturation", "swe", "sw", "swt"], FRACTION, (0, 1.05), (-0.1, 1.5)),
-    "shale_volume": Curve(["shalevolume", "vsh", "vshale", "vcl", "vclay"], FRACTION, (0, 1.05), (-0.1, 1.5)),
-    "qp": Curve(["qp"], {"1": 1.0}, (1, np.inf), (1, np.inf)),
-    "qs": Curve(["qs"], {"1": 1.0}, (1, np.inf), (1, np.inf)),
+    "vs": _curve("vs svel vels swave dtsm dts dt4s dtsh acs dtshear dtsd dtsfast", SPEED, (200, 4800), (100, 5500)),
+    "density": _curve("density rhob rho rhoz den dens zden denb bden robb", DENSITY, (1300, 3500), (950, 5500)),
+    "porosity": _curve("porosity phie phit phi por phif phid", FRACTION, (0, 0.7), (-0.1, 1)),
+    "water_saturation": _curve("watersaturation swe sw swt", FRACTION, (0, 1.05), (-0.1, 1.5)),
+    "shale_volume": _curve("shalevolume vsh vshale vcl vclay", FRACTION, (0, 1.05), (-0.1, 1.5)),
+    "qp": _curve("qp", {"1": 1.0, "v/v": 1.0}, (1, np.inf), (1, np.inf)),
+    "qs": _curve("qs", {"1": 1.0, "v/v": 1.0}, (1, np.inf), (1, np.inf)),
 }
 
 
@@ -94,9 +67,7 @@ def curve_unit(heading: str, label: str, values: np.ndarray, curve: Curve, sourc
     median = np.median(measured) if measured.size else np.float64(0)
     fitting = [unit for unit in curve.units if curve.usual[0] <= to_si(median, unit, curve) <= curve.usual[1]]
     if stated == "%" and 0 < measured.max(initial=0) <= 1 and curve.units is FRACTION:
-        note(
-            f"{source}: {heading} is labelled {label} but stays within 1; for a fraction, pass units={{'{heading}': 'v/v'}}"
-        )
+        note(f"{source}: {heading} is labelled {label} but stays within 1; else pass units={{'{heading}': 'v/v'}}")
     if stated in fitting:
         return stated
     is_slowness = heading.lower().startswith(("dt", "ac", "sonic", "batc", "bcdt"))
@@ -120,5 +91,5 @@ def curve_unit(heading: str, label: str, values: np.ndarray, curve: Curve, sourc
     raise FavoflowError(
         f"{found}, but its values (median {median:g}) look like "
         f"{'slowness in ' * (fitting[0] in SLOWNESS)}{' or '.join(fitting)}; "
-        f"mend the unit, or pass units={{'{heading}': '{fitting[0]}'}}"
+        f"mend the unit, pass units={{'{heading}': '{fitting[0]}'}}, or write '{source}#{heading}={fitting[0]}'"
     )

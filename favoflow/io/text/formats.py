@@ -89,11 +89,13 @@ class TextFile:
         return "".join(self.blocks())
 
 
-def open_text(path: PathLike | Location, kind: str, largest: int, options: tuple[str, ...] | None = ()) -> TextFile:
-    """A file that can be of this `kind`. After its name may come `columns` and these `options`; None is for any."""
+def open_text(
+    path: PathLike | Location, kind: str, largest: int, options: tuple[str, ...] = (), any_option: bool = False
+) -> TextFile:
+    """A file that can be of this `kind`, or for "text" of any. After its name may come `columns` and the `options`."""
     location, names, given = split_choices(path)
-    for key in given.keys() - {"columns", *options} if options is not None else ():
-        mend = suggest(key, ["columns", *(options or ())])
+    for key in () if any_option else given.keys() - {"columns", *options}:
+        mend = suggest(key, ["columns", *options])
         raise FavoflowError(f"{location.name}#{key}: a {kind} file has no such option; {mend}")
     blocks = text_blocks(location, kind, largest)
     head = next(blocks)
@@ -103,6 +105,6 @@ def open_text(path: PathLike | Location, kind: str, largest: int, options: tuple
             f"{location.name} is {found.title}, which is not read; export it as plain columns, or in a format that "
             "the manual lists"
         )
-    if options is not None and found.kinds is not None and kind not in found.kinds:
+    if found.kinds is not None and kind not in (*found.kinds, "text"):
         raise FavoflowError(f"{location.name} is {found.title}, not a {kind} file; check which file goes where")
     return TextFile(location, kind, largest, found, head, next(blocks, None) is None, names, given)

@@ -1,5 +1,6 @@
 """Well logs from LAS or CSV: which curve is which, on what depths, and where it has gaps."""
 
+import difflib
 import re
 from collections import Counter
 from collections.abc import Mapping
@@ -10,7 +11,7 @@ import numpy as np
 from favoflow.errors import FavoflowError, note, suggest
 from favoflow.io.location import Location
 from favoflow.io.text.cells import MISSING, NULLS, NUMBER, Column, key_of, split_heading
-from favoflow.io.text.curves import CURVES, FRACTION, SLOWNESS, Unfit, curve_unit, to_si
+from favoflow.io.text.curves import CURVES, FRACTION, KNOWN_UNITS, SLOWNESS, Unfit, curve_unit, to_si
 from favoflow.io.text.formats import Format, TextFile, open_text
 from favoflow.io.text.sheets import LARGEST_TABLE, Heading, Sheet, read_sheet
 from favoflow.io.text.statements import agreed_unit
@@ -33,6 +34,7 @@ class Logs(NamedTuple):
     depth_unit: str  # in the file
     values: dict[str, np.ndarray]  # in SI units, with NaN in their gaps
     origins: dict[str, str]  # each log's curves and their units in the file
+    own_units: dict[str, str]  # of the curves that are kept as the file has them
     header: las.Header
     well: str
     sheets: list[Sheet]
@@ -52,7 +54,9 @@ def _sections(file: TextFile, chosen: Mapping[str, str], well: str) -> list[las.
         return las.read_sections(file, well)
     if (file.location.file_size() or 0) > LARGEST_TABLE:
         raise FavoflowError(f"{file.source} is over {LARGEST_TABLE // 2**20} MiB, the limit for a table; give LAS")
-    named = {key_of(own): Column(units=CURVES[name].units, required=False) for name, own in chosen.items()}
+    named = {
+        key_of(own): Column(units=CURVES[name].units, required=False) for name, own in chosen.items() if name in CURVES
+    }
     sheet = read_sheet(file, COLUMNS | named, fewest=1, well=well)
     return [las.Section("", sheet, [""] * len(sheet.headings), {})]
 
@@ -110,10 +114,7 @@ def _candidates(entries: list[_Entry], name: str, chosen: Mapping[str, str], sou
     stems = [re.split(r"[\W_]|\d+$", entry.heading.text.lower())[0] for entry in others]
     found = [entry for entry, stem in zip(others, stems, strict=True) if stem in curve.mnemonics]
     slow = [entry for entry in others if plain_unit(entry.heading.unit) in SLOWNESS]
-    found = found or (slow if name == "vp" and len({entry.heading.name for entry in slow}) == 1 else [])
-    for entry in found[:1]:
-        note(f"{source}: {entry.label} was taken for {name}; else pass curves={{'{name}': ...}}")
-    return found
+    return found or (slow if name == "vp" and len({entry.heading.name for entry in slow}) == 1 else [])
 
 
 def _drop(values: np.ndarray, wrong: np.ndarray, what: str) -> np.ndarray:
@@ -155,12 +156,12 @@ class _Reader:
             if not given and start in LENGTH and plain_unit(index.unit) not in ("", start):
                 note(
                     f"{source}: {index.text} is in {index.unit}, but STRT is in {header['STRT'][1]}; {index.unit} is "
-                    f"used, else pass units={{'depth': '{start}'}}"
+                    f"used, else pass units={{'depth': '{start}'}} or write '{source}#depth={start}'"
                 )
             stated = sheet.stated.depth_unit or sheet.stated.length_unit
             unit = plain_unit(given or agreed_unit(index.unit, stated, f"{source}: {index.text}") or start)
             if not unit:
-                note(f"{source}: {index.text} has no unit; it was taken for m (else pass units={{'depth': 'ft'}})")
+                note(f"{source}: {index.text} has no unit; it was taken for m (else write '{source}#depth=ft')")
             rows = np.flatnonzero((np.abs(values) < 1e6) & ~np.isin(values, NULLS))
             if rows.size < values.size:
                 note(f"{source} has {values.size - rows.size} row(s) without a depth, which are left out")
@@ -185,6 +186,8 @@ class _Reader:
         return values[self.depth(entry.sheet)[1]]
 
     def in_si(self, entry: _Entry, raw: np.ndarray, name: str) -> tuple[np.ndarray, str]:
+        if name not in CURVES:
+            return raw, entry.heading.unit
         curve = CURVES[name]
         given = [unit for key, unit in self.units.items() if _answers(entry, key)]
         unit = curve_unit(entry.label, (*given, entry.heading.unit)[0], raw, curve, self.source, self.slowness_unit)
@@ -216,17 +219,19 @@ class _Reader:
                 if name in chosen or (name in NEEDED and not isinstance(error, Unfit)):
                     raise
                 errors.append(error)
-        if name == "vp" and not used and candidates:
-            raise (
-                *errors,
-                FavoflowError(f"{source}: {candidates[0].label} holds nothing but nulls; a well needs a P-wave log"),
-            )[0]
+        is_guess = name not in chosen and bool(candidates) and candidates[0].heading.name not in CURVES[name].mnemonics
+        if is_guess and used:
+            note(f"{source}: {used[0][0].label} was taken for {name}; else pass curves={{'{name}': ...}}")
+        if name == "vp" and not used and candidates and not is_guess:
+            empty = f"{source}: {candidates[0].label} holds nothing but nulls; a well needs a P-wave log"
+            raise errors[0] if errors else FavoflowError(empty)
         for error in errors:
             note(f"{error}; it is left out")
         labels = " and ".join(entry.label for entry, *_ in used)
         if unused:
             note(
-                f"{source}: {name} is from {labels}, not {', '.join(unused[:12])}; choose with curves={{'{name}': '{unused[0]}'}}"
+                f"{source}: {name} is from {labels}, not {', '.join(unused[:12])}; "
+                f"choose with curves={{'{name}': '{unused[0]}'}}"
             )
         elif len(used) > 1:
             note(f"{source}: {name} is from {labels}, in sections that follow one another")
@@ -247,11 +252,17 @@ def _check_end(depths: np.ndarray, header: las.Header, source: str, sections: in
 
 def read_logs(location: Location, curves: Mapping[str, str], units: Mapping[str, str], well: str = "") -> Logs:
     """The logs over the depths that have a P-wave log. Of several wells, those of the user's choice or of `well`."""
-    file = open_text(location, "well", LARGEST_LAS, tuple(CURVES))
+    file = open_text(location, "well", LARGEST_LAS, any_option=True)
     source = file.source
-    curves = {**{key: value for key, value in file.options.items() if key in CURVES}, **curves}
+    # After the file's name, vp=DT24 names a curve, and DT24=us/ft gives a unit.
+    named = {
+        key: value for key, value in file.options.items() if key in CURVES and plain_unit(value) not in KNOWN_UNITS
+    }
+    curves = {**named, **curves}
+    units = {**{key: value for key, value in file.options.items() if key not in (*named, "columns")}, **units}
     for name in curves.keys() - CURVES.keys():
-        raise FavoflowError(f"curves has no key '{name}'; {suggest(name, CURVES)}")
+        if difflib.get_close_matches(name.lower(), CURVES, cutoff=0.75) or not name.isidentifier():
+            raise FavoflowError(f"curves has no key '{name}'; {suggest(name, CURVES)}")
     sections = _sections(file, curves, well)
     reader = _Reader(source, sections, file.format is Format.LAS, units)
     sonic = reader.pieces("vp", curves, None)
@@ -268,13 +279,15 @@ def read_logs(location: Location, curves: Mapping[str, str], units: Mapping[str,
         raise FavoflowError(f"{source} has no positive depth with a P-wave value; give depths that grow downward")
     depth = np.unique(np.concatenate([reader.depth(entry.sheet)[0] for entry, *_ in sonic]))
     depth = depth[(depth >= logged.min()) & (depth <= logged.max())]
-    logs, origins = {}, {}
-    for name in CURVES:
+    logs: dict[str, np.ndarray] = {}
+    origins, own_units = {}, {}
+    for name in {**CURVES, **curves}:
         pieces = sonic if name == "vp" else reader.pieces(name, curves, datum)
         for entry, values, _ in pieces:
             own = np.interp(depth, reader.depth(entry.sheet)[0], values, np.nan, np.nan)
             logs[name] = np.where(np.isnan(logs[name]), own, logs[name]) if name in logs else own
         origins |= {name: ", ".join(f"{entry.label} in {unit}" for entry, _, unit in pieces)} if pieces else {}
+        own_units |= {name: pieces[0][2]} if pieces and name not in CURVES else {}
     if "vs" in logs:
         wrong = logs["vs"] >= LARGEST_VS_VP * logs["vp"]
         if wrong.sum() > 0.5 * np.isfinite(logs["vs"] + logs["vp"]).sum():
@@ -285,4 +298,4 @@ def read_logs(location: Location, curves: Mapping[str, str], units: Mapping[str,
         logs["vs"] = _drop(logs["vs"], wrong, f"{source}: Vs is too high for Vp")
     own = sections[first]
     sheets = [section.sheet for section in sections]
-    return Logs(depth, datum, reader.depth(first)[2], logs, origins, own.header, own.sheet.well, sheets)
+    return Logs(depth, datum, reader.depth(first)[2], logs, origins, own_units, own.header, own.sheet.well, sheets)

@@ -62,7 +62,7 @@ class Sheet:
         return np.where(values == self.stated.null, np.nan, values)
 
 
-def _uncommented(lines: list[str]) -> list[str]:
+def uncommented(lines: list[str]) -> list[str]:
     """Some programs put a # before every line."""
     if all(line.lstrip().startswith("#") for line in lines if line.strip()):
         return [line.lstrip().removeprefix("#").lstrip() for line in lines]
@@ -265,7 +265,7 @@ def read_sheet(
 
     Of several wells, it is the one that the user chose or else the `well`.
     """
-    source, lines = file.source, _uncommented(file.text().split("\n"))
+    source, lines = file.source, uncommented(file.text().split("\n"))
     header, first = petrel.headings(lines, source) if file.format is Format.PETREL_TABLE else (None, 0)
     header = file.columns or header
     found = _find_header(lines, columns, fewest) if header is None else set()
@@ -284,6 +284,9 @@ def read_sheet(
         number, delimiter, header = found
         units, start = _row_of_units(lines, number + 1, delimiter, columns)
         above = lines[:number]
+        row = next((line for line in lines[start : start + 20] if is_row(line[:LONGEST_HEADER])), "")
+        if len(split_cells(row, delimiter)) == 1 and len(split_cells(row, cells.row_delimiter(row))) == len(header):
+            delimiter = cells.row_delimiter(row)  # the header was typed in another way than the rows
     stated = read_statements(above)
     names = [(read_heading(cell, columns) or ("",))[0] for cell in header]
     for name in (name for name, column in columns.items() if column.required and name not in names):

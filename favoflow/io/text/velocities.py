@@ -8,7 +8,7 @@ from favoflow.errors import FavoflowError, note
 from favoflow.io.location import Location
 from favoflow.io.text import tables
 from favoflow.io.text.cells import NULLS
-from favoflow.io.text.pick_columns import COLUMNS as PICKS
+from favoflow.io.text.picks.columns import COLUMNS as PICKS
 from favoflow.io.text.tables import Column, Found
 from favoflow.labelled.axes import LINES
 

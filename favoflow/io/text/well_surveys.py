@@ -113,7 +113,8 @@ class _Survey:
             agreed_unit(heading.unit, stated.depth_unit, place) or stated.length_unit or next(filter(None, others), "")
         )
         if not unit:
-            note(f"{self.source}: the depths have no unit; they were taken for {self.logs_unit}, as in the logs")
+            taken = f"{self.logs_unit}, as in the logs" if self.logs_unit else "m; with logs they get the logs' unit"
+            note(f"{self.source}: the depths have no unit; they were taken for {taken}")
         return unit_factor(unit or self.logs_unit, LENGTH, place)
 
     def metres(self, name: str, along: np.ndarray | None = None, needed: bool = True) -> np.ndarray:
@@ -188,9 +189,7 @@ def _open(
     else:
         sheet = read_sheet(file, columns, fewest=2, guess=guess, well=well)
     if well and sheet.well and not file.names and not same_well(well, sheet.well):
-        note(
-            f"{file.source} is of the well {sheet.well!r}, but the logs are of {well!r}; check that they belong together"
-        )
+        note(f"{file.source} is of the well {sheet.well!r}, but the logs are of {well!r}; check that this is meant")
     return file, sheet
 
 

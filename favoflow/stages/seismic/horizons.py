@@ -13,11 +13,12 @@ from favoflow.io.location import Location
 from favoflow.io.stores.reader import is_store
 from favoflow.io.text.formats import open_text, split_choices
 from favoflow.io.text.grids import LARGEST_GRID
-from favoflow.io.text.horizons import LARGEST_HORIZON, read_picks
+from favoflow.io.text.picks.horizons import LARGEST_HORIZON, read_picks
 from favoflow.labelled.axes import LINES, axis, parse_time
 from favoflow.labelled.labels import LATEST_TIME
 from favoflow.labelled.places import has_positions, line_labels
 from favoflow.labelled.provenance import ORIGIN
+from favoflow.labelled.shapes import path_dim, path_labels
 from favoflow.labelled.validation import Listed, Number, options_of, validate
 from favoflow.numerics import surfaces
 from favoflow.numerics.map_grids import from_nodes
@@ -194,11 +195,19 @@ def horizon_on(
     )
     if horizon.chunks is not None and alike and not hold:
         return horizon.reset_coords(drop=True)
+    path = path_dim(gathers)
     places = None
     if has_positions(gathers) and not set(horizon.dims) <= set(LINES):
         sizes = {dim: each.size for dim, each in zip(LINES, labels, strict=True)}
+        sizes = sizes if path is None else {path: gathers.sizes[path]}
         places = np.stack([gathers[name].variable.set_dims(sizes).values for name in ("cdp_x", "cdp_y")], axis=-1)
-    values = horizon_values(horizon, [np.atleast_1d(each.values) for each in labels], places, hold)
+    if path is None:
+        values = horizon_values(horizon, [np.atleast_1d(each.values) for each in labels], places, hold)
+    elif places is not None:
+        values = horizon_values(horizon, [places[:, 0], np.zeros(1)], places, hold)[:, 0]
+    else:
+        lines, ranks = zip(*(np.unique(each, return_inverse=True) for each in path_labels(gathers)), strict=True)
+        values = horizon_values(horizon, list(lines), None, hold)[ranks]
     if strict and np.isnan(values).all() and values.size > 1:
         keys = LINES if places is None else ("x", "y")
         spans = " and ".join(
@@ -212,6 +221,8 @@ def horizon_on(
     if strict and np.isnan(values).mean() > 0.5:
         mend = "; fill= bridges gaps" if places is None else ""
         note(f"{horizon_name(horizon)} has no pick at {np.isnan(values).mean():.0%} of these gathers{mend}")
+    if path is not None:
+        return xr.DataArray(values, None, path, "time", horizon.attrs)
     coords = {dim: each.variable for dim, each in zip(LINES, labels, strict=True) if each.ndim}
     return xr.DataArray(
         values.reshape([each.size for each in coords.values()]), coords, tuple(coords), "time", horizon.attrs

@@ -10,7 +10,6 @@ import xarray as xr
 from favoflow.errors import FavoflowError, note
 from favoflow.io.location import Location
 from favoflow.io.stores.reader import is_store
-from favoflow.io.text.tables import TIME, Column, read_table
 from favoflow.labelled.axes import axis, sample_interval, time_axis
 from favoflow.labelled.labels import check_nyquist, check_traces, listing, match_labels
 from favoflow.labelled.validation import Duration, Hertz, Window, options_of, validate
@@ -22,19 +21,9 @@ from favoflow.stages.seismic.conditioning_record import conditioned_wavelets, wa
 from favoflow.stages.seismic.horizons import HorizonOption
 from favoflow.stages.seismic.maps import sample_window
 from favoflow.stages.seismic.wavelet_facts import wavelet_facts
+from favoflow.stages.seismic.wavelet_files import LONGEST_WAVELET, misplaced_centre, read_wavelet
 
-LONGEST_WAVELET = 20_001  # samples
 FEWEST_SAMPLES = 16  # in a window from which a wavelet is estimated
-
-
-def _read_wavelet(location: Location) -> xr.DataArray:
-    table = read_table(
-        location, {"lag": Column(("time", "t"), TIME), "amplitude": Column(("wavelet", "amp"))}, "wavelet"
-    )
-    for name in (name for name, values in table.items() if not np.isfinite(values).all()):
-        raise FavoflowError(f"{location.name}: a row has no number for {name}; fill it in, or remove the row")
-    attributes = {"units": "1", "long_name": location.name, "scale": "absolute"}
-    return xr.DataArray(table["amplitude"], {"lag": axis("lag", table["lag"])}, "lag", "wavelet", attributes)
 
 
 def _wavelet_option(value: Any) -> Any:
@@ -44,7 +33,7 @@ def _wavelet_option(value: Any) -> Any:
         except pydantic.ValidationError:
             raise ValueError("give the Ricker wavelet's peak frequency in Hz, as in {ricker: 30}") from None
     if isinstance(value, str | os.PathLike) and not is_store(Location.of(value)):
-        return _read_wavelet(Location.of(value))
+        return read_wavelet(value)
     value = opened(Location.of(value)) if isinstance(value, str | os.PathLike) else value
     if isinstance(value, xr.Dataset) and ("wavelet" in value or len(value) == 1):  # a well tie, or a stored wavelet
         value = value.get("wavelet", next(iter(value.values()))).reset_coords(drop=True)
@@ -192,8 +181,7 @@ def _resampled(wavelet: xr.DataArray, data: xr.DataArray, interval: float) -> np
     values = wavelet.transpose(..., "lag").values.reshape(-1, lags.size)[np.atleast_1d(rows.values)]
     if values.dtype.kind not in "fiu" or not np.isfinite(values).all() or not values.any(axis=-1).all():
         raise FavoflowError("the wavelet is all zero, complex or holds NaN; give real, finite samples")
-    peak = np.average(lags, weights=np.square(values, dtype=float).sum(axis=0))
-    if lags[0] == 0 and abs(peak - lags[-1] / 2) < 0.1 * lags[-1]:
+    if (peak := misplaced_centre(lags, values)) is not None:
         raise FavoflowError(f"the wavelet starts at lag 0 and peaks at {peak:g} s; centre its lags on 0")
     half = int(np.ceil(np.abs(lags).max() / interval - 1e-3))
     coarser = max(spacing, interval)

@@ -45,6 +45,14 @@ def log_variable(name: str, dim: str, values: np.ndarray) -> xr.Variable:
     return xr.Variable(dim, values, {"units": units, "long_name": label})
 
 
+def _log(name: str, values: np.ndarray, logs: Logs) -> xr.Variable:
+    if name not in logs.own_units:
+        return log_variable(name, "depth", values)
+    if name in LABELS | PLACES:
+        raise FavoflowError(f"curves cannot name a curve '{name}', which has a meaning of its own; choose another key")
+    return xr.Variable("depth", values, {"units": logs.own_units[name] or "1", "long_name": name.replace("_", " ")})
+
+
 def _path(logs: Logs, shots: Checkshots | None, survey: Deviation | None) -> dict[str, np.ndarray]:
     places = {"depth": logs.depth, "vertical_depth": logs.depth}
     if survey is not None:
@@ -57,7 +65,8 @@ def _path(logs: Logs, shots: Checkshots | None, survey: Deviation | None) -> dic
         )
     elif shots is not None and shots.datum != logs.datum == "depth":
         note(
-            f"{shots.source} has only vertical depths, so the well was taken for vertical; else give its deviation survey"
+            f"{shots.source} has only vertical depths, so the well was taken for vertical; "
+            "else give its deviation survey"
         )
     return places
 
@@ -72,7 +81,8 @@ def _going_down(logs: Logs, places: dict[str, np.ndarray]) -> tuple[Logs, dict[s
         raise FavoflowError(f"the well does not go down at {logs.depth[0]:g} m, where its logs begin; check its TVD")
     end = np.flatnonzero(np.isfinite(logs.values["vp"][:end]))[-1] + 1
     note(
-        f"the well stops going down at {logs.depth[level[0]]:g} m; the {logs.depth.size - end} depth(s) below are left out"
+        f"the well stops going down at {logs.depth[level[0]]:g} m; "
+        f"the {logs.depth.size - end} depth(s) below are left out"
     )
     values = {name: log[:end] for name, log in logs.values.items()}
     return logs._replace(depth=logs.depth[:end], values=values), {name: each[:end] for name, each in places.items()}
@@ -115,6 +125,7 @@ def read_well(
         The well's name; by default the LAS header's, or the file's. It chooses among the wells of a file.
     curves : dict, optional
         The curve for a log, as in ``{"vp": "DT24"}``. "DT:2" is the second of that name, and "none" leaves a log out.
+        Under any other key, as in ``{"gamma_ray": "GR"}``, a curve is kept as the file has it.
     units : dict, optional
         Units that override the file's, as in ``{"DT24": "us/ft"}``.
     checkshot_times : {"one-way", "two-way"}, optional
@@ -180,7 +191,7 @@ def read_well(
     if where.keys() >= {"x", *LINES}:
         note(f"{title} has both line numbers and a wellhead; the line numbers are used")
     return xr.Dataset(
-        {key: log_variable(key, "depth", values) for key, values in logs.values.items()},
+        {key: _log(key, values, logs) for key, values in logs.values.items()},
         {key: log_variable(key, "depth", values) for key, values in places.items()},
         {"name": title, **where},
     )

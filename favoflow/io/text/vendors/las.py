@@ -55,7 +55,7 @@ def _letter(title: str) -> str:
 def _parsed(version: str, letter: str, body: str, source: str) -> Any:
     import lasio  # slow to import, and few commands need it
 
-    version = re.sub(r"(?im)^([ \t]*VERS[ \t]*\.[ \t]*)3[.,]?\d*", r"\g<1>2.0", version[:LONGEST_HEADER])
+    version = re.sub(r"(?im)^([ \t]*VERS[ \t]*\.[ \t]*)3[.,]?\d*", r"\g<1>2.0", version[:LONGEST_HEADER].upper())
     lines = [line[:1000] for line in body[:LONGEST_HEADER].split("\n")]
     try:
         # lasio's own reader of rows would shift the columns where a value is left out.

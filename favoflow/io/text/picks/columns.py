@@ -9,7 +9,7 @@ from favoflow.errors import FavoflowError, note
 from favoflow.io.text import cells
 from favoflow.io.text.cells import Column, read_heading, split_heading
 from favoflow.io.text.choosing import choose
-from favoflow.io.text.pick_rows import RowShape
+from favoflow.io.text.picks.rows import RowShape
 from favoflow.io.text.sheets import header_cells
 from favoflow.io.text.units import LENGTH, TIME, plain_unit
 
@@ -111,7 +111,8 @@ def guessed_headings(table: np.ndarray, shape: RowShape, source: str) -> list[st
             f"{source} has {count} columns and no header that names them; add one, or name them with columns= or as "
             f"in '{source}#columns=inline,crossline,-,time', with a - for each that is not used"
         )
-    note(f"{source} does not name its columns; they were taken for {', '.join(names)} (else give columns=)")
+    taken = ", ".join(names).replace("z", "the value")
+    note(f"{source} does not name its columns; they were taken for {taken} (else give columns=)")
     remaining = iter(names)
     return ["name" if place in shape.texts else next(remaining) for place in range(shape.filled)]
 

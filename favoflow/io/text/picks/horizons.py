@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from favoflow.errors import FavoflowError, note
-from favoflow.io.text import cells, pick_rows
+from favoflow.io.text import cells
 from favoflow.io.text.choosing import choose
 from favoflow.io.text.formats import Format, TextFile
-from favoflow.io.text.pick_columns import PickColumns, find_headings, guessed_headings, has_place, pick_columns
-from favoflow.io.text.pick_rows import RowReader, RowShape
+from favoflow.io.text.picks import rows as pick_rows
+from favoflow.io.text.picks.columns import PickColumns, find_headings, guessed_headings, has_place, pick_columns
+from favoflow.io.text.picks.rows import RowReader, RowShape
 from favoflow.io.text.statements import Stated, agreed_unit, read_statements
 from favoflow.io.text.units import LENGTH, LONGEST_TIME, TIME, plain_unit, time_factor, unit_factor
 from favoflow.io.text.vendors import earthvision, iesx, irap, petrel, zmap

@@ -99,7 +99,7 @@ class RowReader:
     def _regular(self, block: str) -> tuple[np.ndarray, np.ndarray | None]:
         """A ValueError means that the block needs more care."""
         commas = "," in block and self.shape.delimiter != ","
-        # Until the decimal mark is known, 1,250 could have a thousands separator, and so could 1.250 between semicolons.
+        # Until the decimal mark is known, 1,250 could have a thousands separator, and so could 1.250 between ;
         unsure = not self.mark and (commas or (self.shape.delimiter == ";" and "." in block))
         if unsure or "#" in block or (self.mark == "," and "." in block) or block.isspace() or not block:
             raise ValueError
@@ -177,7 +177,5 @@ class RowReader:
                     last = name.strip() or last  # a spreadsheet may have a name on its first row alone
                     horizons.setdefault(last, []).append(rows)
         if self.skipped:
-            note(
-                f"{self.source}: {len(self.skipped):,} line(s) of words are left out, the first at line {self.skipped[0]}"
-            )
+            note(f"{self.source}: {len(self.skipped):,} line(s) of words are left out, from line {self.skipped[0]}")
         return horizons
