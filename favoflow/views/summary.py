@@ -111,7 +111,7 @@ def describe_recipe(steps: Steps) -> Iterator[str]:
 
 def _text_files(source: Sources, storage_options: Mapping[str, Any] | None) -> list[Location]:
     """The sources, if all are text files. An entry of a catalog stands for gathers."""
-    paths = source if isinstance(source, list | tuple) else [source]
+    paths: Any = source if isinstance(source, list | tuple) else [source]
     if not all(isinstance(path, str | os.PathLike | Location) for path in paths):
         return []
     locations = [Location.of(path, storage_options) for path in paths]
@@ -125,9 +125,9 @@ def describe(source: Sources, storage_options: Mapping[str, Any] | None = None, 
     """The lines of `info`, each as soon as it is known, so that an error still leaves the clues before it."""
     reading = validate(SegyOptions, options, "info")
     if locations := _text_files(source, storage_options):
-        for name in reading.model_dump(exclude_defaults=True):
+        for flag in reading.model_dump(exclude_defaults=True):
             raise FavoflowError(
-                f"{locations[0].name} is text, and --{name.replace('_', '-')} is for SEG-Y; leave it out"
+                f"{locations[0].name} is text, and --{flag.replace('_', '-')} is for SEG-Y; leave it out"
             )
         yield from (labelled_line(*fact) for location in locations for fact in describe_text(location))
         return

@@ -51,7 +51,7 @@ class Unfit(FavoflowError):
     """A curve whose values fit no rock in any unit."""
 
 
-def to_si(values: np.ndarray, unit: str, curve: Curve) -> np.ndarray:
+def to_si(values: Any, unit: str, curve: Curve) -> np.ndarray:
     with np.errstate(divide="ignore", over="ignore"):
         return curve.units[unit] / values if unit in SLOWNESS else curve.units[unit] * values
 

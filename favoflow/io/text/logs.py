@@ -225,8 +225,8 @@ class _Reader:
         if name == "vp" and not used and candidates and not is_guess:
             empty = f"{source}: {candidates[0].label} holds nothing but nulls; a well needs a P-wave log"
             raise errors[0] if errors else FavoflowError(empty)
-        for error in errors:
-            note(f"{error}; it is left out")
+        for each in errors:
+            note(f"{each}; it is left out")
         labels = " and ".join(entry.label for entry, *_ in used)
         if unused:
             note(
@@ -280,7 +280,8 @@ def read_logs(location: Location, curves: Mapping[str, str], units: Mapping[str,
     depth = np.unique(np.concatenate([reader.depth(entry.sheet)[0] for entry, *_ in sonic]))
     depth = depth[(depth >= logged.min()) & (depth <= logged.max())]
     logs: dict[str, np.ndarray] = {}
-    origins, own_units = {}, {}
+    origins: dict[str, str] = {}
+    own_units: dict[str, str] = {}
     for name in {**CURVES, **curves}:
         pieces = sonic if name == "vp" else reader.pieces(name, curves, datum)
         for entry, values, _ in pieces:

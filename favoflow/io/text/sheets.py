@@ -99,7 +99,7 @@ def _find_header(lines: list[str], columns: Mapping[str, Column], fewest: int) -
     numbered = ((number, line[:LONGEST_HEADER]) for number, line in enumerate(lines) if line.strip())
     filled = list(itertools.islice(numbered, MOST_TITLE_LINES))
     best: set[str] = set()
-    candidates = []
+    candidates: list[tuple[tuple[int, ...], tuple[int, str, list[str]]]] = []
     for place, (number, line) in enumerate(filled):
         if is_row(line) and (any(each[0][0] for each in candidates) or not re.search("[a-df-zA-DF-Z]", line)):
             if candidates:
@@ -167,7 +167,10 @@ def _rows(
 
 def _filled_down(labels: list[str]) -> list[str]:
     """A spreadsheet often has a name on its first row alone."""
-    return list(itertools.accumulate(labels, lambda above, own: own or above))
+    filled = labels[:1]
+    for label in labels[1:]:
+        filled.append(label or filled[-1])
+    return filled
 
 
 def _overlap(labels: list[str], depths: list[str]) -> bool:

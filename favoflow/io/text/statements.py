@@ -79,7 +79,8 @@ def read_statements(lines: Iterable[str]) -> Stated:
     null = None
     with suppress(ValueError):
         null = float(match[1]) if (match := NULL.search(text)) else None
-    return Stated(*(units.get(key, "") for key in ("vertical", "time", "map", "any")), domain, null, well)  # type: ignore[arg-type]
+    depth_unit, time_unit, map_unit, length_unit = (units.get(key, "") for key in ("vertical", "time", "map", "any"))
+    return Stated(depth_unit, time_unit, map_unit, length_unit, domain, null, well)
 
 
 def agreed_unit(own: str, stated: str, place: str) -> str:

@@ -150,7 +150,7 @@ def _by_depth(depths: np.ndarray, needed: list[np.ndarray], extra: list[np.ndarr
     if partly := np.count_nonzero(np.isfinite([depths, *needed]).any(axis=0) & ~known):
         note(f"{source} has {partly} incomplete row(s), which are left out")
     steps = np.diff(depths[known])
-    back = np.flatnonzero(steps * np.sign(np.median(steps)) < -0.25 * np.ptp(distinct)) if steps.size > 2 else []
+    back = np.flatnonzero(steps * np.sign(np.sign(steps).sum()) < -0.25 * np.ptp(distinct))
     if 0 < len(back) <= steps.size / 3:
         note(
             f"{source} starts again at {depths[known][back[0] + 1]:g} m, and its rows are read as one survey; "

@@ -54,14 +54,15 @@ def _minimum_phase(values: np.ndarray) -> np.ndarray:
 def misplaced_centre(lags: np.ndarray, values: np.ndarray) -> float | None:
     """The lag (s) of the middle of a wavelet that is listed from time 0 or later, unless it is a causal one.
 
-    A causal wavelet has no constant phase, and its energy comes within a period or as early as its spectrum allows.
+    A causal wavelet has no constant phase, and its energy comes nearly as early as its spectrum allows.
     """
     if lags[0] < 0 or lags.size < 2:
         return None
     values = np.atleast_2d(values) / np.abs(values).max()
     centre, period, symmetry = _centre_and_period(values)
-    time = _energy_time(values)
-    early = time < period or time - _energy_time(_minimum_phase(values)) < period / 2
+    delay = (_energy_time(values) - _energy_time(_minimum_phase(values))) / period
+    # Chosen by trial on Butterworth and Berlage wavelets, and on Ricker wavelets with noise that were cut short.
+    early = delay < (0.75 if symmetry < 0.95 else 0.25)
     if lags[0] == 0 and (centre == 0 or (early and symmetry <= SYMMETRIC)):
         return None
     return float(lags[0] + centre * (lags[1] - lags[0]))

@@ -114,7 +114,7 @@ def read_sections(file: TextFile, well: str = "") -> list[Section]:
     source, version, definition = file.source, "", None
     header: Header = {}
     definitions: dict[str, Any] = {}
-    found = []
+    found: list[tuple[str, Any, str, int, Header]] = []
     for title, defined_by, first, body in _parts(file.text(), source):
         letter = _letter(title)
         if title.startswith(NO_LOGS) and letter != "W":
