@@ -80,8 +80,10 @@ def test_a_tied_wavelet_comes_back_with_its_origin(favoflow, tmp_path):
         expected = tie.wavelet.sel(angle=20) if choice else tie.wavelet
         xr.testing.assert_allclose(found, expected.reset_coords(drop=True))
         assert wavelet_facts(found) == wavelet_facts(expected)
-    ff.export(ff.estimate_wavelet(wells.traces()), "statistical.txt")
-    assert not wavelet_facts(read_wavelet("statistical.txt")).scaled
+    estimate = ff.estimate_wavelet(ff.band_pass(wells.traces(), (4, 8, 60, 80)))
+    ff.export(estimate, "statistical.txt")
+    found = read_wavelet("statistical.txt")
+    assert not wavelet_facts(found).scaled and found.conditioning == estimate.conditioning
 
 
 @pytest.mark.parametrize(

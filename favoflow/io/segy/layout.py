@@ -230,6 +230,8 @@ def read_layout(location: Location, options: SegyOptions) -> Layout:
         traces = _count_traces(name, size, _trace_size(TRACE_HEADER, samples, 5))
         interval = _interval(name, options, trace=_microseconds(header, order, 117))
         return Layout(location, "SU", order, 5, samples, interval, 0, TRACE_HEADER, traces, None)
+    if size == 0:
+        raise FavoflowError(f"{name} is empty, or was truncated to nothing; copy or export it again")
     if size < FILE_HEADER:
         raise FavoflowError(f"{name} is truncated or not SEG-Y: its {size} bytes hold no whole header; check the file")
     if orders or options.sample_format:

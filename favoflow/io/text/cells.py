@@ -12,12 +12,12 @@ from favoflow.errors import FavoflowError
 from favoflow.io.text.units import plain_unit
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
-MISSING = {"", "nan", "undef", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+MISSING = {"", "nan", "undef", "na", "n/a", "#n/a", "null", "none", "-", "--", "undefined"}
 COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|#+\s*[,;\t])")  # a spreadsheet's #DIV/0! is a bad value, not a comment
 GROUPED = r"[-+]?[1-9]\d{0,2}(%s\d{3})+"
-NUMBER = re.compile(r"[-+]?(?:\d[\d.,']*|[.,]\d+)(?:[eEdD][-+]?\d+)?")
+NUMBER = re.compile(r"[-+]?(?:\d[\d.,']*(?: \d{3}[\d.,]*)*|[.,]\d+)(?:[eEdD][-+]?\d+)?")
 NO_ROW = re.compile(
-    r"(?i)[\s,;|\"]*(?:[-=_*+]{3}[-=_*+\s,;|]*|(?:eo[dbf]|end|end of \w+)[\s,;\"]*)?"
+    r"(?i)[\s,;|\"]*(?:[-=_*+`]{3}[-=_*+`\s,;|]*|(?:eo[dbf]|end|end of \w+)[\s,;\"]*)?"
 )  # rules, end marks
 NULLS = (-999.25, -999.0, -9999.0, -9999.25, -99999.0, -999999.0, -999.99, -999.2, 9999900.0, 1e30, -1e30)
 LONGEST_HEADING = 120  # characters

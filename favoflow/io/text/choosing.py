@@ -33,7 +33,8 @@ def choose(present: Sequence[str], wanted: Sequence[str], source: str, things: s
     names = ", ".join(repr(name[:60]) for name in present[:MOST_NAMED])
     more = f" and {len(present) - MOST_NAMED:,} more" * (len(present) > MOST_NAMED)
     absent = f", but no {wanted[0]!r}" if wanted else ""
+    example = repr(present[0][:60])[1:-1]
     option = " or with name=" * (things in ("wells", "horizons"))
     raise FavoflowError(
-        f"{source} holds the {things} {names}{more}{absent}; choose one as in '{source}#{present[0][:60]}'{option}"
+        f"{source} holds the {things} {names}{more}{absent}; choose one as in '{source}#{example}'{option}"
     )

@@ -14,6 +14,8 @@ LARGEST_YAML = 16 * 2**20  # bytes
 MOST_VALUES = 2_000_000  # in a YAML document, once its aliases are spelled out
 BLOCK = 4 * 2**20  # bytes that are decoded at a time
 CONTROLS = tuple(map(chr, range(9)))
+PLAIN = {0xA0: " ", 0x202F: " ", 0x2212: "-", 0x200B: None, 0xFEFF: None}
+PLAIN |= {ord(each) + 0xFEE0: each for each in "0123456789+-."}  # the wide forms of East Asian keyboards
 BINARY = {
     b"PK\x03\x04": "an Excel workbook or a ZIP archive",
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
@@ -39,10 +41,6 @@ def _encoding(start: bytes) -> str:
     return encoding
 
 
-def _has_controls(text: str) -> bool:
-    return any(control in text for control in CONTROLS)
-
-
 def is_text(location: Location) -> bool:
     """Whether this is a file that starts as text does. SEG-Y has binary numbers within its first 3,600 bytes."""
     size = location.file_size()
@@ -50,7 +48,7 @@ def is_text(location: Location) -> bool:
         return False
     (start,) = location.read_ranges([0], [min(size, 8192)])
     text = start.decode(_encoding(start), errors="replace").rstrip("\x1a\0")
-    return bool(text) and not start.startswith(tuple(BINARY)) and not _has_controls(text)
+    return bool(text) and not start.startswith(tuple(BINARY)) and sum(map(text.count, CONTROLS)) < 3
 
 
 def _decoded(location: Location, kind: str, size: int) -> Iterator[str]:
@@ -71,14 +69,14 @@ def _decoded(location: Location, kind: str, size: int) -> Iterator[str]:
             if "\0" not in text:
                 note(f"{location.name} is not UTF-8; read it as Windows-1252")
         text = text.rstrip("\x1a\0") if stop == size else text
-        if _has_controls(text):
+        if any(control in text for control in CONTROLS):
             raise FavoflowError(f"{location} is not a text file, or is damaged; a {kind} must be saved as plain text")
         yield text
 
 
 def _plain(text: str) -> str:
     text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return text if text.isascii() else text.translate({0xA0: " ", 0x202F: " ", 0x2212: "-", 0x200B: None, 0xFEFF: None})
+    return text if text.isascii() else text.translate(PLAIN)
 
 
 def text_blocks(location: Location, kind: str, largest: int) -> Iterator[str]:

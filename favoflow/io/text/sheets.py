@@ -126,7 +126,7 @@ def _row_of_units(lines: list[str], start: int, delimiter: str, columns: Mapping
             line = line.lstrip().lstrip("#") if COMMENT.match(line) else line
             units = list(map(plain_unit, line.split() if delimiter == " " else split_cells(line, delimiter)))
             has_numbers = any(re.fullmatch(r"[-+]?[\d.,]{2,}", unit) for unit in units)
-            are_units = sum(unit in known for unit in units) * 3 >= max(_trimmed(units), 1)
+            are_units = sum(unit in known for unit in units) * 3 >= _trimmed(units)
             return (units, number + 1) if are_units and not has_numbers else ([], start)
     return [], start
 
@@ -225,6 +225,17 @@ def _no_header(file: TextFile, columns: Mapping[str, Column], best: set[str], fe
     )
 
 
+def _first_row(lines: list[str], first: int, start: int, delimiter: str) -> int:
+    """A row with a gap or a slip, just above the first whole one at `start`, is no title."""
+    width = len(split_cells(lines[start], delimiter))
+    while start > first and not COMMENT.match(lines[start - 1]):
+        row = split_cells(lines[start - 1], delimiter)
+        if len(row) != width or 2 * sum(cells.NUMBER.fullmatch(cell) is not None for cell in row) < width:
+            break
+        start -= 1
+    return start
+
+
 def _bare_header(file: TextFile, lines: list[str], start: int, delimiter: str, guess: Guess) -> list[str] | None:
     width = _trimmed(split_cells(lines[start], delimiter))
     above = next((line for line in reversed(lines[:start]) if not NO_ROW.fullmatch(line[:LONGEST_HEADER])), "#")
@@ -279,6 +290,7 @@ def read_sheet(
             raise FavoflowError(f"{source} has a header but no rows; add them")
         if start is not None:
             delimiter = cells.row_delimiter(lines[start])
+            start = _first_row(lines, first, start, delimiter)
             header = header or (_bare_header(file, lines, start, delimiter, guess) if guess else None)
         if header is None or start is None:
             raise _no_header(file, columns, found, fewest)

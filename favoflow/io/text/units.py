@@ -37,7 +37,7 @@ SPELLINGS = {
 def plain_unit(unit: object) -> str:
     """A unit as the tables here spell it."""
     text = re.sub(r"[\s^*()\[\]]", "", str(unit or "")[:80].lower().translate(str.maketrans("³µμ", "3uu")))
-    text = re.sub(r"(s|c?m)-([13])$", r"/\1\2", text).replace("/s1", "/s")
+    text = re.sub(r"(s|c?m)-([13])$", r"/\1\2", text).replace("/s1", "/s").strip("-")
     return SPELLINGS.get(text) or "/".join(SPELLINGS.get(part, part) for part in text.split("/"))
 
 

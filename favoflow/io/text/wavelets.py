@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
+from urllib.parse import quote, unquote
 
 import numpy as np
 
@@ -24,7 +25,7 @@ COLUMNS = {
     "amplitude": Column(("wavelet", "amp", "ampl", "amplitudes", "value"), required=False),
 }
 ANGLE = re.compile(r"(?:amplitude|angle)[ _](?:at[ _])?(-?\d+\.?\d*)")  # the heading of one angle's wavelet
-FACT = re.compile(r"(?im)^[# \t\"]{0,20}wavelet attribute (\w{1,40}): ([\w.+-]{1,40})")
+FACT = re.compile(r"(?im)^[# \t\"]{0,20}wavelet attribute (\w{1,40}): ([\w.%~+-]+)")
 INTERVAL = re.compile(
     r"(?im)^[#!% \t\"]{0,20}(?:dt|sampl\w*[ _-]?(?:interval|rate)?)[ \t,;:=]+(\d*[.,]?\d+)[ \t(]*(ms|msec|s|sec)\b"
 )
@@ -49,7 +50,7 @@ def guess_columns(table: np.ndarray) -> list[str] | None:
 def _facts(text: str) -> dict[str, str | float]:
     facts: dict[str, str | float] = {}
     for name, value in FACT.findall(text):
-        facts[name.lower()] = value.lower()
+        facts[name.lower()] = value.lower() if value.isalpha() else unquote(value)
         with suppress(ValueError):
             facts[name.lower()] = float(value)
     return facts
@@ -123,5 +124,10 @@ def read_samples(file: TextFile, interval: float | None) -> Samples:
 
 def fact_lines(attributes: Mapping[str, object]) -> list[str]:
     """A wavelet's origin and scale, which the inversions need, as comments that `read_samples` takes up again."""
-    lines = (f"Wavelet attribute {name}: {value}" for name, value in {"scale": "absolute", **attributes}.items())
-    return [line for line in lines if FACT.fullmatch(line) and not line.startswith("Wavelet attribute long_name")]
+    kept = {
+        name: value for name, value in attributes.items() if name not in ("long_name", "units") and np.isscalar(value)
+    }
+    lines = (
+        f"Wavelet attribute {name}: {quote(str(value), '+')}" for name, value in {"scale": "absolute", **kept}.items()
+    )
+    return list(filter(FACT.fullmatch, lines))

@@ -319,12 +319,14 @@ def read_deviation(location: Location, depth_unit: str, well: str = "") -> Devia
         heights = (depth - subsea)[np.argsort(depth)]  # as if the well were vertical above its first station
         elevation = next(iter(heights[np.isfinite(heights)].tolist()), None) if elevation is None else elevation
         columns["tvd"] = subsea + (elevation or 0)
-    has_offsets = {"east", "north"} <= survey.groups.keys()
-    columns |= {name: survey.values(name, False) for name in ("east", "north") if has_offsets}
+    columns |= {name: survey.values(name, False) for name in ("east", "north") if name in survey.groups}
     needed = ["inclination", *["azimuth"] * bool(bearing)] if has_angles else ["tvd"]
     extra = [name for name in columns if name not in needed]
     depth, *means = _by_depth(depth, [columns[name] for name in needed], [columns[name] for name in extra], source)
     inclination, azimuth, tvd, east, north = map(dict(zip(needed + extra, means, strict=True)).get, columns)
+    for name, values in (("tvd", tvd), ("east", east), ("north", north)):
+        if values is None and name in survey.groups:
+            note(f"{source}: {survey.groups[name][0].text} has gaps or text, and is not used")
     if depth[-1] > DEEPEST:
         raise FavoflowError(f"{source} reaches a measured depth of {depth[-1]:g} m; check its columns and their units")
     if inclination is not None and np.abs(inclination).max() > STEEPEST:

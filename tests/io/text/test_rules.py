@@ -62,6 +62,13 @@ def test_nulls_are_gaps(saved, header, null, choice):
     assert found.values.tolist() == [[1.5, 1.51, 1.52]]
 
 
+@pytest.mark.parametrize("row", ["{},{},{}", "{} {} {}", "Top A;{};{};{}"])
+@pytest.mark.parametrize("gap", ["NaN", "#N/A", "undef"])
+def test_the_first_pick_may_be_a_gap(saved, row, gap):
+    text = "\n".join(row.format(*pick) for pick in ((100, 198, gap), (100, 200, 1500), (100, 202, "１５１０")))
+    assert ff.read_horizon(saved(text)).values.tolist() == [[1.5, 1.51]]
+
+
 def test_a_horizon_may_rise_above_the_datum(saved):
     rows = "".join(f"1 {line} {depth}\n" for line, depth in enumerate([-15, -5, 5, 15, 25]))
     assert ff.read_horizon(saved("IL XL TVDSS\n" + rows)).values.tolist() == [[-15, -5, 5, 15, 25]]

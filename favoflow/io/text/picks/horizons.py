@@ -86,6 +86,9 @@ def _from_rows(file: TextFile, headings: Sequence[str] | None, wanted: list[str]
     own, skipped = petrel.headings(lines, source) if file.format is Format.PETREL_TABLE else (None, 0)
     start = pick_rows.first_pick([""] * skipped + lines[skipped:], source)
     shape, header = RowShape.of(lines[start]), lines[:start]
+    if shape.filled < shape.width:  # the first row may have a gap at its end
+        later = (RowShape.of(line) for line in lines[start : start + GUESS_ROWS] if cells.is_row(line))
+        shape = max((shape, *(each for each in later if each.width == shape.width)), key=lambda each: each.filled)
     if shape.filled - len(shape.texts) < 3:
         raise FavoflowError(
             f"{source}, line {start + 1} has {shape.filled - len(shape.texts)} numbers, but a pick has a place and a "

@@ -33,8 +33,18 @@ def _split(line: str, delimiter: str) -> list[str]:
     return line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
 
 
+def _is_value(cell: str) -> bool:
+    return NUMBER.fullmatch(cell) is not None or cell.lower().lstrip("+-") in cells.MISSING | {"inf", "infinity"}
+
+
+def _width(line: str) -> int:
+    return len(_split(line, cells.row_delimiter(line)))
+
+
 def _numbers_in(line: str) -> int:
-    return sum(NUMBER.fullmatch(cell) is not None for cell in _split(line, cells.row_delimiter(line)))
+    """With the words that stand for a gap, unless there is nothing else."""
+    row = [cell for cell in _split(line, cells.row_delimiter(line)) if cell.strip("-")]
+    return sum(map(_is_value, row)) if any(map(NUMBER.fullmatch, row)) else 0
 
 
 def without_charisma_words(block: str) -> str:
@@ -48,18 +58,20 @@ def without_charisma_words(block: str) -> str:
 
 
 def first_pick(lines: list[str], source: str) -> int:
-    """The index of the first row. A title may hold three numbers too, but the line under it then looks otherwise."""
+    """The index of the first row. A title may hold numbers too, but the line under it then has another shape."""
     filled = [(index, line[:LONGEST_LINE]) for index, line in enumerate(lines) if line.strip(" \t,;")]
     for (index, line), (_, below) in itertools.pairwise([*filled, (0, "")]):
-        if not _is_remark(line):
-            count = _numbers_in(line)
-            named = count >= 3 and (not STARTS.match(below) or count == _numbers_in(below) and not line[:1].isalpha())
-            if STARTS.match(line) and (count > 2 or not re.search("[a-zA-Z]{2}", line)):
+        count = 0 if _is_remark(line) else _numbers_in(line)
+        is_last = _is_remark(below) or NO_ROW.fullmatch(below)
+        if count >= 2 and STARTS.match(line):
+            if count > 2 or is_last or _width(line) == _width(below) or not re.search("[a-zA-Z]{2}", line):
                 return index
-            if named and (_numbers_in(below) >= 2 or _is_remark(below) or NO_ROW.fullmatch(below)):
-                return index
-        if BROKEN.match(line) and STARTS.match(below):
+        elif BROKEN.match(line) and STARTS.match(below):
             raise FavoflowError(f"{source}, line {index + 1} is not a whole pick; mend or remove it")
+        elif count >= 2:  # it begins with a name
+            named_too = _numbers_in(below) >= 2 and not STARTS.match(below)
+            if (count > 2 and (is_last or named_too)) or (named_too and _width(line) == _width(below) > 3):
+                return index
     raise FavoflowError(f"{source} holds no picks; give lines of inline, crossline and time, or of x, y and time")
 
 
@@ -79,7 +91,7 @@ class RowShape:
         if delimiter == " ":  # a name of several words
             words = next((place for place, cell in enumerate(row) if NUMBER.fullmatch(cell)), 0)
             row = row[max(0, words - 1) :]
-        texts = [at for at, cell in enumerate(row) if not NUMBER.fullmatch(cell) and cell.lower() not in cells.MISSING]
+        texts = [at for at, cell in enumerate(row) if not _is_value(cell)]
         filled = max((place + 1 for place, cell in enumerate(row) if cell), default=0)
         return cls(delimiter, len(row), tuple(texts), max(filled, min(3, len(row))))
 
@@ -122,7 +134,11 @@ class RowReader:
         if not any(NUMBER.fullmatch(cell) for cell in row[: shape.width]):
             self.skipped.append(number)
             return None
-        if len(row) < shape.filled or any(row[shape.width :]):
+        if (
+            len(row) < max(self.places) + 1
+            or (shape.delimiter == " " and len(row) < shape.width)
+            or any(row[shape.width :])
+        ):
             commas = len(row) > shape.width and shape.delimiter == ","
             raise FavoflowError(
                 f"{self.source}, line {number} has {len(row)} values, but a pick has {shape.filled}; mend or remove it"
