@@ -57,3 +57,4 @@ from .views.sections import plot_frequencies as plot_frequencies
 from .views.sections import plot_section as plot_section
 from .views.summary import info as info
 from .views.tie import plot_tie as plot_tie
+from .views.viewer.launch import view as view

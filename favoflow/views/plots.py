@@ -161,6 +161,8 @@ def image(axes: "Axes", data: xr.DataArray, x: str, y: str, bar: bool = True, **
     axes.pcolormesh(columns, rows, values.values, rasterized=True, **colours)
     axes.set(xlabel=label_of(data[x]), ylabel=label_of(data[y]), facecolor=NO_DATA)
     axes.yaxis.set_inverted(y == "time")
+    if y == "time":  # a plain grey could be taken for an amplitude
+        axes.patch.set(hatch="//", edgecolor="white")
     for dim, scale in ((x, axes.xaxis), (y, axes.yaxis)):
         if data.sizes[dim] == 1:
             scale.set_ticks(data[dim].values, [f"{data[dim].item():g}"])

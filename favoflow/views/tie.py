@@ -1,13 +1,14 @@
 """A well tie, in words and as a picture."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from favoflow.errors import FavoflowError
-from favoflow.views.plots import label_of, new_figure, plain
+from favoflow.views.plots import label_of, line_colours, plain, shown_figure, with_limits
+from favoflow.views.selection import overlays
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,26 +47,37 @@ def describe_tie(tie: xr.Dataset) -> Iterator[str]:
         )
 
 
-def _draw_well(log: "Axes", panels: list["Axes"], name: str, tie: xr.Dataset) -> None:
+def _draw_well(log: "Axes", panels: list["Axes"], name: str, tie: xr.Dataset, window: Any) -> None:
     times = tie["time"].values
+    if window is not None and (window[1] < times[0] or window[0] > times[-1]):
+        raise FavoflowError(f"the window misses the tie of {name}, from {times[0]:g} to {times[-1]:g} s; move it")
+    limits = times[[-1, 0]] if window is None else window[::-1]
     log.plot(tie["vp"], tie["log_time"], "k", linewidth=0.4)
     title = plain(name) + ("" if tie.get("tied", 1) else "\nno better than chance")
-    log.set(xlabel="Vp (m/s)", ylabel=label_of(tie["time"]), ylim=times[[-1, 0]], title=title)
+    log.set(xlabel="Vp (m/s)", ylabel=label_of(tie["time"]), ylim=limits, title=title)
     for index, axes in enumerate(panels):
         one = tie.isel(angle=index)
         axes.plot(one["seismic"], times, "k", linewidth=1, label="seismic")
         axes.plot(one["synthetic"], times, "tab:red", linewidth=1, label="synthetic")
         title = f"{float(one['angle']):g}°, r = {float(one['correlation']):.2f}"
-        axes.set(title=title, ylim=times[[-1, 0]], xticks=[], yticklabels=[])
+        axes.set(title=title, ylim=limits, xticks=[], yticklabels=[])
 
 
-def plot_tie(tie: xr.Dataset) -> "Figure":
+def plot_tie(
+    tie: xr.Dataset, *, window: Any = None, cmap: Any = None, vmin: float | None = None, vmax: float | None = None
+) -> "Figure":
     """A tie as a picture: the Vp log, each angle's trace under its synthetic, and the wavelets.
 
     Parameters
     ----------
     tie : xarray.Dataset
         The result of `tie_well`.
+    window : (float, float), optional
+        The time range, in s.
+    cmap : str or matplotlib.colors.Colormap, optional
+        Colours the angles' wavelets; by default "viridis".
+    vmin, vmax : float, optional
+        The ends of the traces' amplitude axis; one alone is mirrored.
 
     Returns
     -------
@@ -77,9 +89,16 @@ def plot_tie(tie: xr.Dataset) -> "Figure":
     tie = tie.isel(angle=np.unique(np.linspace(0, tie.sizes["angle"] - 1, MOST_ANGLES).round().astype(int))).compute()
     count, wells = tie.sizes["angle"], list(_each_well(tie))[:MOST_WELLS]
     size = 5 + 1.7 * count, 1.5 + 3.5 * len(wells)
-    figure, grid = new_figure(len(wells), count + 2, size, width_ratios=(1, *(1,) * count, 2))
+    window = overlays("plot_tie", window=window).window
+    colours = line_colours(cmap, count)
+    largest = float(abs(tie["seismic"]).max()) or 1.0
+    limits = with_limits(-largest, largest, vmin, vmax)
+    figure, grid = shown_figure(len(wells), count + 2, size, width_ratios=(1, *(1,) * count, 2))
     for (log, *panels, shapes), (name, one) in zip(np.reshape(grid, (len(wells), -1)), wells, strict=True):
-        _draw_well(log, panels, name, one)
+        _draw_well(log, panels, name, one, window)
+        for axes in panels if vmin is not None or vmax is not None else ():
+            axes.set_xlim(limits)
+        shapes.set_prop_cycle(color=colours)
         for angle, phase, wavelet in zip(*(one[key].values for key in ("angle", "phase", "wavelet")), strict=True):
             shapes.plot(1e3 * one["lag"], wavelet, label=f"{angle:g}°: phase {phase:+.0f}°")
         shapes.set(xlabel="lag (ms)", title=f"wavelet; shift {1e3 * float(one['time_shift']):+.1f} ms")

@@ -164,3 +164,11 @@ def test_each_shape_of_data_is_drawn_or_refused_in_words(name, gathers):
     if name != "crossplot":
         with pytest.raises(ff.FavoflowError, match=r"isel\(vintage=0\)"):
             PLOTS[name](gathers.expand_dims(vintage=["base", "monitor"]))
+
+
+def test_the_tie_obeys_too():
+    tie = ff.tie_well(wells.traces(), wells.well())
+    figure = ff.plot_tie(tie, window=(1.4, 1.6), cmap="PuOr", vmax=0.3)
+    _, trace, *_, wavelets = figure.axes
+    assert figure.number in plt.get_fignums() and trace.get_ylim() == (1.6, 1.4) and trace.get_xlim() == (-0.3, 0.3)
+    np.testing.assert_allclose(wavelets.lines[0].get_color(), plt.cm.PuOr(0.0))

@@ -1,0 +1,1 @@
+"""The interactive viewer. Only `launch`, `survey`, `tiles`, `slices` and `cursor` work without Panel."""

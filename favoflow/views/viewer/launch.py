@@ -1,0 +1,102 @@
+"""Open the viewer, in a notebook or for a browser."""
+
+import importlib.util
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from favoflow.errors import FavoflowError
+from favoflow.views.viewer.survey import Survey
+
+LOOPBACK = "127.0.0.1"
+
+
+def _check_installed() -> None:
+    missing = [name for name in ("panel", "holoviews", "bokeh") if importlib.util.find_spec(name) is None]
+    if missing:
+        raise FavoflowError(
+            f'the viewer needs {" and ".join(missing)}; install the extra "view", as with pip install ".[view]" in '
+            "favoflow's folder"
+        )
+
+
+def view(
+    *sources: Any,
+    wells: Any = None,
+    horizons: Any = None,
+    tops: Any = None,
+    variable: str | None = None,
+    inline: float | None = None,
+    crossline: float | None = None,
+    window: Any = None,
+    wavelet: Any = None,
+    model: Any = None,
+    folder: Any = ".",
+    read_limit: float = 200,
+    storage_options: Mapping[str, Any] | None = None,
+) -> Any:
+    """A map, a section and a gather, linked, for a notebook. It needs the extra `view`.
+
+    Parameters
+    ----------
+    *sources : xarray.DataArray, xarray.Dataset, path or URL
+        Gathers and results of one survey, lazy or in memory, or their stores.
+    wells : well or list of wells, optional
+        Drawn on the map and the section.
+    horizons : horizon or list of horizons, optional
+        Times in s, or their files. The map follows the first; by default one that a result's recipe names.
+    tops : mapping or path, optional
+        The wells' tops and fluid intervals, as for `plot_section`.
+    variable : str, optional
+        The one that is shown first; by default the first result's main one.
+    inline, crossline : float, optional
+        Where the cursor starts; by default at the first well, or amid the data.
+    window : (float, float), optional
+        The times (s) that are shown first.
+    wavelet : xarray.DataArray, mapping or path, optional
+        Balances the amplitudes at the cursor, and goes to the prospect test; by default a result's own.
+    model : layer model, optional
+        For the prospect test.
+    folder : path or URL, default "."
+        Where outlines are saved.
+    read_limit : float, default 200
+        The most that is read for one map, in MB. Of a larger view, the part around the cursor is shown.
+    storage_options : mapping, optional
+        For fsspec.
+
+    Returns
+    -------
+    panel.viewable.Viewer
+        Its `scene` holds the cursor and the choices, and its `outline` the corners that were drawn.
+    """
+    options = dict(locals())
+    _check_installed()
+    survey = Survey(options.pop("sources"), options.pop("storage_options"), **options)
+    import panel as pn
+
+    from favoflow.views.viewer.app import Viewer
+
+    in_notebook = "ipykernel" in sys.modules and sys.modules["IPython"].get_ipython() is not None
+    if in_notebook and not pn.extension._loaded:
+        pn.extension(inline=True)  # so that it needs no network
+    return Viewer(survey)
+
+
+def serve(
+    sources: Sequence[Any],
+    announce: Callable[[str], None],
+    address: str = LOOPBACK,
+    port: int = 0,
+    storage_options: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> None:
+    """Serve the viewer until the process is interrupted. `announce` gets its URL."""
+    _check_installed()
+    survey = Survey(sources, storage_options, **options)
+    from favoflow.views.viewer.scene import Scene
+    from favoflow.views.viewer.server import start_server
+
+    Scene(survey)  # what cannot be shown is refused here, and the first picture is read
+    server, url = start_server(survey, address, port)
+    announce(url)
+    server.io_loop.start()

@@ -1,0 +1,324 @@
+"""What one viewer shows: the cursor, the choices, and the pictures that follow from them."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import param
+import xarray as xr
+
+from favoflow.labelled.axes import LINES, sample_interval
+from favoflow.labelled.labels import label_text
+from favoflow.views.plots import usual_scale
+from favoflow.views.viewer import cursor, slices
+from favoflow.views.viewer.slices import Raster, line_step
+from favoflow.views.viewer.survey import BLEND, STACK, Survey
+from favoflow.views.viewer.tiles import Layer, Part, Span
+from favoflow.views.well_marks import log_names
+
+COLOUR_MAPS = ["RdBu_r", "PuOr_r", "seismic", "viridis", "magma", "cividis", "turbo", "gray_r"]
+SLICE = "the cursor's time"
+ABOUT_HORIZON = 0.25  # s shown above and below it at first
+SECTION_SHARE = 0.4  # of the limit on reading; a click needs a new section, and should be quick
+
+
+class Cut(NamedTuple):
+    """The values on a map or a section, any errors, and whether that is all that the view holds."""
+
+    values: Raster | None = None
+    errors: Raster | None = None
+    whole: bool = True
+
+
+class Scene(param.Parameterized):
+    inline = param.Number(label="inline")
+    crossline = param.Number(label="crossline")
+    time = param.Number(label="time (s)")
+    direction = param.Selector(objects=list(LINES), label="section")
+    level = param.Selector(label="map along")
+    shift = param.Number(0.0, label="plus (ms)")
+    variable = param.Selector(label="variable")
+    traces = param.Selector(label="traces")
+    colours = param.Selector(objects=COLOUR_MAPS, label="colours")
+    low = param.Number(-1.0, label="from")
+    high = param.Number(1.0, label="to")
+    opacity = param.Magnitude(0.65, label="opacity")
+    gain = param.Number(0.0, bounds=(-12, 24), label="seismic gain (dB)")
+    fade = param.Boolean(False, label="fade by error")
+    show_wells = param.Boolean(True, label="wells")
+    show_horizons = param.Boolean(True, label="horizons")
+    log = param.Selector(label="log")
+    red = param.Number(20.0, label="red (Hz)")
+    green = param.Number(30.0, label="green")
+    blue = param.Number(40.0, label="blue")
+    # The parts on the screen: spans of inline and crossline on the map, and of either and time on the section.
+    map_view = param.Dict()
+    section_view = param.Dict()
+
+    def __init__(self, survey: Survey) -> None:
+        super().__init__(**survey.first_place())
+        self.survey = survey
+        self.anchor = self.place  # about which a map that is too large is read
+        self.scales: dict[str, Any] = {}  # kept, so that colours mean the same from line to line
+        self._latest: dict[str, tuple[Any, Any]] = {}
+        gathers = survey.gathers
+        self._folds: dict[str, float | None] = {"all, stacked": None}
+        if gathers is not None and gathers.fold is not None:
+            self._folds |= {f"{gathers.fold} {label_text(each)}": each for each in gathers.data[gathers.fold].values}
+        options = {
+            "level": [*survey.horizons, SLICE],
+            "variable": survey.variables,
+            "traces": list(self._folds),
+            "log": [*log_names(survey.choices.wells), "none"],
+        }
+        for name, objects in options.items():
+            self.param[name].objects = objects
+            setattr(self, name, objects[0])
+        self.variable = survey.choices.variable or self.variable
+        self.log = "vp" if "vp" in options["log"] else self.log
+        self.direction = (
+            "crossline" if survey.labels["crossline"].size == 1 < survey.labels["inline"].size else "inline"
+        )
+        self.map_view = self._affordable(self.layer, self.extent(), survey.limit)
+        self.section_view = {"time": survey.choices.window or self._first_window()} | self._section_span()
+        self.time = self.horizon_time() or self._strongest_time()
+        if gathers is not None:
+            self.red, self.green, self.blue = cursor.usual_frequencies(self.gather(), self.section_view["time"])
+        self.rescale()
+
+    @property
+    def place(self) -> dict[str, float]:
+        return {"inline": self.inline, "crossline": self.crossline}
+
+    @property
+    def along(self) -> str:
+        """The axis that runs along the section."""
+        return LINES[1 - LINES.index(self.direction)]
+
+    @property
+    def layer(self) -> Layer:
+        return self.survey.layers.get(self.variable, self.survey.base)
+
+    @property
+    def fold(self) -> float | None:
+        """The one angle or offset that is shown in place of the stack."""
+        return self._folds[self.traces]
+
+    @property
+    def frequencies(self) -> tuple[float, float, float]:
+        return self.red, self.green, self.blue
+
+    def extent(self) -> dict[str, Span]:
+        """The edges of the whole survey."""
+        axes = dict(self.survey.labels)
+        axes["time"] = self.survey.volumes[0].data["time"].values if self.survey.volumes else np.zeros(1)
+        return {dim: (own[0] - line_step(own) / 2, own[-1] + line_step(own) / 2) for dim, own in axes.items()}
+
+    def _remembered(self, name: str, key: Any, make: Callable[[], Any]) -> Any:
+        if name not in self._latest or self._latest[name][0] != key:
+            self._latest[name] = key, make()
+        return self._latest[name][1]
+
+    def _affordable(self, layer: Layer, spans: dict[str, Span], limit: float) -> dict[str, Span]:
+        part, whole = layer.part(spans, self.place, limit)
+        return {dim: spans[dim] for dim in LINES} if part is None or whole else self._spans(layer, part)
+
+    def _spans(self, layer: Layer, part: Part) -> dict[str, Span]:
+        labels = {dim: layer.data[dim].values[own] for dim, own in zip(LINES, part, strict=True)}
+        halves = {dim: line_step(own) / 2 for dim, own in self.survey.labels.items()}
+        return {dim: (own.min() - halves[dim], own.max() + halves[dim]) for dim, own in labels.items()}
+
+    def _line_spans(self, span: Span) -> dict[str, Span]:
+        return {self.direction: (self.place[self.direction],) * 2, self.along: span}
+
+    def _section_span(self) -> dict[str, Span]:
+        spans = self._line_spans(self.extent()[self.along])
+        return {self.along: self._affordable(self.survey.base, spans, SECTION_SHARE * self.survey.limit)[self.along]}
+
+    def _first_window(self) -> Span:
+        """About the horizons on the map, or else the times that all volumes have."""
+        start = max((float(each.data["time"][0]) for each in self.survey.volumes), default=0.0)
+        end = min((float(each.data["time"][-1]) for each in self.survey.volumes), default=1.0)
+        lines = [
+            own[(own >= self.map_view[dim][0]) & (own <= self.map_view[dim][1])]
+            for dim, own in self.survey.labels.items()
+        ]
+        picks = np.array([self.survey.picks(name, *lines) for name in self.survey.horizons])
+        picks = picks[(picks >= start) & (picks <= end)]
+        if picks.size:
+            return max(start, picks.min() - ABOUT_HORIZON), min(end, picks.max() + ABOUT_HORIZON)
+        return (start, end) if start < end else self.extent()["time"]
+
+    def _strongest_time(self) -> float:
+        start, end = self.section_view["time"]
+        traces = self.at_cursor(self.survey.volumes[0]) if self.survey.volumes else None
+        traces = None if traces is None else traces.sel(time=slice(start, end)).fillna(0)
+        if traces is None or not traces.any():
+            return round((start + end) / 2, 3)
+        return float((traces**2).sum(traces.dims[:-1]).idxmax())
+
+    def horizon_time(self) -> float | None:
+        """Of the map at the cursor, if it follows a horizon."""
+        if self.level == SLICE:
+            return None
+        time = self.survey.picks(self.level, np.array([self.inline]), np.array([self.crossline])).item()
+        return round(time + self.shift / 1e3, 4) if np.isfinite(time) else None
+
+    def move(self, time: float | None = None, **lines: float) -> None:
+        """Put the cursor at the nearest gather, and on the map's horizon unless a time is given."""
+        with param.parameterized.batch_call_watchers(self):
+            self.param.update({dim: self.survey.nearest(dim, label) for dim, label in lines.items()})
+            time = self.horizon_time() if time is None else time
+            self.time = self.time if time is None else round(float(np.clip(time, *self.extent()["time"])), 4)
+            self.follow()
+
+    def step(self, lines: int) -> None:
+        """Move the section on by so many lines."""
+        labels = self.survey.labels[self.direction]
+        index = np.abs(labels - self.place[self.direction]).argmin() + lines
+        self.move(**{self.direction: labels[np.clip(index, 0, labels.size - 1)]})
+
+    def follow(self) -> None:
+        """Bring the cursor into the views, should it have left them."""
+
+        def around(span: Span, at: float) -> Span:
+            half = (span[1] - span[0]) / 2
+            return span if span[0] <= at <= span[1] else (at - half, at + half)
+
+        part = self._map_part()[0]
+        read = None if part is None else self._spans(self.layer, part)
+        if read is None or any(around(read[dim], at) != read[dim] for dim, at in self.place.items()):
+            self.anchor = self.place
+        self.map_view = {dim: around(self.map_view[dim], at) for dim, at in self.place.items()}
+        span = self.section_view.get(self.along)
+        moved = span is None or around(span, self.place[self.along]) != span
+        spans = self._section_span() if moved else {self.along: span}
+        self.section_view = spans | {"time": around(self.section_view["time"], self.time)}
+
+    def at_cursor(self, layer: Layer) -> xr.DataArray | None:
+        """All of a layer at the cursor's place, if it has that."""
+        index = tuple(layer.position(dim, label) for dim, label in self.place.items())
+        if None in index:
+            return None
+        return self._remembered(f"cursor {id(layer)}", index, lambda: layer.data[index].compute())
+
+    def gather(self) -> xr.DataArray:
+        """(angle or offset, time); a stack is a gather of one trace."""
+        gathers: Any = self.survey.gathers
+        gather: Any = self.at_cursor(gathers)
+        return (
+            gather.sortby(gathers.fold)
+            if gathers.fold
+            else gather.expand_dims(trace=[1]).drop_vars("angle", errors="ignore")
+        )
+
+    def _map_part(self) -> tuple[Part | None, bool]:
+        return self.layer.part(self.map_view, self.anchor, self.survey.limit)
+
+    def _read(self, layer: Layer | None, part: Part, shape: Callable[[xr.DataArray], Raster]) -> Raster | None:
+        return None if layer is None else shape(self.survey.tiles.read(layer, part, self.fold))
+
+    def map(self) -> Cut:
+        part, whole = self._map_part()
+        if part is None:
+            return Cut()
+
+        def shape(patch: xr.DataArray) -> Raster:
+            if "time" in patch.dims:
+                picks = np.full(patch.shape[:2], self.time)
+                if self.level != SLICE:
+                    picks = self.survey.picks(self.level, *(patch[dim].values for dim in LINES)) + self.shift / 1e3
+                if self.variable == BLEND:
+                    known = picks[np.isfinite(picks)] if np.isfinite(picks).any() else np.array([self.time])
+                    patch = self._blend(patch, (known.min(), known.max()))
+                patch = slices.along(patch, picks)
+            return slices.raster(patch, *LINES)
+
+        level = self.time if self.level == SLICE else (self.level, self.shift)
+        key = self.variable, part, level, self.fold, self.frequencies, self.fade
+        layers = self.layer, self.layer.error if self.fade else None
+        return Cut(*self._remembered("map", key, lambda: [self._read(each, part, shape) for each in layers]), whole)
+
+    def _blend(self, traces: xr.DataArray, times: Span) -> xr.DataArray:
+        near = slices.near_times(traces, times, slices.blend_window(self.frequencies))
+        return slices.magnitudes(near if near.sizes["time"] > 8 else traces, self.frequencies)
+
+    def section(self, layer: Layer | None, blend: bool = False) -> Cut:
+        """Rows are times. A layer that is a map gives a single row, with its errors."""
+        if layer is None:
+            return Cut()
+        spans = self._line_spans(self.section_view[self.along])
+        centre = {dim: self.place[dim] for dim in LINES}
+        part, whole = layer.part(spans, centre, SECTION_SHARE * self.survey.limit)
+        if part is None:
+            return Cut()
+        start, end = self.section_view["time"]
+
+        def shape(patch: xr.DataArray) -> Raster:
+            line = patch.sel({self.direction: [self.place[self.direction]]}, method="nearest")
+            if "time" not in line.dims:
+                return slices.raster(line, self.direction, self.along)
+            line = self._blend(line, (start, end)) if blend else line
+            return slices.raster(slices.near_times(line, (start, end), 0).squeeze(self.direction), "time", self.along)
+
+        layers = layer, layer.error if self.fade or "time" not in layer.data.dims else None
+        key = (
+            layers,
+            part,
+            self.direction,
+            self.place[self.direction],
+            start,
+            end,
+            self.fold,
+            blend and self.frequencies,
+        )
+        name = f"section {layer is self.survey.gathers} {blend}"
+        return Cut(*self._remembered(name, key, lambda: [self._read(each, part, shape) for each in layers]), whole)
+
+    def overlay(self) -> Cut:
+        """The variable on the section, unless that is the seismic itself."""
+        return Cut() if self.variable == STACK else self.section(self.layer, self.variable == BLEND)
+
+    def _on_screen(self) -> np.ndarray:
+        """The variable's values on the map and the section, as (value, channel)."""
+        cuts = self.map(), self.section(self.layer, self.variable == BLEND)
+        channels = 3 if self.variable == BLEND else 1
+        values = np.concatenate(
+            [np.empty((0, channels))] + [cut.values.values.reshape(-1, channels) for cut in cuts if cut.values]
+        )
+        return values[np.isfinite(values).all(axis=1)]
+
+    def rescale(self) -> None:
+        """Fit the colours to what is on the screen."""
+        self.scales.pop("grey", None)
+        self.scales.pop("blend", None)
+        if self.variable != BLEND:
+            shown = xr.DataArray(self._on_screen()[:, 0], name=self.layer.data.name, attrs=self.layer.data.attrs)
+            colours, *limits = usual_scale(shown)
+            margin = 10.0 ** (np.floor(np.log10(limits[1] - limits[0])) - 1)
+            low, high = (
+                float(f"{margin * way(each / margin):.12g}")
+                for each, way in zip(limits, (np.floor, np.ceil), strict=True)
+            )
+            self.param.update(colours=colours, low=low, high=high)
+
+    def blend_gains(self) -> np.ndarray:
+        """Each colour is full at its own frequency's strongest, which takes out the wavelet."""
+        if self.scales.get("blend", (None,))[0] != self.frequencies:
+            values = self._on_screen()
+            if not values.any():
+                return np.ones(3)
+            self.scales["blend"] = self.frequencies, np.maximum(np.quantile(values, 0.995, axis=0), 1e-30)
+        return self.scales["blend"][1]
+
+    def grey_limit(self) -> float:
+        """The amplitude at which the seismic is black, on the section and in the gather."""
+        if "grey" not in self.scales:
+            seismic = self.section(self.survey.gathers).values
+            if seismic is None or not np.nan_to_num(seismic.values).any():
+                return 1.0
+            self.scales["grey"] = usual_scale(xr.DataArray(seismic.values), True)[2]
+        return self.scales["grey"] / 10 ** (self.gain / 20)
+
+    def interval(self) -> float:
+        return sample_interval(self.survey.volumes[0].data) if self.survey.volumes else 0.004

@@ -1,0 +1,236 @@
+"""What the viewer is given: gathers and results on one survey, with its wells and horizons."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+import scipy.ndimage
+import xarray as xr
+
+from favoflow.errors import FavoflowError, suggest
+from favoflow.io.gathers import is_segy, locate, open_volume
+from favoflow.io.location import Location
+from favoflow.io.segy.options import SegyOptions
+from favoflow.io.stores.reader import as_volume, is_store, open_dataset
+from favoflow.io.volume import Volume
+from favoflow.labelled.axes import FOLDS, LINES, describe_dims
+from favoflow.labelled.blocks import STORED_CHUNK, block_shape
+from favoflow.labelled.labels import label_text, main_variable
+from favoflow.labelled.provenance import recorded_steps
+from favoflow.labelled.shapes import extra_dims, refuse_path, with_lines
+from favoflow.labelled.validation import Number, Options, Positive, Window, validate
+from favoflow.stages.blockwise.gatherwise import COST
+from favoflow.stages.options import OneOrMore
+from favoflow.stages.seismic.horizons import HorizonOption, horizon_name, horizon_on
+from favoflow.stages.seismic.wavelets import WaveletOption
+from favoflow.stages.wells.logs import Wells
+from favoflow.views import selection
+from favoflow.views.viewer.tiles import Layer, Tiles
+from favoflow.views.well_marks import well_marks
+
+STACK = "stack"
+BLEND = "blend of three frequencies"
+MOST_EXTRA = 32  # labels of an extra axis, each of which becomes a variable
+READ_RATE = 50e6  # bytes that a second of computing counts as; at the default limit a map then takes a few seconds
+COVERAGE = 256  # cells along each axis of the picture of where there are data
+
+
+class Choices(Options):
+    wells: Wells = []
+    horizons: Annotated[list[HorizonOption], OneOrMore] = []
+    tops: Any = None
+    variable: str | None = None
+    inline: Number | None = None
+    crossline: Number | None = None
+    window: Window | None = None
+    wavelet: WaveletOption | None = None
+    model: Any = None
+    read_limit: Positive = 200.0
+    folder: Any = "."
+
+
+def _open(source: Any, storage_options: Mapping[str, Any] | None) -> tuple[xr.Dataset, Volume | None, str]:
+    """The data, the store that they are read from if that is known, and their title."""
+    if isinstance(source, xr.DataArray):
+        own = {key: value for key, value in source.attrs.items() if key.startswith("favoflow_")}
+        name = "amplitude" if source.name in (None, getattr(source.data, "name", None)) else source.name
+        return source.to_dataset(name=name).assign_attrs(own), source.encoding.get("favoflow_volume"), ""
+    if isinstance(source, xr.Dataset):
+        return source, source.encoding.get("favoflow_volume"), ""
+    if not isinstance(source, str | os.PathLike):
+        raise FavoflowError(f"view takes labelled xarray data or the path of a store, not {type(source).__name__}")
+    (location,) = locate(source, storage_options)
+    dataset = open_dataset(location) if not is_segy(location) and is_store(location) else None
+    if dataset is not None and "favoflow_format" in dataset.attrs:
+        volume = as_volume(dataset, location)
+    else:
+        volume = open_volume([location], SegyOptions())
+    # Tiles as small as the stored chunks, so that nothing is read that is not shown.
+    block = block_shape(volume.grid, volume.gather_bytes, STORED_CHUNK, volume.grain) if volume.fields else None
+    return volume.lazy(block), volume, location.name
+
+
+def _arrays(dataset: xr.Dataset) -> Iterator[tuple[str, str, xr.DataArray]]:
+    """Each variable that can be shown: its name, what an extra axis adds to that, and its values."""
+    main = main_variable(dataset)
+    for name in sorted(map(str, dataset), key=lambda name: (name != main, name)):
+        if not set(LINES) <= set(dataset[name].dims) or dataset[name].dtype.kind not in "biufc":
+            continue
+        data = selection.one_array(dataset, name, "view", None)
+        data = abs(data).assign_attrs(data.attrs) if data.dtype.kind == "c" else data
+        extra = extra_dims(data, (*FOLDS, "time"))
+        data = data.transpose(*LINES, *extra, *FOLDS, "time", missing_dims="ignore")
+        if np.prod([data.sizes[dim] for dim in extra]) > MOST_EXTRA:
+            if name == main:
+                raise FavoflowError(f"view lists at most {MOST_EXTRA} values of '{extra[0]}'; select fewer")
+            continue
+        for index in np.ndindex(*(data.sizes[dim] for dim in extra)):
+            place = dict(zip(extra, index, strict=True))
+            suffix = "".join(f", {dim} {label_text(data[dim].values[at])}" for dim, at in place.items())
+            yield name, suffix, data.isel(place, drop=True)
+
+
+def _layers(dataset: xr.Dataset, volume: Volume | None) -> list[Layer]:
+    seconds = dataset.encoding.get(COST, 0)
+    layers = {
+        (name, suffix): Layer(name + suffix, data, dataset, max(data[0, 0].nbytes, seconds * READ_RATE), volume)
+        for name, suffix, data in _arrays(dataset)
+    }
+    return [replace(layer, error=layers.get((f"{name}_error", suffix))) for (name, suffix), layer in layers.items()]
+
+
+def _is_gathers(layer: Layer) -> bool:
+    return layer.data.name == "amplitude" and "time" in layer.data.dims and "frequency" not in layer.result.dims
+
+
+def _unused(name: str, taken: Any) -> str:
+    return next(
+        text for text in (name, *(f"{name} ({count})" for count in range(2, len(taken) + 3))) if text not in taken
+    )
+
+
+class Survey:
+    """Shared by all who look at it. `base` is the layer on whose lines the cursor moves."""
+
+    def __init__(self, sources: Sequence[Any], storage_options: Mapping[str, Any] | None, **options: Any) -> None:
+        if not sources:
+            raise FavoflowError("view needs gathers or a result; give at least one")
+        self.choices = validate(Choices, {key: value for key, value in options.items() if value is not None}, "view")
+        self.folder = Location.of(self.choices.folder, storage_options)
+        self.limit = self.choices.read_limit * 1e6
+        self.tiles = Tiles()
+        self.gathers: Layer | None = None
+        self.layers: dict[str, Layer] = {}
+        self.results: list[xr.Dataset] = []
+        for source in sources:
+            self._add(*_open(source, storage_options))
+        self.base = self.gathers or next(iter(self.layers.values()))
+        self._check_together()
+        self.labels = {dim: np.sort(self.base.data[dim].values) for dim in LINES}
+        self.volumes = [each for each in (self.base, *self.layers.values()) if "time" in each.data.dims]
+        self.variables = [*self.layers, *([STACK, BLEND] if self.gathers else [])]
+        if self.choices.variable not in (None, *self.variables):
+            raise FavoflowError(
+                f"there is no variable '{self.choices.variable}'; {suggest(self.choices.variable, self.variables)}"
+            )
+        self.flattened = any(selection.is_flattened(each.data) for each in self.volumes)
+        self.wavelet = self.choices.wavelet if self.choices.wavelet is not None else self._recorded("wavelet")
+        self.horizons = self._horizons()
+        self.wells = well_marks(self.choices.wells, self.base.data, self.choices.tops)
+
+    def _add(self, dataset: xr.Dataset, volume: Volume | None, title: str) -> None:
+        refuse_path(dataset, "view")
+        if "time" in dataset.dims or any(dim in dataset.coords for dim in LINES):
+            encoding = dataset.encoding
+            dataset = with_lines(dataset) if not set(LINES) <= set(dataset.indexes) else dataset
+            dataset.encoding = encoding
+        layers = _layers(dataset, volume) if len(dataset) else []
+        if not layers:
+            raise FavoflowError(
+                f"{title or 'a source'} has nothing to show on {describe_dims(dataset)}; give gathers or a result"
+            )
+        if not all(dataset.indexes[dim].is_unique for dim in LINES):
+            raise FavoflowError(f"{title or 'a source'} has a line number twice; give each once")
+        self.results.append(dataset)
+        for layer in layers:
+            if self.gathers is None and _is_gathers(layer):
+                self.gathers = layer
+            else:
+                name = f"{layer.name} in {title}" if layer.name in self.layers and title else layer.name
+                self.layers[_unused(name, [*self.layers, STACK, BLEND])] = layer
+
+    def _check_together(self) -> None:
+        timed = next((each for each in (self.base, *self.layers.values()) if "time" in each.data.dims), None)
+        for name, layer in self.layers.items():
+            if not all(np.isin(layer.data[dim], self.base.data[dim]).any() for dim in LINES):
+                raise FavoflowError(f"{name} is not on the lines of {self.base.name}; give data of one survey")
+            if timed is not None and "time" in layer.data.dims:
+                selection.check_same_times(timed.data, layer.data)
+            # What is computed as it is shown reads its gathers too. A variable that is only read has a short graph.
+            if self.gathers is not None and layer.data.chunks is not None and len(layer.data.data.dask.layers) > 2:
+                self.layers[name] = replace(layer, cost=max(layer.cost, self.gathers.cost))
+
+    def _recorded(self, name: str) -> Any:
+        """The last value that a result's recipe gave this option, if it can still be had."""
+        options = [each for result in self.results for step in recorded_steps(result) for each in step.values()]
+        for value in [each[name] for each in options if each.get(name) is not None][::-1]:
+            with suppress(FavoflowError):
+                field = {"horizon": "horizons"}.get(name, name)
+                return getattr(validate(Choices, {field: value}, "the recorded recipe"), field)
+        return None
+
+    def _horizons(self) -> dict[str, xr.DataArray]:
+        if self.flattened and self.choices.horizons:
+            raise FavoflowError("the data are flattened, so the horizons' times do not apply; leave them out")
+        horizons: dict[str, xr.DataArray] = {}
+        for horizon in [] if self.flattened else self.choices.horizons or self._recorded("horizon") or []:
+            name = horizon_name(horizon) if horizon.ndim else f"{float(horizon):g} s"
+            horizons[_unused(name, horizons)] = horizon.compute()
+        return horizons
+
+    def picks(self, horizon: str, inlines: np.ndarray, crosslines: np.ndarray) -> np.ndarray:
+        """A horizon's times (inline, crossline) on these lines; NaN where it has none."""
+        lines = dict(zip(LINES, (inlines, crosslines), strict=True))
+        surface = self.horizons[horizon]
+        places = xr.Dataset(coords=lines)
+        if not set(surface.dims) <= set(LINES):  # picked in x and y
+            places = self.base.data.coords.to_dataset().drop_dims([*FOLDS, "time"], errors="ignore").reindex(lines)
+        times = horizon_on(surface, places, strict=False)
+        return times.variable.set_dims({dim: own.size for dim, own in lines.items()}).values
+
+    @cached_property
+    def coverage(self) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Whether each of some even cells may hold data, and the cells' edges as positions along the lines."""
+        data, volume = self.base.data, self.base.volume
+        edges = [np.unique(np.linspace(0, size, COVERAGE + 1).astype(int)) for size in data.shape[:2]]
+        if volume is None:
+            return np.ones([each.size - 1 for each in edges], bool), edges
+        return volume.occupied(data["inline"].values, data["crossline"].values, edges), edges
+
+    def first_place(self) -> dict[str, float]:
+        """As asked, at the first well, in the middle of a smaller result, or else amid the most data."""
+        data = self.base.data
+        smallest = min((self.base, *self.layers.values()), key=lambda each: np.prod(each.data.shape[:2])).data
+        place = {dim: float(smallest[dim][smallest.sizes[dim] // 2]) for dim in LINES}
+        table, edges = self.coverage
+        if smallest is data and table.any() and not table.all():
+            crowd = np.where(table, scipy.ndimage.gaussian_filter(table.astype(float), 2, mode="constant"), 0)
+            cell = np.unravel_index(crowd.argmax(), table.shape)
+            lines = [data[dim].values[own[at] : own[at + 1]] for dim, own, at in zip(LINES, edges, cell, strict=True)]
+            live = np.argwhere(self.base.volume.occupied(*lines, [np.arange(own.size + 1) for own in lines]))  # type: ignore[union-attr,call-arg,arg-type]
+            middle = live[np.abs(live - live.mean(axis=0)).sum(axis=1).argmin()]
+            place = {dim: float(own[at]) for dim, own, at in zip(LINES, lines, middle, strict=True)}
+        for marks in self.wells[::-1]:
+            lines_at = dict(zip(LINES, marks.track[len(marks.track) // 2], strict=True))
+            if all(own[0] - 1 <= lines_at[dim] <= own[-1] + 1 for dim, own in self.labels.items()):
+                place = lines_at
+        asked = {dim: label for dim in LINES if (label := getattr(self.choices, dim)) is not None}
+        selection.at_lines(xr.Dataset(coords=self.labels), **asked)
+        return {dim: self.nearest(dim, label) for dim, label in (place | asked).items()}
+
+    def nearest(self, dim: str, label: float) -> float:
+        return float(self.labels[dim][np.abs(self.labels[dim] - label).argmin()])
