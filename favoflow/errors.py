@@ -2,13 +2,32 @@
 
 import difflib
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterable
 
+SECRETS: set[str] = set()  # the credentials seen so far
+
+
+def redact(text: str) -> str:
+    """`text` without the user name, password or query of any URL, and without any credential seen so far."""
+    # Azure's container@account is a place, not a login.
+    text = re.sub(r"(?<=://)[^/@\s:]*:[^@\s]*[^\d/@\s][^@\s]*@|(?<=://)[^/@\s:]*:\d+@", "", text)
+    text = re.sub(r"(https?://)[^/@\s]+@", r"\1", text)
+    text = re.sub(r"(://[^\s?'\"]*)\?[^\s'\"]*", r"\1", text)
+    for secret in sorted(SECRETS, key=len, reverse=True):
+        text = re.sub(
+            rf"(?<![\w/.-]){re.escape(secret)}(?![\w/-]|\.\w)" if len(secret) < 12 else re.escape(secret), "***", text
+        )
+    return text
+
 
 class FavoflowError(ValueError):
-    """Input that favoflow cannot use. The message is one line with the cause and the mend."""
+    """Input that favoflow cannot use. The message is one line with the cause and the mend, and no credential."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(redact(message))
 
 
 class FavoflowNote(UserWarning):
@@ -21,7 +40,7 @@ def note(message: str) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, FavoflowNote, stacklevel=level)
+    warnings.warn(redact(message), FavoflowNote, stacklevel=level)
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

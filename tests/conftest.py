@@ -61,7 +61,7 @@ class Answer:
         lines = [
             line
             for line in self.err.splitlines()
-            if not line.startswith(("note:", "Running", "Ingesting", "Exporting"))
+            if not line.startswith(("note:", "Running", "Ingesting", "Exporting", "Verifying"))
         ]
         assert self.status != 0
         assert len(lines) == 1 and lines[0].startswith("error: "), self.err

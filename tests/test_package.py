@@ -28,6 +28,7 @@ FLOORS = [
     "_shipped",
     "_signatures",
     "_cache",
+    "_build",
     "_version",
 ]
 FAMILY_MAY_USE = {"prospect": "layer"}

@@ -1,5 +1,6 @@
 """The application, how a command joins it, and how what goes wrong becomes one line."""
 
+import functools
 import inspect
 import os
 import sys
@@ -14,7 +15,7 @@ from favoflow.cli.flags import (
     Flags,
 )
 from favoflow.errors import FavoflowError, FavoflowNote
-from favoflow.io.credentials import redact
+from favoflow.io.credentials import job_options, parse_storage_options, redact, remember_secrets
 from favoflow.io.retry import is_storage_error
 
 app = typer.Typer(
@@ -38,7 +39,13 @@ def command(*groups: Flags) -> Callable[[Callable], Callable]:
                 )
         function.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         function.__annotations__ = {each.name: each.annotation for each in parameters}
-        return app.command()(function)
+
+        @functools.wraps(function)
+        def with_options(**arguments: Any) -> Any:
+            with job_options(parse_storage_options(arguments.get("storage_options"))):
+                return function(**arguments)
+
+        return app.command()(with_options)
 
     return register
 
@@ -65,6 +72,8 @@ def _fail(message: str, status: int = 1) -> int:
 def main() -> int:
     """Run a command, and turn what goes wrong with its input or its storage into one line."""
     shown: set[str] = set()
+    for word in sys.argv[1:]:  # so that a message that repeats a part of one still hides it
+        remember_secrets(word)
 
     def show(message: Warning | str, category: type[Warning], *_: Any) -> None:
         if str(message) not in shown:
@@ -87,6 +96,8 @@ def main() -> int:
         except Exception as error:
             if hasattr(error, "format_message"):  # Typer has no public name for its usage errors
                 return _fail(f"{error.format_message().rstrip('.')}; see favoflow --help", 2)
+            if isinstance(error, RuntimeError) and "no locator available" in str(error):
+                return _fail("there is no writable folder for the compiled kernels; set NUMBA_CACHE_DIR to one")
             if is_storage_error(error):
                 return _fail(f"{error}; mend that and run the same command again")
             raise

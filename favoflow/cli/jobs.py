@@ -79,6 +79,9 @@ def run(
     dry_run: DryRun = False,
     storage_options: Storage = None,
     output_storage_options: OutputStorage = None,
+    allow_code: Annotated[
+        bool, typer.Option("--allow-code", help="Let the recipe import and run the Python functions that it names.")
+    ] = False,
     **options: Any,
 ) -> None:
     """Run a recipe from store to store. The same command again does only what is missing."""
@@ -89,7 +92,8 @@ def run(
         "storage_options": storage_options,
         "output_storage_options": output_storage_options,
     }
-    _run_job("Running", load_recipe(recipe, parse_settings(settings or [])), sources, output, dry_run, options)
+    steps = load_recipe(recipe, parse_settings(settings or []), allow_code)
+    _run_job("Running", steps, sources, output, dry_run, options)
 
 
 @command(CLUSTER)
@@ -113,3 +117,28 @@ def synth(
             progress=progress,
         )
     say([f"Wrote {' and '.join(written)}"])
+
+
+@command(CLUSTER)
+def verify(
+    store: Annotated[str, typer.Argument(metavar="STORE")],
+    reopen: Annotated[
+        bool, typer.Option("--reopen", help="Mark damaged blocks as not done, so that a rerun writes them again.")
+    ] = False,
+    storage_options: Storage = None,
+    **options: Any,
+) -> None:
+    """Read every checksum of a store, and say where it is damaged."""
+    from favoflow.flow.cluster import cluster
+    from favoflow.flow.verify import verify as verify_store
+
+    with cluster(**options), progress_bar("Verifying") as progress:
+        say(verify_store(store, reopen, parse_storage_options(storage_options), progress))
+
+
+@command()
+def compile() -> None:
+    """Compile every kernel ahead, as for a cluster's image."""
+    from favoflow.flow.compile import compile_all
+
+    say(compile_all())

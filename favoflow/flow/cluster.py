@@ -8,12 +8,11 @@ from contextlib import contextmanager
 from typing import Any
 
 import dask
-from dask.system import CPU_COUNT
 from dask.utils import parse_bytes
 
-from favoflow._version import __version__
 from favoflow.errors import FavoflowError
 from favoflow.io.credentials import redact
+from favoflow.io.workers import check_cluster, core_count
 
 CONNECT_TIMEOUT = 10  # s
 WORKERS_PER_CORE = 4  # the limit; more only take memory
@@ -42,22 +41,6 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _installed_version() -> str:
-    return __version__
-
-
-def _check_workers(client: Any) -> None:
-    try:
-        versions = set(client.run(_installed_version).values())
-    except ImportError:
-        versions = {"none"}
-    for version in versions - {__version__}:
-        raise FavoflowError(
-            f"this is favoflow {__version__}, but the cluster has {version}; "
-            "install the same on its scheduler and workers"
-        )
-
-
 @contextmanager
 def cluster(
     scheduler: str | None = None, workers: int | None = None, memory_limit: str | None = None
@@ -67,10 +50,10 @@ def cluster(
         raise FavoflowError("both --scheduler and --workers are given; join a cluster or start one")
     if memory_limit is not None and workers is None:
         raise FavoflowError("--memory-limit is for the workers that --workers starts; give that too")
-    if workers is not None and not 1 <= workers <= max(8, WORKERS_PER_CORE * CPU_COUNT):
+    if workers is not None and not 1 <= workers <= max(8, WORKERS_PER_CORE * core_count()):
         raise FavoflowError(
-            f"--workers {workers} does not suit {CPU_COUNT} core(s); "
-            f"give from 1 to {max(8, WORKERS_PER_CORE * CPU_COUNT)}"
+            f"--workers {workers} does not suit {core_count()} core(s); "
+            f"give from 1 to {max(8, WORKERS_PER_CORE * core_count())}"
         )
     if scheduler is None and workers is None:
         yield
@@ -106,7 +89,7 @@ def cluster(
                     raise FavoflowError(
                         redact(f"no Dask scheduler answers at {scheduler}; check the address, as in tcp://host:8786")
                     ) from None
-                _check_workers(client)
+                check_cluster()
             yield
         finally:
             if client is not None:

@@ -7,10 +7,11 @@ from collections.abc import Iterator
 import dask
 import numpy as np
 
-from favoflow.flow.batches import batch_size, thread_count
 from favoflow.flow.runner import Job
 from favoflow.flow.write import write
+from favoflow.flow.writing.strips import cut_into_strips
 from favoflow.io.location import Location
+from favoflow.io.workers import active_client, thread_count
 from favoflow.labelled.blocks import block_region
 from favoflow.labelled.provenance import recorded_steps
 from favoflow.views.summary import describe_recipe, format_size, labelled_line
@@ -29,7 +30,8 @@ def dry_run(job: Job) -> Iterator[str]:
         yield f"{job.output} already holds this result; there is nothing to do"
         return
     plan = job.plan()
-    missing = plan.wanted if job.done is None else plan.wanted & ~job.done
+    missing = plan.wanted.copy()
+    missing.flat[job.target.recorded_blocks()] = False
     tasks, threads, volume = int(missing.sum()), thread_count(), plan.volume
     sizes = " x ".join(
         f"{size:,} {dim}"
@@ -42,7 +44,8 @@ def dry_run(job: Job) -> Iterator[str]:
     )
     block = " x ".join(map(str, np.minimum(plan.block, volume.grid)))
     skipped = f"{plan.wanted.size - plan.wanted.sum():,} empty, {plan.wanted.sum() - tasks:,} done"
-    yield labelled_line("tasks", f"{tasks:,} blocks of {block} gathers ({skipped}), in batches of {batch_size()}")
+    strips = sum(map(len, cut_into_strips(tasks, plan.block_seconds, threads, active_client() is not None)))
+    yield labelled_line("tasks", f"{tasks:,} blocks of {block} gathers ({skipped}), in {strips:,} strips")
     yield labelled_line("memory", f"about {format_size(plan.task_memory)} for each task, {threads} at a time")
     if tasks == 0:
         return

@@ -8,8 +8,9 @@ from typing import Any
 import xarray as xr
 
 from favoflow._version import __version__
-from favoflow.errors import FavoflowError, suggest
+from favoflow.errors import FavoflowError, note, suggest
 from favoflow.flow.write import Progress, as_dataset
+from favoflow.io.credentials import sharing_options
 from favoflow.io.gathers import open_result
 from favoflow.io.location import Location, PathLike
 from favoflow.io.origins import reads_from
@@ -30,6 +31,7 @@ from favoflow.labelled.axes import LINES, describe_dims
 from favoflow.labelled.labels import listing, main_variable
 from favoflow.labelled.places import with_all_positions
 from favoflow.labelled.provenance import recorded_steps
+from favoflow.labelled.shapes import as_2d_line, extra_dims, path_dim, with_lines
 from favoflow.labelled.validation import Hertz, Number, Options, validate
 from favoflow.stages.seismic.maps import horizon_map
 from favoflow.views.summary import describe_recipe
@@ -64,6 +66,7 @@ def _select(dataset: xr.Dataset, choices: Mapping[str, float | None]) -> xr.Data
     return dataset
 
 
+@sharing_options
 def export(
     source: xr.DataArray | xr.Dataset | PathLike,
     output: PathLike,
@@ -140,8 +143,11 @@ def export(
         return wavelets[:1]
     if location.name.lower().endswith(PETREL_ENDING):
         raise FavoflowError(f"{location.name} is for a wavelet, but the data have {describe_dims(dataset)}; use .txt")
-    dataset = dataset.expand_dims([dim for dim in LINES if dim not in dataset.dims and dim in dataset.coords])
-    names = [str(name) for name, each in dataset.data_vars.items() if set(LINES) <= set(each.dims)]
+    path = path_dim(dataset)
+    if path is None and any(dim in dataset.coords for dim in LINES):
+        dataset = with_lines(dataset)
+    places = set(LINES) if path is None else {path}
+    names = [str(name) for name, each in dataset.data_vars.items() if places <= set(each.dims)]
     if not names:
         raise FavoflowError(
             f"there is nothing on inline and crossline to export: the data have {describe_dims(dataset)}"
@@ -154,17 +160,16 @@ def export(
         dataset = horizon_map(dataset, horizon, window, statistic)  # type: ignore[arg-type]
     elif window is not None or statistic is not None:
         raise FavoflowError("a window or a statistic needs a horizon to follow; give one")
-    dataset = dataset.squeeze(
-        [dim for dim, size in dataset.sizes.items() if size == 1 and dim not in (*LINES, "time", "angle")]
-    )
+    dataset = dataset.squeeze([dim for dim in extra_dims(dataset, ("time", "angle")) if dataset.sizes[dim] == 1])
+    others = "".join(f", or select one '{dim}'" for dim in extra_dims(dataset, ("time", "angle", "frequency")))
     if not as_segy:
         dataset = dataset.squeeze("angle") if dataset.sizes.get("angle") == 1 else dataset
-        maps = dataset[[name for name, each in dataset.data_vars.items() if each.ndim == 2]]
+        maps = dataset[[name for name, each in dataset.data_vars.items() if set(each.dims) == places]]
         if not maps:
             mend = (
                 "give a horizon (a flat one is a time), or export to .sgy"
                 if "time" in dataset.dims
-                else "choose an angle or a frequency"
+                else f"choose an angle or a frequency{others}"
             )
             raise FavoflowError(f"text holds maps, but the data have {describe_dims(dataset)}; {mend}")
         if as_grid:
@@ -173,12 +178,15 @@ def export(
         else:
             write_maps(maps, location, _history(maps), -999.25 if null is None else null)
         return list(map(str, maps.data_vars))
+    if path is not None:
+        note("SEG-Y holds an arbitrary line as inline 1, with its gathers counted as crosslines; x and y are kept")
+        dataset = as_2d_line(dataset)
     (volume,) = dataset.data_vars.values()
     if "time" not in volume.dims:
         raise FavoflowError(f"{volume.name} is a map, which SEG-Y cannot hold; export it to .txt or .csv")
     if volume.ndim > 4 or volume.dtype.kind == "c":
         raise FavoflowError(
-            "SEG-Y holds real traces with one more axis; choose an angle or a frequency, and real values"
+            f"SEG-Y holds real traces with one more axis; choose an angle or a frequency{others}, and real values"
         )
     write_segy(
         with_all_positions(volume).transpose(*LINES, ..., "time"), location, _history(dataset), progress, null or 0.0

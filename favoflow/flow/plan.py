@@ -8,11 +8,13 @@ import numpy as np
 import xarray as xr
 
 from favoflow.errors import FavoflowError, FavoflowNote
-from favoflow.flow.batches import active_client
 from favoflow.flow.recipes import apply_recipe, choices_made, with_choices
-from favoflow.flow.write import as_dataset
+from favoflow.flow.user_code import code_of
+from favoflow.flow.write import BYTES_PER_SECOND, as_dataset
 from favoflow.io.gathers import lazy_gathers
+from favoflow.io.read_ahead import READ_AHEAD, along_file, reading_ahead
 from favoflow.io.volume import Volume
+from favoflow.io.workers import active_client
 from favoflow.labelled.axes import LINES, sample_interval
 from favoflow.labelled.blocks import SHARD, Shape, block_edges, block_shape
 from favoflow.labelled.provenance import Steps
@@ -34,6 +36,7 @@ class Plan:
     wanted: np.ndarray  # (block, block): whether the input has anything there
     choices: Steps
     task_memory: int  # bytes
+    block_seconds: float  # roughly
 
 
 def _check_data(gathers: xr.DataArray, steps: Steps, sampled: bool) -> None:
@@ -64,6 +67,14 @@ def _survey(volume: Volume, steps: Steps, block: Shape) -> xr.DataArray | None:
     return lazy_gathers(whole, block_shape(whole.grid, whole.gather_bytes, size, whole.grain))
 
 
+def _sampled_by_offset(volume: Volume, memory: float) -> Shape | None:
+    """Chunks in which the sample, which lies on six lines, takes few requests of a file that is sorted by offset."""
+    gathers, line = memory / volume.gather_bytes, volume.grid[volume.by_offset or 0]
+    if np.prod(volume.grid) <= 6 * gathers:
+        return along_file(volume, gathers)
+    return along_file(volume, line) if line <= gathers else None
+
+
 def make_plan(
     volume: Volume,
     steps: Steps,
@@ -75,6 +86,9 @@ def make_plan(
     # Small chunks for the small pass, which would otherwise read a whole block for each gather of its sample.
     small = block_shape(volume.grid, volume.gather_bytes, 0, volume.grain)
     small = small if small != (1, 1) else block_shape(volume.grid, volume.gather_bytes, 2**20)
+    ahead = min(READ_AHEAD, _memory_per_task() / 2) if volume.by_offset is not None else 0
+    if ahead:
+        small = _sampled_by_offset(volume, ahead) or small
     gathers = lazy_gathers(volume, small)
     if choices is None:
         with dask.config.set({VETTING: True}):
@@ -101,7 +115,14 @@ def make_plan(
             if seconds:
                 target = memory = min(target, needed * gathers_per_task(seconds, float(np.prod(volume.grid))))
             block = block_shape(volume.grid, needed, target, volume.grain, limit=memory)
+            block = along_file(volume, np.minimum(block, volume.grid).prod()) if ahead else block
+        volume = reading_ahead(volume, block, ahead) if ahead else volume
         gathers = lazy_gathers(volume, block)
         result = as_dataset([gathers, *apply_recipe(steps, gathers, _survey(volume, steps, block))][-1])
     wanted = volume.occupied(gathers["inline"].values, gathers["crossline"].values, block_edges(volume.grid, block))
-    return Plan(volume, result, block, wanted, choices, int(needed * np.minimum(block, volume.grid).prod()))
+    if code_of(steps):  # the user's function may fill in dead gathers
+        wanted[...] = True
+    count = np.minimum(block, volume.grid).prod()
+    return Plan(
+        volume, result, block, wanted, choices, int(needed * count), count * (max(sizes) / BYTES_PER_SECOND + seconds)
+    )

@@ -9,6 +9,8 @@ import xarray as xr
 
 from favoflow._shipped import shipped_recipes
 from favoflow.errors import FavoflowError, FavoflowNote, suggest
+from favoflow.flow.user_code import UserFunction, user_function
+from favoflow.io.inputs import files_read
 from favoflow.io.location import Location, PathLike
 from favoflow.io.text.decoding import parse_yaml, read_yaml
 from favoflow.labelled.provenance import Steps, recorded_steps, to_json
@@ -73,7 +75,7 @@ def _document(recipe: Recipe) -> tuple[Any, str]:
     return read_yaml(location, "recipe"), location.name
 
 
-def _steps(document: Any, source: str) -> Steps:
+def _steps(document: Any, source: str, allow_code: bool) -> Steps:
     if isinstance(document, Mapping):
         for key in document.keys() - {"stages", "description"}:
             raise FavoflowError(f"{source}: there is no key '{key}'; {suggest(key, ['stages', 'description'])}")
@@ -82,13 +84,16 @@ def _steps(document: Any, source: str) -> Steps:
         raise FavoflowError(f"{source} lists no stages; write 'stages:' and under it lines like '- dispersion: {{}}'")
     steps: Steps = []
     for number, entry in enumerate(entries, 1):
-        entry = {entry.lower(): {}} if isinstance(entry, str) else entry
+        if isinstance(entry, str) or callable(entry):
+            entry = {entry if callable(entry) or ":" in entry else entry.lower(): {}}
         if not isinstance(entry, Mapping) or len(entry) != 1:
             raise FavoflowError(
                 f"{source}: stage {number} is not one name with its options; indent the options under the name"
             )
         ((name, options),) = entry.items()
-        if name not in STAGES:
+        if callable(name) or (isinstance(name, str) and ":" in name):
+            name = user_function(name, source, allow_code)
+        elif name not in STAGES:
             raise FavoflowError(f"{source}: there is no stage '{name}'; {suggest(name, STAGES)}")
         if not isinstance(options or {}, Mapping):
             raise FavoflowError(f"{source}: the options of {name} are not 'name: value' pairs; write them so")
@@ -106,39 +111,59 @@ def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
 
 
 def _takes_logs(name: str, before: str) -> bool:
+    if isinstance(name, UserFunction) or isinstance(before, UserFunction):
+        return False
     return STAGES[before][2] == "logs" and "logs" in options_of(STAGES[name][0]).model_fields
 
 
-def load_recipe(recipe: Recipe, settings: Mapping[str, Any] | None = None) -> Steps:
+def _checked_options(name: str, options: dict[str, Any], source: str) -> dict[str, Any]:
+    if isinstance(name, UserFunction):
+        return name.checked(options, source)
+    fields = options_of(STAGES[name][0]).model_fields
+    for option, field in fields.items() if options.keys() <= fields.keys() else ():  # a typo is told below
+        if field.is_required() and option not in options:
+            raise FavoflowError(f"{source}: {name} needs {option}; add it, or pass --set {name}.{option}=...")
+    return dict(validate(options_of(STAGES[name][0]), options, f"{source}, stage {name}"))
+
+
+class LoadedSteps(list):
+    """Stages, with the `files` that their options were read from."""
+
+    files: list[Location]
+
+
+def load_recipe(recipe: Recipe, settings: Mapping[str, Any] | None = None, allow_code: bool = False) -> Steps:
     """The validated stages of a recipe, with `settings` such as {"balance.window": ...} and all defaults filled in."""
     document, source = _document(recipe)
-    steps = _steps(document, source)
+    steps = _steps(document, source, allow_code)
     names = [next(iter(step)) for step in steps]
+    short = [name.rpartition(":")[2].lower() for name in names]  # a function is set by its own name
     for key, value in (settings or {}).items():
         name, _, option = key.partition(".")
-        if name not in names or not option:
-            mend = suggest(name, names) if option else f"write it as {names[0]}.{key}"
+        if name.lower() not in short or not option:
+            mend = suggest(name, short) if option else f"write it as {short[0]}.{key}"
             raise FavoflowError(f"cannot set '{key}': it names no stage of {source}; {mend}")
         option, *inner = option.split(".")
         for key in reversed(inner):
             value = {key: value}
-        steps[names.index(name)][name][option] = value
+        place = short.index(name.lower())
+        steps[place][names[place]][option] = value
     given = ANY
     for before, name in zip(["", *names], names, strict=False):
+        if isinstance(name, UserFunction):
+            given = ANY
+            continue
         _, takes, gives = STAGES[name]
         fits = given in (ANY, takes) or (takes == ANY and given != "maps")
         if not fits and not _takes_logs(name, before):
             raise FavoflowError(f"{source}: {name} takes {takes}, but {before} gives {given}; mend the order")
         given = given if gives == ANY else gives
-    for name, step in zip(names, steps, strict=True):
-        fields = options_of(STAGES[name][0]).model_fields
-        for option, field in fields.items() if step[name].keys() <= fields.keys() else ():  # a typo is told below
-            if field.is_required() and option not in step[name]:
-                raise FavoflowError(f"{source}: {name} needs {option}; add it, or pass --set {name}.{option}=...")
-    return [
-        {name: dict(validate(options_of(STAGES[name][0]), step[name], f"{source}, stage {name}"))}
-        for name, step in zip(names, steps, strict=True)
-    ]
+    with files_read() as files:
+        loaded = LoadedSteps(
+            {name: _checked_options(name, step[name], source)} for name, step in zip(names, steps, strict=True)
+        )
+    loaded.files = files
+    return loaded
 
 
 def _after_logs(name: str, options: dict, earlier: dict, gathers: xr.DataArray, logs: xr.Dataset) -> xr.Dataset:
@@ -174,7 +199,9 @@ def apply_recipe(steps: Steps, data: xr.DataArray, survey: xr.DataArray | None =
     outputs: list[Any] = [data]
     for before, step in zip([None, *steps], steps, strict=False):
         ((name, options),) = step.items()
-        if before is not None and _takes_logs(name, *before):
+        if isinstance(name, UserFunction):
+            outputs.append(name.apply(outputs[-1], options))
+        elif before is not None and _takes_logs(name, *before):
             outputs.append(_after_logs(name, options, next(iter(before.values())), outputs[-2], outputs[-1]))
         elif name == "supergathers" and survey is not None:
             outputs.append(supergathers(_surrounded(outputs[-1], steps[: len(outputs) - 1], survey), **options))

@@ -11,6 +11,7 @@ import xarray as xr
 from favoflow.errors import FavoflowError, FavoflowNote, suggest
 from favoflow.flow.recipes import STAGES, apply_recipe, load_recipe
 from favoflow.flow.write import as_dataset
+from favoflow.io.credentials import sharing_options
 from favoflow.io.gathers import locate, open_gathers, open_result
 from favoflow.io.location import Location, PathLike
 from favoflow.io.origins import reads_from
@@ -84,7 +85,7 @@ def _recorded_input(source: Any, storage_options: Mapping[str, Any] | None) -> x
     """The gathers that `run` made a store from, as they were read then."""
     in_memory = isinstance(source, xr.DataArray | xr.Dataset)
     job = None if in_memory else (read_manifest(locate(source, storage_options)[0]) or {}).get("job")
-    if job is None:
+    if job is None or "way of reading" not in job:
         raise FavoflowError("the result does not record its input")
     locations = locate([path for path, _ in job["input"]], storage_options)
     for location, (_, fingerprint) in zip(locations, job["input"], strict=True):
@@ -187,6 +188,7 @@ def _other_result(
     return title or main_variable(other), other
 
 
+@sharing_options
 def report(
     source: xr.DataArray | xr.Dataset | PathLike,
     output: PathLike,

@@ -5,21 +5,25 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
-import numpy as np
 import pydantic
+import xarray as xr
 from dask.utils import parse_bytes
 
-from favoflow._version import __version__
 from favoflow.errors import FavoflowError
 from favoflow.flow.plan import Plan, make_plan
 from favoflow.flow.recipes import Recipe, load_recipe
-from favoflow.flow.write import Progress, write_blocks
+from favoflow.flow.user_code import code_of
+from favoflow.flow.write import lazy_identity, stands_alone
+from favoflow.flow.writing.output import Contents, Output, Progress
+from favoflow.io.credentials import job_options, sharing_options
 from favoflow.io.gathers import Sources, locate, open_volume
+from favoflow.io.inputs import Inputs, files_read
+from favoflow.io.lazy_volume import LazyVolume
 from favoflow.io.location import Location, PathLike
+from favoflow.io.origins import origins_of
 from favoflow.io.segy.options import SegyOptions
 from favoflow.io.segy.saved_scans import SavedScans
-from favoflow.io.stores.layout import SCRATCH
-from favoflow.io.stores.writer import existing_manifest, finish_store, start_store, written_blocks
+from favoflow.io.workers import check_cluster
 from favoflow.labelled.axes import parse_time
 from favoflow.labelled.provenance import Steps, recorded_steps, to_json
 from favoflow.labelled.validation import Options, validate
@@ -75,7 +79,7 @@ class Job:
     def __init__(
         self,
         steps: Steps,
-        source: Sources,
+        source: Sources | xr.DataArray | xr.Dataset,
         output: PathLike,
         overwrite: bool = False,
         storage_options: Mapping[str, Any] | None = None,
@@ -83,97 +87,93 @@ class Job:
         **options: Any,
     ) -> None:
         own = {name: options.pop(name) for name in JobOptions.model_fields if name in options}
-        self.steps, self.options, self.reading = (
-            steps,
-            validate(JobOptions, own, "run"),
-            validate(SegyOptions, options, "reading"),
-        )
+        self.steps, self.storage_options = steps, storage_options
+        self.options = validate(JobOptions, own, "run")
+        self.reading = validate(SegyOptions, options, "reading")
         self.ranges = self.options.model_dump(exclude={"block_memory"}, exclude_none=True)
-        self.sources = locate(source, storage_options)
         self.output = Location.of(output, storage_options if output_storage_options is None else output_storage_options)
-        for each in self.sources:
+        reading = self.reading.model_dump(exclude_defaults=True)
+        self.array = LazyVolume.of(source, reading) if isinstance(source, xr.DataArray | xr.Dataset) else None
+        if self.array is not None:
+            origin, self.inputs = lazy_identity(self.array.labels, self.output)
+        else:
+            self.sources = self._located(source)
+            self.inputs = Inputs(self.sources)
+            origin = {"way of reading": reading, "input": self.inputs.record(self.sources)}
+        self.code = code_of(steps)
+        identity = {"recipe": steps, "selection": self.ranges, **origin} | ({"code": self.code} if self.code else {})
+        self.target = Output(
+            self.output,
+            json.loads(to_json(identity)),
+            overwrite,
+            "--overwrite",
+            block_memory=self.options.block_memory,
+        )
+        self.target.protect(getattr(steps, "files", []))
+
+    def _located(self, source: Any) -> list[Location]:
+        sources = locate(source, self.storage_options)
+        for each in sources:
             if self.output.contains(each) or each.contains(self.output):
                 raise FavoflowError(
                     f"the output {self.output} is, holds or lies in the input {each}; choose another output"
                 )
-        for each in self.sources:
+        for each in sources:
             if each.info() is None:
                 raise FavoflowError(f"there is nothing at {each}; check the path")
-        self.identity = json.loads(
-            to_json(
-                {
-                    "recipe": steps,
-                    "selection": self.ranges,
-                    "way of reading": self.reading.model_dump(exclude_defaults=True),
-                    "input": self._input(),
-                }
-            )
-        )
-        self.replaced = existing_manifest(self.output)
-        self.resumed: dict[str, Any] | None = None
-        self.done: np.ndarray | None = None
-        self.finished = False
-        if self.replaced is not None and not overwrite:
-            self._take_up(self.replaced)
-        self.scans = SavedScans(self.output / SCRATCH, trusted=self.resumed is not None)
+        return sources
 
-    def _input(self) -> list[list[str]]:
-        return [[str(each), each.fingerprint()] for each in self.sources]
-
-    def _take_up(self, manifest: dict[str, Any]) -> None:
-        mend = "choose another output, or pass --overwrite to replace it"
-        if manifest["job"] is None:
-            raise FavoflowError(f"{self.output} already exists; {mend}")
-        for part, value in self.identity.items():
-            if to_json(manifest["job"][part]) != to_json(value):
-                kind = "another or a since changed input" if part == "input" else f"another {part}"
-                raise FavoflowError(f"{self.output} already exists, made with {kind}; {mend}")
-        self.done, self.finished = written_blocks(self.output, manifest)
-        if not self.finished and manifest["version"] != __version__:
-            raise FavoflowError(
-                f"{self.output} was begun by favoflow {manifest['version']}; "
-                "finish it with that version, or pass --overwrite"
-            )
-        self.resumed, self.replaced = manifest, None
+    @property
+    def finished(self) -> bool:
+        return self.target.blocks is not None
 
     def plan(self) -> Plan:
-        volume = open_volume(self.sources, self.reading, self.scans).select(self.ranges)
-        if self.resumed is None:
-            return make_plan(volume, self.steps, self.options.block_memory)
-        return make_plan(volume, self.steps, choices=self.resumed["choices"], block=tuple(self.resumed["block"]))
+        check_cluster()
+        resumed = self.target.resumed
+        self.scans = SavedScans(self.target.scratch(resumed) if resumed else None)
+        volume = (self.array or open_volume(self.sources, self.reading, self.scans)).select(self.ranges)
+        with job_options(self.storage_options), files_read() as files:
+            if resumed is None:
+                plan = make_plan(volume, self.steps, self.options.block_memory)
+            else:
+                plan = make_plan(volume, self.steps, choices=resumed["choices"], block=tuple(resumed["block"]))
+        self.target.protect(files)
+        return plan
+
+    def _contents(self, plan: Plan) -> Contents:
+        known = self.array is None and not self.code  # the stages' own graphs need no such test
+        alone = known or stands_alone(plan.result, plan.block)
+        return Contents(plan.result, plan.block, plan.wanted, plan.block_seconds, alone)
 
     def run(self, progress: Progress | None = None, command: str | None = None) -> Outcome:
-        if self.finished and self.done is not None:
-            return Outcome(int(self.done.sum()), 0)
+        if self.target.blocks is not None:
+            return Outcome(self.target.blocks, 0)
         plan = self.plan()
-        about = {
-            "job": self.identity,
-            "choices": plan.choices,
-            "version": __version__,
-            "how_to_finish": f"run the same command again: {command}"
-            if command
-            else "make the same call of run or ingest again",
-        }
-        writer, root = start_store(self.output, plan.result, plan.block, about, self.resumed, self.replaced)
-        self.scans.save()
-        missing = plan.wanted if self.done is None else plan.wanted & ~self.done
-        write_blocks(plan.result, writer, missing, int(plan.wanted.sum()), progress, independent=True)
-        if self._input() != self.identity["input"]:
-            raise FavoflowError(
-                "the input changed while it was being read; once it is at rest, run again with --overwrite"
-            )
-        finish_store(writer, root, plan.wanted)
-        return Outcome(int(plan.wanted.sum()), int(missing.sum()), recorded_steps(plan.result))
+        contents = self._contents(plan)
+        if not self.target.keeps_blocks(contents, always=self.array is not None or bool(self.code)):
+            plan = self.plan()
+            contents = self._contents(plan)
+        self.inputs.check()  # what the plan has chosen goes on record, and so must come from this input
+        others = origins_of(plan.result).found
+        self.target.protect(others)
+        self.inputs.add(others)
+        again = f"run the same command again: {command}" if command else "make the same call of run or ingest again"
+        written = self.target.write(
+            contents, self.inputs, progress, self.scans.save, choices=plan.choices, how_to_finish=again
+        )
+        return Outcome(int(plan.wanted.sum()), written, recorded_steps(plan.result))
 
 
+@sharing_options
 def run(
     recipe: Recipe,
-    source: Sources,
+    source: Sources | xr.DataArray | xr.Dataset,
     output: PathLike,
     *,
     settings: Mapping[str, Any] | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
+    allow_code: bool = False,
     **options: Any,
 ) -> Outcome:
     """Run a recipe from `source` to the store `output`, as `favoflow run` does.
@@ -183,9 +183,9 @@ def run(
     Parameters
     ----------
     recipe : str, path or mapping
-        The name of a shipped recipe, a YAML file, or ``{"stages": [...]}``.
-    source : str, path, or a list of them
-        Whatever `open_gathers` opens.
+        The name of a shipped recipe, a YAML file, or ``{"stages": [...]}``, where a function may stand for a stage.
+    source : str, path, a list of them, or xarray.DataArray
+        Whatever `open_gathers` opens, or lazy gathers on `inline` and `crossline`.
     output : str or path
         The store to write, or to finish.
     settings : mapping, optional
@@ -194,6 +194,8 @@ def run(
         Replace a store that favoflow wrote. Nothing else is ever replaced.
     progress : callable, optional
         Called with the blocks that are done and the blocks in all.
+    allow_code : bool, default False
+        Let the recipe import the functions that it names as ``module:function`` or ``file.py:function``.
     **options : optional
         Those of `open_gathers`; `output_storage_options`; the inclusive ranges `inline`, `crossline` and `time` (s);
         and `block_memory`, the bytes for one block.
@@ -203,7 +205,7 @@ def run(
     Outcome
         `blocks` that hold data, how many of them were `written` by this call, and the `recipe` with every choice.
     """
-    return Job(load_recipe(recipe, settings), source, output, overwrite, **options).run(progress)
+    return Job(load_recipe(recipe, settings, allow_code), source, output, overwrite, **options).run(progress)
 
 
 def ingest(

@@ -1,21 +1,23 @@
 """Store a synthetic survey."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from favoflow._version import __version__
 from favoflow.errors import FavoflowError
-from favoflow.flow.write import Progress, write
+from favoflow.flow.write import Progress, write_once
+from favoflow.io.credentials import sharing_options
 from favoflow.io.location import Location, PathLike
 from favoflow.io.outputs import MARK, SEGY_ENDINGS, check_output
 from favoflow.io.segy.writer import write_segy
-from favoflow.io.stores.writer import existing_manifest
 from favoflow.labelled.blocks import LAZY_CHUNK, SHARD, block_shape
 from favoflow.stages.modelling.survey import survey_volume
 
 
+@sharing_options
 def synthesize(
     model: PathLike | Mapping[str, Any],
     output: PathLike,
@@ -24,7 +26,7 @@ def synthesize(
     storage_options: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
 ) -> list[str]:
-    """Write a `synthetic_survey`, as `favoflow synth` does.
+    """Write a `synthetic_survey`, as `favoflow synth` does. A store that was begun is resumed.
 
     Parameters
     ----------
@@ -47,21 +49,16 @@ def synthesize(
     volume, location = survey_volume(model), Location.of(output, storage_options)
     as_segy = location.name.lower().endswith(SEGY_ENDINGS)
     store = Location(location.url.rpartition(".")[0] + ".truth.zarr", location.options) if as_segy else location
-    if as_segy:
-        check_output(location, overwrite)
-    if existing_manifest(store) is not None and not overwrite:
-        raise FavoflowError(f"{store} already exists; choose another output, or pass --overwrite to replace it")
+    store_it = partial(write_once, flag="--overwrite", how_to_finish="run the same synth command again")
     if not as_segy:
         target = np.clip(volume.gather_bytes * np.prod(volume.grid) / 16, LAZY_CHUNK, SHARD)
-        survey = volume.lazy(block_shape(volume.grid, volume.gather_bytes, target))
-        write(survey, store, overwrite=overwrite, progress=progress)
+        if not store_it(volume.lazy(block_shape(volume.grid, volume.gather_bytes, target)), store, overwrite, progress):
+            raise FavoflowError(f"{store} already exists; choose another output, or pass --overwrite to replace it")
         return [str(store)]
-    # SEG-Y is written an inline at a time.
-    survey = volume.lazy((1, max(1, LAZY_CHUNK // volume.gather_bytes)))
+    check_output(location, overwrite)
+    # The truth first: the file then shows that both are whole, and a run that was stopped can be repeated.
+    truth = volume.lazy(block_shape(volume.grid, volume.gather_bytes, 16 * SHARD)).drop_dims(["angle", "time"])
+    store_it(truth, store, overwrite, None)
+    survey = volume.lazy((1, max(1, LAZY_CHUNK // volume.gather_bytes)))  # SEG-Y is written an inline at a time
     write_segy(survey["amplitude"], location, [f"Synthetic angle gathers {MARK} {__version__}"], progress)
-    write(
-        volume.lazy(block_shape(volume.grid, volume.gather_bytes, 16 * SHARD)).drop_dims(["angle", "time"]),
-        store,
-        overwrite=overwrite,
-    )
     return [str(location), str(store)]

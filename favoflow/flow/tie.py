@@ -7,7 +7,7 @@ from favoflow.errors import FavoflowError
 from favoflow.flow.write import write
 from favoflow.io.gathers import locate, open_gathers
 from favoflow.io.location import Location, PathLike
-from favoflow.io.stores.writer import existing_manifest
+from favoflow.io.stores.layout import existing_manifest
 from favoflow.labelled.axes import LINES
 from favoflow.labelled.validation import options_of
 from favoflow.stages.wells.reading import read_well, well_arguments

@@ -1,25 +1,26 @@
-"""Take a lazy dataset into a store, one task for each shard."""
+"""Take a lazy dataset into a store."""
 
-import uuid
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.base import tokenize
 
 from favoflow.errors import FavoflowError
-from favoflow.flow.batches import compute_blocks
-from favoflow.io.location import Location, PathLike
-from favoflow.io.origins import reads_from
-from favoflow.io.stores.layout import RECORDS
-from favoflow.io.stores.writer import BlockWriter, blockwise_names, existing_manifest, finish_store, start_store
+from favoflow.flow.writing.block_graph import BlockGraph
+from favoflow.flow.writing.output import Contents, Output
+from favoflow.flow.writing.output import Progress as Progress
+from favoflow.io.inputs import Inputs
+from favoflow.io.location import RECORDS, Location, PathLike
+from favoflow.io.origins import origins_of
+from favoflow.io.stores.layout import blockwise_names
+from favoflow.io.workers import active_client, check_cluster
 from favoflow.labelled.axes import LINES
-from favoflow.labelled.blocks import SHARD, Shape, block_shape
-from favoflow.stages.blockwise.chunkwise import only_block
+from favoflow.labelled.blocks import SHARD, Shape, block_counts, block_shape
+from favoflow.stages.blockwise.gatherwise import COST
 
-Progress = Callable[[int, int], None]  # blocks done, and blocks in all
+BYTES_PER_SECOND = 5e7  # of a result, through the cheapest recipes. Only the length of a strip depends on it
 
 
 def as_dataset(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
@@ -40,50 +41,67 @@ def as_dataset(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
             raise FavoflowError(
                 f"'{name}' is empty ({dict(variable.sizes)}), so there is nothing to write; check the selection"
             )
+    for dim in LINES:
+        if dim in data.indexes and not data.indexes[dim].is_unique:
+            repeated = data.indexes[dim][data.indexes[dim].duplicated()][0]
+            raise FavoflowError(f"{dim} {repeated} is there more than once; give each line its own number")
     if all(variable.dims[:2] == LINES for variable in map(data.variables.get, blockwise_names(data))):  # type: ignore[union-attr]
         return data
     return data.transpose(*LINES, ...)
 
 
-def _write_block(writer: BlockWriter, index: Shape, *values: Any) -> np.ndarray:
-    return writer(index, *map(only_block, values))
+def stands_alone(dataset: xr.Dataset, block: Shape) -> bool:
+    """Whether any worker can compute any block by itself, from a plan of modest size and with no work repeated."""
+    if active_client() is not None and not origins_of(dataset).can_travel:
+        return False
+    return not BlockGraph(dataset, block).shares_work()
 
 
-def _block_index(_: np.ndarray, block_id: Shape) -> Shape:
-    return block_id
+def _contents(dataset: xr.Dataset, block: Shape | None) -> Contents:
+    variables = [dataset.variables[name] for name in blockwise_names(dataset)]
+    if not variables:
+        return Contents(dataset, (1, 1), np.ones((0, 0), bool), 0, True)
+    grid: Any = variables[0].shape[:2]
+    largest = max(variables, key=lambda variable: variable.nbytes)
+    gather_bytes = sum(variable.nbytes for variable in variables) / np.prod(grid)
+    block = block or block_shape(grid, gather_bytes, SHARD, largest.data.chunksize[:2] if largest.chunks else (1, 1))
+    seconds = np.minimum(block, grid).prod() * (gather_bytes / BYTES_PER_SECOND + dataset.encoding.get(COST, 0))
+    return Contents(dataset, block, np.ones(block_counts(grid, block), bool), seconds, stands_alone(dataset, block))
 
 
-def write_blocks(
-    dataset: xr.Dataset,
-    writer: BlockWriter,
-    missing: np.ndarray,
-    total: int,
+def lazy_identity(dataset: xr.Dataset, location: Location) -> tuple[dict[str, Any], Inputs]:
+    """What tells these data from others, and the files that they are read from."""
+    sources = origins_of(dataset).found
+    for source in sources:
+        if location.contains(source) or source.contains(location):
+            raise FavoflowError(
+                f"{location} is, holds or lies in the input of these data, which is never overwritten; "
+                "choose another output"
+            )
+    inputs = Inputs(sources)
+    return {"data": tokenize(dataset), "input": inputs.record(pin.location for pin in inputs.pins)}, inputs
+
+
+def write_once(
+    data: xr.DataArray | xr.Dataset,
+    location: Location,
+    overwrite: bool,
     progress: Progress | None,
-    independent: bool = False,
-) -> None:
-    """Write the blocks that are True in `missing`. If they are `independent`, each is a single task."""
-    done = total - int(missing.sum())
-
-    def advance(count: int = 1) -> None:
-        nonlocal done
-        done += count
-        if progress is not None:
-            progress(done, total)
-
-    advance(0)
-    if not missing.any():
-        return
-    arguments: list[Any] = []
-    for variable in map(dataset.variables.__getitem__, blockwise_names(dataset)):
-        chunks = (*writer.block, *variable.shape[2:])
-        array = variable.data.rechunk(chunks) if variable.chunks else da.from_array(variable.values, chunks, name=False)
-        arguments += [array, variable.dims]
-    name, meta = f"write-{uuid.uuid4().hex}", np.empty((0, 0), bool)
-    indices = da.empty(missing.shape, chunks=1, dtype=bool).map_blocks(_block_index, meta=meta)
-    written = da.blockwise(
-        partial(_write_block, writer), LINES, indices, LINES, *arguments, align_arrays=False, meta=meta, name=name
-    )
-    compute_blocks(written, np.argwhere(missing), advance, independent)
+    flag: str = "overwrite=True",
+    how_to_finish: str = "write the same data again, or others with overwrite=True",
+) -> bool:
+    """`write`, but where the store already holds these data and lacks nothing, this only returns False."""
+    dataset = as_dataset(data)
+    identity, inputs = lazy_identity(dataset, location)
+    output = Output(location, identity, overwrite, flag, how_to_finish=how_to_finish)
+    if output.blocks is not None:
+        return False
+    check_cluster()
+    contents = _contents(dataset, output.resumed and tuple(output.resumed["block"]))  # type: ignore[arg-type]
+    if not output.keeps_blocks(contents, always=True):
+        contents = _contents(dataset, None)
+    output.write(contents, inputs, progress)
+    return True
 
 
 def write(
@@ -97,7 +115,7 @@ def write(
     """Compute gathers, spectra or a result, and write them as a Zarr store.
 
     The work runs on the active `dask.distributed.Client` if there is one, else on threads. Until it is done the store
-    cannot be opened.
+    cannot be opened, and writing the same data again does only what is missing.
 
     Parameters
     ----------
@@ -112,28 +130,5 @@ def write(
     progress : callable, optional
         Called with the blocks that are done and the blocks in all.
     """
-    dataset, location = as_dataset(data), Location.of(store, storage_options)
-    manifest = existing_manifest(location)
-    if manifest is not None and reads_from(dataset, location):
-        raise FavoflowError(
-            f"{location} is or holds the input of these data, which is never overwritten; choose another output"
-        )
-    if manifest is not None and not overwrite:
-        raise FavoflowError(f"{location} already exists; choose another output, or pass overwrite=True")
-    variables = [dataset.variables[name] for name in blockwise_names(dataset)]
-    block: Shape = (1, 1)
-    missing = np.ones((0, 0), bool)
-    if variables:
-        grid, largest = variables[0].shape[:2], max(variables, key=lambda variable: variable.nbytes)
-        grain = largest.data.chunksize[:2] if largest.chunks else (1, 1)
-        block = block_shape(grid, sum(variable.nbytes for variable in variables) / np.prod(grid), SHARD, grain)  # type: ignore[arg-type]
-        missing = np.ones([-(-size // step) for size, step in zip(grid, block, strict=True)], bool)
-    writer, root = start_store(
-        location,
-        dataset,
-        block,
-        {"job": None, "how_to_finish": "write it again with overwrite=True"},
-        replaced=manifest,
-    )
-    write_blocks(dataset, writer, missing, missing.size, progress)
-    finish_store(writer, root, missing)
+    if not write_once(data, Location.of(store, storage_options), overwrite, progress):
+        raise FavoflowError(f"{Location.of(store)} already exists; choose another output, or pass overwrite=True")

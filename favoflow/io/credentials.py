@@ -2,14 +2,19 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import wraps
+from typing import Any, TypeVar
 from urllib.parse import unquote
 
-from favoflow.errors import FavoflowError
+from favoflow.errors import SECRETS, FavoflowError
+from favoflow.errors import redact as redact
 
 SECRET_NAMES = re.compile("key|secret|token|passw|credential|signature|connection_string|auth|cookie", re.IGNORECASE)
-_secrets: set[str] = set()
+JOB_OPTIONS: ContextVar[Mapping[str, Any] | None] = ContextVar("storage options", default=None)
+Function = TypeVar("Function", bound=Callable)
 
 
 def _secret_values(options: Any, secret: bool = False) -> Iterator[str]:
@@ -22,20 +27,7 @@ def _secret_values(options: Any, secret: bool = False) -> Iterator[str]:
 
 def remember_secrets(options: Any) -> None:
     """From now on `redact` hides the credentials in these storage options, or in this URL."""
-    _secrets.update(form for secret in _secret_values(options) for form in (secret, unquote(secret)) if len(form) >= 4)
-
-
-def redact(text: str) -> str:
-    """`text` without the user name, password or query of any URL, and without any credential seen so far."""
-    # Azure's container@account is a place, not a login.
-    text = re.sub(r"(?<=://)[^/@\s:]*:[^@\s]*[^\d/@\s][^@\s]*@|(?<=://)[^/@\s:]*:\d+@", "", text)
-    text = re.sub(r"(https?://)[^/@\s]+@", r"\1", text)
-    text = re.sub(r"(://[^\s?'\"]*)\?[^\s'\"]*", r"\1", text)
-    for secret in sorted(_secrets, key=len, reverse=True):
-        text = re.sub(
-            rf"(?<![\w/.-]){re.escape(secret)}(?![\w/-]|\.\w)" if len(secret) < 12 else re.escape(secret), "***", text
-        )
-    return text
+    SECRETS.update(form for secret in _secret_values(options) for form in (secret, unquote(secret)) if len(form) >= 4)
 
 
 def parse_storage_options(pairs: list[str] | None) -> dict[str, Any] | None:
@@ -59,3 +51,24 @@ def parse_storage_options(pairs: list[str] | None) -> dict[str, Any] | None:
         except ValueError:
             level[name] = text
     return options if pairs else None
+
+
+@contextmanager
+def job_options(options: Mapping[str, Any] | None) -> Iterator[None]:
+    """Meanwhile, these storage options reach every file that a recipe, a model or an option names."""
+    before = JOB_OPTIONS.set(JOB_OPTIONS.get() if options is None else options)
+    try:
+        yield
+    finally:
+        JOB_OPTIONS.reset(before)
+
+
+def sharing_options(function: Function) -> Function:
+    """Make a function's keyword `storage_options` the `job_options` of its call."""
+
+    @wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        with job_options(keywords.get("storage_options")):
+            return function(*arguments, **keywords)
+
+    return call  # type: ignore[return-value]

@@ -1,6 +1,7 @@
 """One way in for gathers, whatever holds them."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -42,7 +43,8 @@ def open_volume(locations: list[Location], options: SegyOptions, scanner: Scanne
     kinds = set(map(is_segy, locations))
     if len(kinds) > 1:
         raise FavoflowError("SEG-Y files and stores are given together; ingest the files first, or give only one kind")
-    return open_segy(locations, options, scanner) if kinds.pop() else open_stored(locations, options)
+    volume = open_segy(locations, options, scanner) if kinds.pop() else open_stored(locations, options)
+    return replace(volume, identity=f"{[each.version() for each in locations]} {options!r}")
 
 
 def lazy_gathers(volume: Volume, block: Shape | None = None) -> xr.DataArray:

@@ -10,6 +10,7 @@ import dask.array as da
 import numpy as np
 import scipy.sparse
 import xarray as xr
+from dask.base import tokenize
 
 from favoflow.errors import FavoflowError
 from favoflow.labelled.axes import LINES
@@ -76,6 +77,16 @@ def mask_occupancy(mask: Field) -> Occupancy:
     return (MASK_BLOCK, MASK_BLOCK), np.concatenate(rows)
 
 
+def occupied_between(occupancy: Occupancy, places: list[np.ndarray], edges: list[np.ndarray]) -> np.ndarray:
+    """For the blocks between `edges` along the gathers at `places` on each line, whether each may hold data."""
+    block, table = occupancy
+    overlaps = []
+    for own, edge, step, count in zip(places, edges, block, table.shape, strict=True):
+        asked = np.repeat(np.arange(len(edge) - 1), np.diff(edge))
+        overlaps.append(scipy.sparse.csr_array((np.ones(own.size, "f4"), (asked, own // step)), (len(edge) - 1, count)))
+    return (overlaps[1] @ (overlaps[0] @ table.astype("f4")).T).T > 0
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Volume:
     """`labels` has the axes, attributes and small variables; `positions` names the fields that are coordinates."""
@@ -86,6 +97,8 @@ class Volume:
     occupancy: Callable[[], Occupancy | None] | None  # None if data may be anywhere
     grain: Shape = (1, 1)
     whole: "Volume | None" = None  # what this was selected from
+    identity: str | None = None  # the same in any process for the same values, so that a write can resume
+    by_offset: int | None = None  # for a remote file in that order: the axis of the line that changes fastest
 
     def __deepcopy__(self, memo: dict) -> "Volume":
         return self
@@ -95,7 +108,10 @@ class Volume:
 
     @cached_property
     def _token(self) -> str:
-        return uuid.uuid4().hex
+        if self.identity is None:
+            return uuid.uuid4().hex
+        parts = [(name, each.shape, sorted(each.starts.items())) for name, each in self.fields.items()]
+        return tokenize(self.whole._token if self.whole else self.identity, parts)
 
     @cached_property
     def _occupancy(self) -> Occupancy | None:
@@ -109,8 +125,7 @@ class Volume:
     def gather_bytes(self) -> int:
         return sum(int(np.prod(each.shape[2:])) * each.dtype.itemsize for each in self.fields.values())
 
-    def select(self, ranges: Mapping[str, tuple[float, float]]) -> "Volume":
-        """The part within inclusive ranges of labels."""
+    def _slices(self, ranges: Mapping[str, tuple[float, float]]) -> dict[str, slice]:
         slices = {}
         for dim, (low, high) in ranges.items():
             values = self.labels[dim].values
@@ -123,6 +138,11 @@ class Volume:
             if inside[-1] - inside[0] >= inside.size:
                 raise FavoflowError(f"{dim} is not in order, so a range of it cannot be selected; sort the store")
             slices[dim] = slice(int(inside[0]), int(inside[-1]) + 1)
+        return slices
+
+    def select(self, ranges: Mapping[str, tuple[float, float]]) -> "Volume":
+        """The part within inclusive ranges of labels."""
+        slices = self._slices(ranges)
         labels = self.labels.isel(slices)
         fields = {}
         for name, each in self.fields.items():
@@ -139,7 +159,7 @@ class Volume:
         block = block or block_shape(self.grid, self.gather_bytes, LAZY_CHUNK, self.grain)
         variables = {}
         for name, each in self.fields.items():
-            if each.in_memory or (name in self.positions and load_positions):
+            if each.in_memory or (name in self.positions and load_positions and each.ndim == 2):
                 data: Any = each[()]
             else:
                 chunks, meta = (*block, *each.shape[2:]), np.empty((0,) * each.ndim, each.dtype)
@@ -152,17 +172,10 @@ class Volume:
     def occupied(self, inlines: np.ndarray, crosslines: np.ndarray, edges: list[np.ndarray]) -> np.ndarray:
         """For the blocks between `edges` along these labels, whether each may hold data."""
         whole = self.whole or self
-        everything = np.ones([len(edge) - 1 for edge in edges], bool)
-        if whole._occupancy is None:
-            return everything
-        block, table = whole._occupancy
-        overlaps = []
-        for dim, labels, edge, step, count in zip(LINES, (inlines, crosslines), edges, block, table.shape, strict=True):
-            own = whole.labels.indexes[dim].get_indexer(labels)
-            if (own < 0).any():
-                return everything
-            asked = np.repeat(np.arange(len(edge) - 1), np.diff(edge))
-            overlaps.append(
-                scipy.sparse.csr_array((np.ones(own.size, "f4"), (asked, own // step)), (len(edge) - 1, count))
-            )
-        return (overlaps[1] @ (overlaps[0] @ table.astype("f4")).T).T > 0
+        places = [
+            whole.labels.indexes[dim].get_indexer(labels)
+            for dim, labels in zip(LINES, (inlines, crosslines), strict=True)
+        ]
+        if whole._occupancy is None or any((own < 0).any() for own in places):
+            return np.ones([len(edge) - 1 for edge in edges], bool)
+        return occupied_between(whole._occupancy, places, edges)

@@ -10,7 +10,7 @@ from dask.base import tokenize
 
 from favoflow._version import __version__
 
-FORMAT = 1
+FORMAT = 2
 LARGEST_RECORDED_ARRAY = 50_000  # values; a larger option is recorded by its shape and origin
 ORIGIN = "favoflow_origin"  # in the encoding of an option that was read from a file
 

@@ -10,7 +10,7 @@ import numpy as np
 import pydantic
 import xarray as xr
 
-from favoflow.errors import FavoflowError, suggest
+from favoflow.errors import FavoflowError, redact, suggest
 from favoflow.labelled.axes import parse_time
 
 
@@ -88,7 +88,7 @@ def validate(model: type[OptionsT], values: Any, context: str) -> OptionsT:
     elif error["type"] == "model_type":
         reason = "expected 'name: value' pairs"
     if error["type"] != "missing" and isinstance(error["input"], str | int | float | list | tuple | None):
-        place += f" = {str(error['input'])[:60]}" if place else ""
+        place += f" = {redact(str(error['input']))[:60]}" if place else ""
     if error["type"] != "missing" and place:
         place += ":"
     raise FavoflowError(" ".join(part for part in (f"{context}:", place, reason[0].lower() + reason[1:]) if part))

@@ -9,7 +9,6 @@ import zarr
 
 import favoflow as ff
 from earths import models
-from favoflow.flow import batches
 from favoflow.flow.recipes import load_recipe
 from favoflow.flow.runner import Job
 from favoflow.io.segy import saved_scans
@@ -130,20 +129,6 @@ def test_a_damaged_input_stops_the_run(made, tmp_path):
     with pytest.raises(ff.FavoflowError, match="missing at inline 120 to 123, crossline 256 to 262"):
         ff.run("dispersion", source, tmp_path / "a.zarr")
     assert not (tmp_path / "a.zarr/zarr.json").exists()
-
-
-def test_each_batch_is_one_task_for_each_block(made, tmp_path, monkeypatch):
-    sizes, original = [], batches._batches
-
-    def watched(*arguments):
-        for graph, keys in original(*arguments):
-            sizes.append((len(graph), len(keys)))
-            yield graph, keys
-
-    monkeypatch.setattr(batches, "_batches", watched)
-    monkeypatch.setattr(batches, "LARGEST_BATCH", 6)
-    ff.run("liu", made / "survey.zarr", tmp_path / "a.zarr", block_memory="4MB")
-    assert len(sizes) > 4 and set(sizes) == {(6, 6)}
 
 
 def test_blocks_are_sized_for_the_recipe(made, tmp_path):

@@ -2,6 +2,8 @@
 
 import io
 import zipfile
+import zlib
+from contextlib import suppress
 
 import numpy as np
 
@@ -30,22 +32,23 @@ def _unpack(content: bytes) -> Scan:
 
 
 class SavedScans:
-    """Stands in for `scan_file`. What is in `folder` is used only if `trusted` to be of the same files and options."""
+    """Stands in for `scan_file`. `folder` is that of the job that is resumed, if one is."""
 
-    def __init__(self, folder: Location, trusted: bool) -> None:
-        self.folder, self.trusted = folder, trusted
+    def __init__(self, folder: Location | None) -> None:
+        self.folder = folder
         self.count = 0
         self.unsaved: dict[str, Scan] = {}
 
     def __call__(self, layout: Layout, header_map: HeaderMap, options: SegyOptions) -> Scan:
         name = f"scan-{self.count}.npz"
         self.count += 1
-        content = (self.folder / name).read() if self.trusted else None
+        content = (self.folder / name).read() if self.folder else None
         if content is not None and zipfile.is_zipfile(io.BytesIO(content)):
-            return _unpack(content)
+            with suppress(zipfile.BadZipFile, zlib.error, ValueError, EOFError):  # a damaged one is made again
+                return _unpack(content)
         self.unsaved[name] = scan_file(layout, header_map, options)
         return self.unsaved[name]
 
-    def save(self) -> None:
+    def save(self, folder: Location) -> None:
         for name, scan in self.unsaved.items():
-            (self.folder / name).write(_pack(scan))
+            (folder / name).write(_pack(scan))

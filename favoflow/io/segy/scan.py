@@ -1,9 +1,9 @@
 """Read every trace header once, in parallel, and keep only the grid and a small index."""
 
-import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from contextlib import closing
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -14,10 +14,11 @@ from favoflow.io.segy.headers import HeaderMap, delays
 from favoflow.io.segy.index import Runs, Sorting
 from favoflow.io.segy.layout import TRACE_HEADER, Layout
 from favoflow.io.segy.options import SegyOptions
+from favoflow.io.workers import active_client, share_out
 
 PART_BYTES = 256 * 2**20  # of the file, for one task
 READ_BYTES = 16 * 2**20  # held at a time
-PARTS_AT_ONCE = 256
+PARTS_AT_ONCE, THREADS = 4096, 4  # on a cluster, and without one
 SPARSEST = 0.05  # the share of cells with a trace below which a grid is refused
 SMALL_GRID = 400  # cells; a grid up to this size is never too sparse
 LARGEST_GRID = 10**9  # gathers
@@ -50,6 +51,33 @@ class Scan:
     def shape(self) -> tuple[int, ...]:
         return tuple(axis.size for axis in self.axes)
 
+    @property
+    def line_within_offset(self) -> int | None:
+        """If a gather's traces lie apart, the axis of the line that changes from trace to trace."""
+        fastest = self.sorting.order[-1]
+        return fastest if fastest != 2 and self.shape[2] > 1 else None
+
+
+class _Gathers:
+    """Each gather's first position. A file that is sorted by offset repeats them all for every offset."""
+
+    def __init__(self) -> None:
+        self.rows = [np.empty((5, 0))]  # inline, crossline, the number of the part, x and y
+        self.waiting = 0
+
+    def add(self, number: int, part: Part) -> None:
+        lines = [axis[at] for axis, at in zip(part.axes, part.gathers, strict=False)]
+        self.rows.append(np.vstack([*lines, np.full(lines[0].size, number), part.positions]))
+        self.waiting += lines[0].size
+        if self.waiting > self.rows[0].shape[1] // 2:
+            self.distinct()
+
+    def distinct(self) -> np.ndarray:
+        rows = np.hstack(self.rows)
+        rows = rows[:, np.lexsort(rows[2::-1])]
+        self.rows, self.waiting = [rows[:, np.diff(rows[:2], prepend=np.nan).any(axis=0)]], 0
+        return self.rows[0]
+
 
 def scan_part(layout: Layout, header_map: HeaderMap, span: tuple[int, int]) -> Part:
     step = max(1, READ_BYTES // layout.trace_size)
@@ -73,25 +101,19 @@ def scan_part(layout: Layout, header_map: HeaderMap, span: tuple[int, int]) -> P
     return Part(axes, changes, trends, Runs.of(cells, numbers), gathers, positions, np.unique(delays(layout, headers)))
 
 
-def _scan_parts(layout: Layout, header_map: HeaderMap) -> Iterator[Part]:
+def _scan_parts(layout: Layout, header_map: HeaderMap) -> Iterator[tuple[int, Part]]:
+    """Each part with its number, in any order."""
     step = max(1, min(PART_BYTES // layout.trace_size, 2**17))
     spans = [(start, min(start + step, layout.traces)) for start in range(0, layout.traces, step)]
-    task = partial(scan_part, layout, header_map)
-    client = None
-    if len(spans) > 1 and "distributed" in sys.modules:
-        try:
-            client = sys.modules["distributed"].default_client()
-        except ValueError:
-            client = None
-    if client is None:
-        with ThreadPoolExecutor(min(4, len(spans))) as pool:
-            try:
-                yield from pool.map(task, spans)
-            finally:
-                pool.shutdown(cancel_futures=True)
-        return
-    for first in range(0, len(spans), PARTS_AT_ONCE):
-        yield from client.gather(client.map(task, spans[first : first + PARTS_AT_ONCE], pure=False))
+    task, on_cluster = partial(scan_part, layout, header_map), len(spans) > 1 and active_client() is not None
+    for first in range(0, len(spans), PARTS_AT_ONCE if on_cluster else THREADS):
+        if on_cluster:
+            some = [spans[first : first + PARTS_AT_ONCE]]
+            with closing(share_out(lambda span, _: task(span), some, "scan_part")) as parts:
+                yield from ((first + number, part) for number, part in parts)
+        else:
+            with ThreadPoolExecutor(THREADS) as pool:
+                yield from enumerate(pool.map(task, spans[first : first + THREADS]), first)
 
 
 def regular_axis(values: np.ndarray) -> np.ndarray:
@@ -145,7 +167,11 @@ def _layers(layout: Layout, header_map: HeaderMap, runs: Runs, scan: Scan, optio
 
 def scan_file(layout: Layout, header_map: HeaderMap, options: SegyOptions) -> Scan:
     name = layout.location.name
-    parts = list(_scan_parts(layout, header_map))
+    numbered, seen = {}, _Gathers()
+    for number, part in _scan_parts(layout, header_map):
+        seen.add(number, part)
+        numbered[number] = replace(part, gathers=np.empty((2, 0), int), positions=np.empty((2, 0)))
+    parts, firsts = [numbered[number] for number in sorted(numbered)], seen.distinct()
     if not any(part.runs.cells.size for part in parts):
         if header_map.keep:
             raise FavoflowError("no live trace of {} has byte {}:{} = {}; check --keep".format(name, *header_map.keep))
@@ -153,8 +179,7 @@ def scan_file(layout: Layout, header_map: HeaderMap, options: SegyOptions) -> Sc
     axes = [np.unique(np.concatenate([part.axes[axis] for part in parts])) for axis in range(3)]
     axes[:2] = map(regular_axis, axes[:2])
     shape = tuple(axis.size for axis in axes)
-    # An upper bound, which is checked before anything the size of the grid is made.
-    _check_fill(name, header_map, sum(part.gathers.shape[1] for part in parts), shape[:2], options)
+    _check_fill(name, header_map, firsts.shape[1], shape[:2], options)  # before anything of the grid's size is made
     sorting = Sorting.of(np.sum([part.changes for part in parts], 0), np.sum([part.trends for part in parts], 0))
     positions, pieces = np.full((2, *shape[:2]), np.nan), []
     for part in reversed(parts):
@@ -164,9 +189,8 @@ def scan_file(layout: Layout, header_map: HeaderMap, options: SegyOptions) -> Sc
         pieces.append(
             Runs.of(sorting.cells(tuple(place[at] for place, at in zip(places, indices, strict=True)), shape), traces)
         )
-        positions[:, places[0][part.gathers[0]], places[1][part.gathers[1]]] = part.positions
+    positions[:, np.searchsorted(axes[0], firsts[0]), np.searchsorted(axes[1], firsts[1])] = firsts[3:]
     runs, gathers = Runs.sorted_union(pieces), int(np.isfinite(positions[0]).sum())
-    _check_fill(name, header_map, gathers, shape[:2], options)
     _check_fill(name, header_map, int(runs.counts.sum()), (gathers, 1, shape[2]), options)
     scan = Scan(axes, sorting, [], positions, np.unique(np.concatenate([part.delays for part in parts])))
     scan.layers.extend(_layers(layout, header_map, runs, scan, options))

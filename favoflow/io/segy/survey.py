@@ -206,4 +206,5 @@ def open_segy(locations: list[Location], options: SegyOptions, scanner: Scanner 
         fields,
         ("cdp_x", "cdp_y"),
         partial(mask_occupancy, Field(partial(_is_known, positions[0]), LINES, shape[:2], np.dtype(bool), {})),
+        by_offset=None if locations[0].is_local else scans[0].line_within_offset,
     )

@@ -1,29 +1,38 @@
 """Stream a volume into a SEG-Y revision 1 file of big-endian IEEE floats."""
 
+import math
+import os
 import struct
 import textwrap
 import unicodedata
 from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from favoflow.errors import FavoflowError
-from favoflow.io.location import Location
+from favoflow.io.location import MOST_PARTS, SMALLEST_PART, Location
+from favoflow.io.origins import origins_of
 from favoflow.io.segy.layout import TRACE_HEADER
+from favoflow.io.storage.other import Other
+from favoflow.io.workers import Tick, active_client, check_cluster, share_out, thread_count
 from favoflow.labelled.axes import FOLDS, LINES, sample_interval
 
 SLAB = 256 * 2**20  # bytes in memory at a time
 SHORT = 2**15 - 1
 CARDS, WIDTH = 38, 75  # lines of the text header before its ending, and letters after each one's number
 UNSHARED = str.maketrans("[]!|^", "()./*")  # the code pages of EBCDIC disagree on these
+ANGULAR_UNITS = {"arc-second": 2, "degree": 3, "DDDMMSS": 4}  # of coordinates, in byte 89
 FIELDS = {
     "sequence": (1, ">i4"),
     "cdp": (21, ">i4"),
     "kind": (29, ">i2"),
     "fold": (37, ">i4"),
     "scalar": (71, ">i2"),
+    "units": (89, ">i2"),
     "delay": (109, ">i2"),
     "samples": (115, ">u2"),
     "interval": (117, ">u2"),
@@ -81,17 +90,22 @@ def _timing(gathers: xr.DataArray) -> dict[str, int]:
     raise FavoflowError(f"a first sample at {start:g} ms does not fit a SEG-Y header; start at a whole millisecond")
 
 
-def slabs(data: Any, size: int = SLAB) -> Iterator[Any]:
-    """A lazy array or dataset, computed in the order of its lines, about `size` bytes at a time."""
+def _slab_regions(data: Any, size: int) -> Iterator[dict[str, slice]]:
     inlines, crosslines = data.sizes["inline"], data.sizes["crossline"]
     count = max(1, size * inlines * crosslines // data.nbytes)
     height, chunk = max(1, count // crosslines), data.chunksizes.get("inline", (1,))[0]
     height -= height % chunk if height > chunk else 0  # so that no chunk is read twice
     for inline in range(0, inlines, height):
         for crossline in range(0, crosslines, count):
-            yield data.isel(
-                inline=slice(inline, inline + height), crossline=slice(crossline, crossline + count)
-            ).compute()
+            yield {
+                "inline": slice(inline, min(inline + height, inlines)),
+                "crossline": slice(crossline, min(crossline + count, crosslines)),
+            }
+
+
+def slabs(data: Any, size: int = SLAB) -> Iterator[Any]:
+    """A lazy array or dataset, computed in the order of its lines, about `size` bytes at a time."""
+    return (data.isel(region).compute() for region in _slab_regions(data, size))
 
 
 def _scaled_positions(slab: xr.DataArray) -> tuple[np.ndarray, int]:
@@ -121,6 +135,7 @@ def _encode(slab: xr.DataArray, folds: np.ndarray, timing: dict[str, int], first
     if "cdp_x" in slab.coords and "cdp_y" in slab.coords:
         (traces["x"], traces["y"]), divisor = _scaled_positions(slab)
         traces["scalar"] = -divisor if divisor > 1 else 1
+        traces["units"] = ANGULAR_UNITS.get(slab["cdp_x"].attrs.get("units", ""), 0)
     return traces
 
 
@@ -162,15 +177,75 @@ def write_segy(
         f"A missing value is written as {null:g}; a dead trace has code 2 in byte 29",
         "In the seismic data, an impedance increase is a peak",
     ]
+    header = _file_header(_cards(text, layout), timing["samples"], timing["interval"], folds.size, in_feet)
+    encode, total = partial(_encode, folds=folds, timing=timing, null=null), volume.size // volume.shape[-1]
+    advance = (lambda done: progress(done, total)) if progress else (lambda done: None)
 
     def parts() -> Iterator[Any]:
-        yield _file_header(_cards(text, layout), timing["samples"], timing["interval"], folds.size, in_feet)
+        yield header
         done = 0
         for slab in slabs(volume):
-            traces = _encode(slab, folds, timing, done, null)
+            traces = encode(slab, first=done)
             yield traces.reshape(-1).view(np.uint8).data
             done += traces.size
-            if progress is not None:
-                progress(done, volume.size // volume.shape[-1])
+            advance(done)
 
-    location.stream(parts)
+    if _suits_workers(volume, location):
+        _write_from_workers(volume, location, header, encode, advance)
+    else:
+        location.stream(parts)
+
+
+def _suits_workers(volume: xr.DataArray, location: Location) -> bool:
+    if active_client() is None or volume.chunks is None or isinstance(location.storage, Other):
+        return False
+    return origins_of(volume.to_dataset(name="values")).can_travel
+
+
+def file_parts(volume: xr.DataArray, threads: int) -> list[tuple[int, int, list[dict[str, slice]]]]:
+    """Stretches of the file within an upload's limits: each one's number, first trace and slabs."""
+    fold = volume.shape[2] if volume.ndim == 4 else 1
+    gather = fold * (TRACE_HEADER + 4 * volume.shape[-1])
+    smallest = max(SMALLEST_PART, gather * volume.shape[0] * volume.shape[1] // (MOST_PARTS - 1) + 1)
+    parts: list[tuple[int, int, list[dict[str, slice]]]] = []
+    done, size = 0, smallest
+    for region in _slab_regions(volume, int(np.clip(volume.nbytes / (4 * threads), SMALLEST_PART, SLAB / 2))):
+        if size >= smallest:
+            parts.append((len(parts), done * fold, []))
+            size = 0
+        parts[-1][2].append(region)
+        gathers = math.prod(part.stop - part.start for part in region.values())
+        done += gathers
+        size += gathers * gather
+    return parts
+
+
+def _write_from_workers(
+    volume: xr.DataArray, location: Location, header: bytes, encode: Callable, advance: Callable[[int], None]
+) -> None:
+    """Every trace has its place in the file, so each worker writes parts of its own."""
+    parts, trace_size = file_parts(volume, thread_count()), TRACE_HEADER + 4 * volume.shape[-1]
+    with location.in_parts() as upload:
+
+        def write(part: tuple, _: Tick, **where: str) -> tuple[str, int]:
+            (number, first, regions), done = part, 0
+            content = bytearray(header if number == 0 else b"")
+            for region in regions:
+                traces = encode(volume.isel(region).compute(**where), first=first + done)
+                content += traces.reshape(-1).view(np.uint8).data
+                done += traces.size
+            return upload.write(number, len(header) + first * trace_size if number else 0, content), done
+
+        check_cluster()
+        results: Any = (
+            (part[0], write(part, lambda: None)) for part in parts
+        )  # for a disk that only this process sees
+        if not location.is_local or all(active_client().run(os.path.exists, upload.name).values()):
+            results = share_out(partial(write, scheduler="synchronous"), [parts], "export")
+        tags, done = {}, 0
+        with closing(results):
+            for number, (tag, traces) in results:
+                tags[number] = tag
+                done += traces
+                advance(done)
+        upload.tags.extend(tags[number] for number in sorted(tags))

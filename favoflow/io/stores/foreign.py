@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ import zarr
 from favoflow.errors import FavoflowError, note
 from favoflow.io.location import Location
 from favoflow.io.segy.headers import scaled
-from favoflow.io.stores.reader import Place
+from favoflow.io.stores.reader import Place, is_store
+from favoflow.io.stores.zarr_view import ZarrView
 from favoflow.io.text.tables import LENGTH, unit_factor
 from favoflow.io.volume import Field, Region
 from favoflow.labelled.axes import FOLDS, LINES, LONGEST_INTERVAL, axis, position_attributes
@@ -144,15 +145,21 @@ class MaskedReader:
             .set_dims(self.dims)
             .values
         )
-        self._check(np.isnan(values) & live, parts)
-        return values if live.all() else np.where(live, values, np.float32(np.nan))
+        self._check(np.isnan(values) & live, parts, self.place)
+        if live.all():
+            return values
+        # A chunk of the mask is left out where all its traces are dead, and then there are no values under it.
+        self._check(~live & np.isfinite(values) & (values != 0), parts, replace(self.place, name="trace_mask"))
+        return np.where(live, values, np.float32(np.nan))
 
-    def _check(self, suspect: np.ndarray, parts: dict[str, slice]) -> None:
+    def _check(self, suspect: np.ndarray, parts: dict[str, slice], place: Place) -> None:
         """Raise if a suspect sample lies in a chunk that is not in the store."""
         if not suspect.any():
             return
-        location, name = self.place.location, self.place.name
-        array = location.attempt(lambda: zarr.open_array(location.zarr_store(), path=name, mode="r"))
+        location, name = place.location, place.name
+        if not is_store(location):  # one file, which cannot lose a part
+            return
+        array = location.attempt(lambda: zarr.open_array(ZarrView(location), path=name, mode="r"))
         stored: Any = getattr(array.metadata, "dimension_names", None) or array.attrs["_ARRAY_DIMENSIONS"]
         steps = dict(zip(stored, array.shards or array.chunks, strict=True))
         chunks = {}
@@ -162,6 +169,6 @@ class MaskedReader:
             suspect = np.logical_or.reduceat(suspect, firsts, number)
         for position in np.argwhere(suspect):
             index = {dim: int(chunks[dim][at]) for dim, at in zip(self.dims, position, strict=True)}
-            if (location / name / array.metadata.encode_chunk_key(tuple(index[dim] for dim in steps))).info() is None:
+            if (location / name / array.metadata.encode_chunk_key(tuple(index[dim] for dim in steps))).stamp() is None:
                 spans = (slice(index[dim] * steps[dim], (index[dim] + 1) * steps[dim]) for dim in LINES)
-                raise self.place.broken("missing", *spans)
+                raise place.broken("missing", *spans)

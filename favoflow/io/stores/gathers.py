@@ -13,8 +13,9 @@ from favoflow.io.location import Location
 from favoflow.io.segy.options import SegyOptions
 from favoflow.io.stores.foreign import MaskedReader, open_netcdf, standardise
 from favoflow.io.stores.reader import Place, as_volume, is_store, open_dataset
-from favoflow.io.volume import Field, Region, Volume, mask_occupancy
+from favoflow.io.volume import Field, Occupancy, Region, Volume, mask_occupancy, occupied_between
 from favoflow.labelled.axes import AMPLITUDE, FOLDS, LINES, axis
+from favoflow.labelled.blocks import block_edges
 
 
 def _read_canonical(
@@ -24,6 +25,16 @@ def _read_canonical(
     values = xr.Variable(stored, read(tuple(parts[dim] for dim in stored))).set_dims(dims).values
     values = values if values.dtype.kind == "c" else values.astype(np.float32, copy=False)
     return values if sign > 0 else -values
+
+
+def _masked_or_stored(mask: Field, stored: Callable[[], Occupancy | None] | None) -> Occupancy | None:
+    """Where the mask has live traces or the store has chunks, so that the loss of either is noticed."""
+    chunks = stored() if stored else None
+    if chunks is None:
+        return None
+    block, table = mask_occupancy(mask)
+    places = [np.arange(size) for size in mask.shape[:2]]
+    return block, table | occupied_between(chunks, places, block_edges((mask.shape[0], mask.shape[1]), block))
 
 
 def _open_one(location: Location, sign: float) -> Volume:
@@ -38,7 +49,7 @@ def _open_one(location: Location, sign: float) -> Volume:
         read = MaskedReader(
             read, stored.dims, mask, Place(location, "amplitude", *(labels[dim].values for dim in LINES))
         )
-        volume = replace(volume, occupancy=partial(mask_occupancy, mask))
+        volume = replace(volume, occupancy=partial(_masked_or_stored, mask, volume.occupancy))
     fold = next((dim for dim in FOLDS if dim in stored.dims), "angle")
     if fold not in stored.dims:
         labels = labels.assign_coords(angle=axis("angle", np.atleast_1d(labels.coords.get("angle", 0.0))))

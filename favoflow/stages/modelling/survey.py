@@ -164,7 +164,7 @@ def survey_volume(model: PathLike | Mapping[str, Any]) -> Volume:
     coords["layer"] = xr.Variable("layer", np.arange(len(earth.own)), {"units": "1", "long_name": "layer"})
     made_with = dict(options) | {"grid": dict(options.grid), "reference_frequency": maker.reference}
     labels = xr.Dataset(coords=coords, attrs=provenance(None) | {"favoflow_source": to_json({"synthetic": made_with})})
-    return Volume(labels, fields, ("cdp_x", "cdp_y"), None)
+    return Volume(labels, fields, ("cdp_x", "cdp_y"), None, identity=labels.attrs["favoflow_source"])
 
 
 def synthetic_survey(model: PathLike | Mapping[str, Any]) -> xr.Dataset:

@@ -37,7 +37,7 @@ def test_a_store_is_plain_zarr(store, gathers, no_compute):
     with warnings.catch_warnings(action="error"):
         plain = xr.open_zarr(store)
     xr.testing.assert_equal(plain.amplitude, gathers)
-    assert list(plain) == ["amplitude"] and plain.favoflow_format == 1 and plain.favoflow_version == ff.__version__
+    assert list(plain) == ["amplitude"] and plain.favoflow_format == 2 and plain.favoflow_version == ff.__version__
     array = zarr.open_array(store / "amplitude")
     assert (array.metadata.zarr_format, array.chunks, array.shards) == (3, (2, 2, 7, 450), (4, 4, 7, 450))
     with no_compute():
@@ -70,9 +70,7 @@ def test_what_is_written_is_read(tmp_path, gathers, small_chunks, make):
             "'amplitude'.*missing at inline 108, crossline 208 to 214",
         ),
         (
-            lambda store: (
-                shutil.rmtree(store / "amplitude/c/2") or shutil.rmtree(store / "_favoflow/live/amplitude/c/2")
-            ),
+            lambda store: shutil.rmtree(store / "amplitude/c/2") or (store / "_favoflow/blocks/c/0/0").unlink(),
             "missing.*inline 108",
         ),
         (lambda store: flip(store / "amplitude/c/0/1/0/0", 500), "damaged.*at inline 100 to 101, crossline 208 to 210"),
@@ -129,7 +127,7 @@ def test_nothing_is_overwritten_unasked_and_only_stores_ever(store, gathers, tmp
 
 def test_a_later_format_is_refused(store):
     root = json.loads((store / "zarr.json").read_text())
-    root["attributes"]["favoflow_format"] = 2
+    root["attributes"]["favoflow_format"] = 3
     (store / "zarr.json").write_text(json.dumps(root))
     with pytest.raises(ff.FavoflowError, match="upgrade"):
         ff.open_gathers(store)
