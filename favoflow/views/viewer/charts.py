@@ -16,7 +16,14 @@ RED_TO_BLUE = ("#d7191c", "#e08a00", "#1a9641", "#00a0b0", "#2030d0")
 AXES = {"angle": "angle (degrees)", "offset": "offset (m)"}
 
 
-def _plain(plot: Any, _: Any) -> None:
+def _plain(plot: Any, chart: Any) -> None:
+    """Small legends, and axes that fit each new set of curves."""
+    for dimension, axis in enumerate((plot.state.x_range, plot.state.y_range)):
+        low, high = chart.range(dimension)
+        if np.isfinite([low, high]).all():
+            margin = 0.04 * (high - low) or 0.5
+            ends = low - margin, high + margin
+            axis.start, axis.end = ends[::-1] if dimension and plot.invert_yaxis else ends
     plot.state.output_backend = "canvas"  # a remote desktop may have no WebGL
     plot.state.axis.minor_tick_line_color = None
     plot.state.axis.axis_label_text_font_style = "normal"
@@ -33,7 +40,7 @@ def _some(count: int, most: int) -> np.ndarray:
 
 
 def _curve(x: Any, y: Any, names: tuple[str, str], label: str = "", **style: Any) -> Any:
-    return hv.Curve((x, y), *names, label=label).opts(framewise=True, default_tools=[], backend="bokeh", **style)
+    return hv.Curve((x, y), *names, label=label).opts(default_tools=[], backend="bokeh", **style)
 
 
 def spectrum_chart(amplitudes: xr.DataArray) -> Any:

@@ -3,6 +3,7 @@
 import importlib.util
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from favoflow.errors import FavoflowError
@@ -94,9 +95,13 @@ def serve(
     _check_installed()
     survey = Survey(sources, storage_options, **options)
     from favoflow.views.viewer.scene import Scene
-    from favoflow.views.viewer.server import start_server
 
-    Scene(survey)  # what cannot be shown is refused here, and the first picture is read
+    # The first picture is read while Panel loads. What cannot be shown is refused here, not in the browser.
+    with ThreadPoolExecutor(1) as reader:
+        first = reader.submit(Scene, survey)
+        from favoflow.views.viewer.server import start_server
+
+        first.result()
     server, url = start_server(survey, address, port)
     announce(url)
     server.io_loop.start()

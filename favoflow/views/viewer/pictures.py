@@ -89,16 +89,24 @@ class Picture:
     def add_variable(self, name: str) -> Any:
         source = _source(name, *IMAGE, "value")
         image = self.plot.image_rgba(source=source, **IMAGE)
-        tips = [("value", "@value")]
-        self.plot.add_tools(models.HoverTool(renderers=[image], tooltips=tips, visible=False))
+        self.hover = models.HoverTool(renderers=[image], visible=False)
+        self.plot.add_tools(self.hover)
         return source
 
-    def add_wells(self) -> None:
+    def add_wells(self, lift: int = 0) -> None:
         self.lines = _source("lines", "xs", "ys", "colour", "width")
         self.names = _source("names", "x", "y", "text", "colour")
         self.plot.multi_line("xs", "ys", line_color="colour", line_width="width", source=self.lines)
         self.plot.text(
-            "x", "y", "text", text_color="colour", source=self.names, x_offset=7, text_baseline="middle", **TAG
+            "x",
+            "y",
+            "text",
+            text_color="colour",
+            source=self.names,
+            x_offset=7,
+            y_offset=-lift,
+            text_baseline="middle",
+            **TAG,
         )
 
     def add_cursor(self, dimension: str, width: float = 1.0) -> Any:
@@ -116,6 +124,7 @@ class Picture:
             _show(source, None)
             return
         values = cut.values.values
+        self.hover.tooltips = [("value", "@value")] if gains is None else None
         if gains is not None:
             colours, values = slices.blended(values, np.array(gains)), values[..., 1]
         else:
@@ -140,7 +149,7 @@ class MapPicture(Picture):
         self.coverage = _source("coverage", "left", "right", "bottom", "top")
         plot.quad("left", "right", "top", "bottom", source=self.coverage, color="#f3e3b5", level="image")
         self.values = self.add_variable("map values")
-        self.add_wells()
+        self.add_wells(12)
         self.heads = _source("heads", "x", "y")
         plot.scatter("x", "y", source=self.heads, size=9, fill_color="white", line_color="black")
         self.outline = _source("outline", "x", "y")
@@ -337,7 +346,8 @@ class GatherPicture(Picture):
         _fill(self.wiggles, [(at + swing, gather["time"].values) for at, swing in enumerate(swings)])
         if self.changed("axis"):
             ticks = list(range(0, count, -(-count // MOST_TICKS)))
-            _set_range(self.plot.x_range, frame.columns, frame.columns)
+            room = (-1.0, float(count)) if count <= MOST_WIGGLES else frame.columns
+            _set_range(self.plot.x_range, room, room)
             self.plot.xaxis.ticker = ticks
             self.plot.xaxis.major_label_overrides = {at: f"{gather[fold].values[at]:g}" for at in ticks}
             self.plot.xaxis.axis_label = {"angle": "angle (degrees)", "offset": "offset (m)"}.get(str(fold), "stack")

@@ -17,7 +17,7 @@ from favoflow.views.viewer.tiles import Layer, Part, Span
 from favoflow.views.well_marks import log_names
 
 COLOUR_MAPS = ["RdBu_r", "PuOr_r", "seismic", "viridis", "magma", "cividis", "turbo", "gray_r"]
-SLICE = "the cursor's time"
+SLICE = "time slice"
 ABOUT_HORIZON = 0.25  # s shown above and below it at first
 SECTION_SHARE = 0.4  # of the limit on reading; a click needs a new section, and should be quick
 
@@ -35,7 +35,7 @@ class Scene(param.Parameterized):
     crossline = param.Number(label="crossline")
     time = param.Number(label="time (s)")
     direction = param.Selector(objects=list(LINES), label="section")
-    level = param.Selector(label="map along")
+    level = param.Selector(label="map")
     shift = param.Number(0.0, label="plus (ms)")
     variable = param.Selector(label="variable")
     traces = param.Selector(label="traces")
@@ -82,8 +82,7 @@ class Scene(param.Parameterized):
         self.map_view = self._affordable(self.layer, self.extent(), survey.limit)
         self.section_view = {"time": survey.choices.window or self._first_window()} | self._section_span()
         self.time = self.horizon_time() or self._strongest_time()
-        if gathers is not None:
-            self.red, self.green, self.blue = cursor.usual_frequencies(self.gather(), self.section_view["time"])
+        self.scales["frequencies"] = self.frequencies
         self.rescale()
 
     @property
@@ -136,17 +135,23 @@ class Scene(param.Parameterized):
         return {self.along: self._affordable(self.survey.base, spans, SECTION_SHARE * self.survey.limit)[self.along]}
 
     def _first_window(self) -> Span:
-        """About the horizons on the map, or else the times that all volumes have."""
+        """About the horizons on the map, the wells' tops or their logs; or else the times that all volumes have."""
         start = max((float(each.data["time"][0]) for each in self.survey.volumes), default=0.0)
         end = min((float(each.data["time"][-1]) for each in self.survey.volumes), default=1.0)
         lines = [
             own[(own >= self.map_view[dim][0]) & (own <= self.map_view[dim][1])]
             for dim, own in self.survey.labels.items()
         ]
-        picks = np.array([self.survey.picks(name, *lines) for name in self.survey.horizons])
-        picks = picks[(picks >= start) & (picks <= end)]
-        if picks.size:
-            return max(start, picks.min() - ABOUT_HORIZON), min(end, picks.max() + ABOUT_HORIZON)
+        wells = [marks for marks in self.survey.wells if "time" in marks.well.coords and not self.survey.flattened]
+        for targets in (
+            [self.survey.picks(name, *lines) for name in self.survey.horizons],
+            [marker.top for marks in wells for marker in marks.markers],
+            [marks.well["time"].values[[0, -1]] for marks in wells],
+        ):
+            times = np.ravel(targets)
+            times = times[(times >= start) & (times <= end)]
+            if times.size:
+                return max(start, times.min() - ABOUT_HORIZON), min(end, times.max() + ABOUT_HORIZON)
         return (start, end) if start < end else self.extent()["time"]
 
     def _strongest_time(self) -> float:
@@ -289,7 +294,11 @@ class Scene(param.Parameterized):
         return values[np.isfinite(values).all(axis=1)]
 
     def rescale(self) -> None:
-        """Fit the colours to what is on the screen."""
+        """Fit the colours to what is on the screen, and the frequencies too unless the user has chosen them."""
+        if self.survey.gathers is not None and self.scales["frequencies"] == self.frequencies:
+            usual = cursor.usual_frequencies(self.gather(), self.section_view["time"])
+            self.scales["frequencies"] = tuple(usual)
+            self.param.update(red=usual[0], green=usual[1], blue=usual[2])
         self.scales.pop("grey", None)
         self.scales.pop("blend", None)
         if self.variable != BLEND:

@@ -12,7 +12,7 @@ from favoflow.stages.seismic.maps import horizon_map
 from favoflow.views.plots import colour_map
 from favoflow.views.viewer.tiles import Span
 
-MOST_PIXELS = 1200  # along each axis; of more samples, every n-th is shown until one zooms in
+MOST_PIXELS = 2000  # along each axis; of more samples, every n-th is shown until one zooms in
 BLEND_PERIODS = 3.0  # of the middle frequency, in the window of the blend; a judgement between time and frequency
 FADED = np.array([175, 175, 175])  # what an uncertain value on the map fades to
 
