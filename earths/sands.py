@@ -53,6 +53,7 @@ def draw(
     ranges=RANGES,
     loss=(0.03, 0.08),
     change=None,
+    geometry="angle",
 ):
     """Gathers on one inline, and the truth on `crossline`. `change(layers, generator)` may alter each model."""
     wavelet = ff.ricker(30, dt=0.002) if wavelet is None else wavelet
@@ -74,10 +75,12 @@ def draw(
             reference_frequency=30,
             signal_to_noise=signal_to_noise,
             noise=noise,
+            geometry=geometry,
             seed=int(generator.integers(2**31)),
         )
         gathers.append(gather.values[0, 0])
     survey = models.label([gathers], angles).assign_coords(time=gather["time"])
+    survey = survey.assign_coords(geometry=gather["geometry"]) if "geometry" in gather.coords else survey
     columns = zip(("inverse_qp", "thickness", *ELASTIC), np.transpose(truths), strict=True)
     truth = xr.Dataset({name: ("crossline", values) for name, values in columns}, {"crossline": survey["crossline"]})
     return survey, truth
@@ -144,3 +147,21 @@ def stacked(layers, generator):
     """A second, elastic sand of 10 to 30 m lies 10 to 30 m below the first."""
     sand, (gap, thickness) = dict(zip(ELASTIC, generator.uniform(*RANGES), strict=True)), generator.uniform(10, 30, 2)
     return [*layers[:3], layers[3] | {"thickness": gap}, sand | {"thickness": thickness}, layers[3]]
+
+
+def with_gains(gathers, seed, most=0.12):
+    """Each trace times its own gain, which is up to `most` out."""
+    return gathers * (1 + np.random.default_rng(seed).uniform(-most, most, (*gathers.shape[:-1], 1))).astype("f4")
+
+
+def thin_gas_sand(count):
+    """Noisy copies of a gather over 19 m of sand with Qp = 15, the truth, and `fit_layer`'s rough model and horizon."""
+    shale, angles = {"vp": 2743, "vs": 1394, "density": 2160}, (3, 9, 15, 21, 27, 33)
+    sand = {"vp": 2500, "vs": 1470, "density": 2080, "thickness": 19, "qp": 15}
+    earth = [{"vp": 2400, "vs": 1130, "density": 2060, "thickness": 120}, shale | {"thickness": 500}, sand, shale]
+    wavelet = ff.ricker(30, 0.002)
+    copies = [ff.synthetic_gathers(earth, angles, wavelet, (0, 0.8), signal_to_noise=40, seed=n) for n in range(count)]
+    truth = xr.Dataset({"inverse_qp": ("crossline", [1 / 15] * count), "thickness": ("crossline", [19.0] * count)})
+    model = [shale | {"thickness": 300}, {"vp": 2550, "vs": 1450, "density": 2100, "thickness": 20}, shale]
+    gathers = models.label([[each.values[0, 0] for each in copies]], angles)
+    return gathers, truth, {"model": model, "horizon": 0.1 + 1000 / 2743}

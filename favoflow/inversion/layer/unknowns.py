@@ -1,13 +1,11 @@
-"""The unknowns of a layer fit, each counted in standard deviations of its prior, and the data that they predict."""
+"""The unknowns of a layer fit, each counted in standard deviations of its prior."""
 
-from dataclasses import dataclass
+import copy
 from typing import NamedTuple
 
 import numpy as np
 
-from favoflow.physics import few_layers
-from favoflow.physics.attenuation import constant_q_law
-from favoflow.physics.few_layers import (
+from favoflow.physics.few_layer_table import (
     GRADING,
     INVERSE_QP,
     INVERSE_QS,
@@ -15,17 +13,18 @@ from favoflow.physics.few_layers import (
     LOG_TIME,
     LOG_VP,
     LOG_VS,
+    MOVEOUT,
     Q_SLOPE,
 )
 
 # The wavelet's errors are terms of an exponent: the response is multiplied by exp(sum of coefficient * term).
-DELAY, SCALE, PHASE, T_STAR, MOVEOUT, GAIN, RIPPLES = range(7)
+DELAY, SCALE, PHASE, T_STAR, FAR_DELAY, FAR_GAIN, RIPPLES = range(7)
 RIPPLE_COUNT = 4
 ELASTIC = (LOG_VP, LOG_VS, LOG_DENSITY)
 
 
 class Prior(NamedTuple):
-    """Standard deviations of the prior. Those of velocities, densities, thicknesses and scale are relative.
+    """Standard deviations of the prior. Those of velocities, densities, thicknesses, scale and gains are relative.
 
     All are judgements of what an interpreter knows of a sand, a pick and a tied wavelet; none is measured.
     """
@@ -38,32 +37,28 @@ class Prior(NamedTuple):
     thickness: float = 0.8  # of the logarithm of the target's
     t_star: float = 0.1  # time over Q that the wavelet lacks or has too much of, in periods
     ripple: float = 0.15  # of each of a few cosines in the wavelet's log spectrum
-    moveout: float = 0.03  # at 30 degrees, in periods
-    gain: float = 0.1  # at 30 degrees over that at 0
+    far_delay: float = 0.03  # residual moveout at 30 degrees, in periods
+    far_gain: float = 0.1  # at 30 degrees over that at 0
+    angle_gain: float = 0.07  # of each angle alone
+    angle_phase: float = np.radians(5)
     target: tuple[float, float, float] = (0.1, 0.12, 0.05)
     inverse_qp: float = 0.07
     q_slope: float = 0.04  # of 1/Qp with ln f
     inverse_qs: float = 0.005
     grading: float = 0.1**2  # the variance of the times over which the target's top or base is spread, in periods^2
-
-
-def wavelet_terms(angles: np.ndarray, frequencies: np.ndarray, reference: float, highest: float) -> np.ndarray:
-    """(term, angle, frequency), for a band that ends at `highest` Hz."""
-    delay = -2j * np.pi * frequencies
-    far = (np.sin(np.radians(angles))[:, None] / 0.5) ** 2
-    far -= far.mean()
-    ripples = [np.cos(np.pi * order * frequencies / highest) for order in range(2, 2 + RIPPLE_COUNT)]
-    terms = [delay, 1, 1j, -delay * constant_q_law(frequencies, reference), delay * far, far, *ripples]
-    return np.array(np.broadcast_arrays(*terms))
+    base_moveout: float = 0.12  # what a bed gets that is 12% slower than the NMO velocity
 
 
 class Unknowns:
-    """The directions in which a layer model (layer, column) and the wavelet's terms may move, by name.
+    """The directions in which a layer model (layer, column) may move; then the wavelet's terms; then the gain of each
+    of `angles`, and its phase.
 
     `seen` marks the layers that have a boundary within the window; the others are held.
     """
 
-    def __init__(self, layers: np.ndarray, target: int, seen: np.ndarray, prior: Prior, period: float) -> None:
+    def __init__(
+        self, layers: np.ndarray, target: int, seen: np.ndarray, angles: int, prior: Prior, period: float
+    ) -> None:
         self.layers = layers
         self.target = target
         self.prior = prior
@@ -74,6 +69,7 @@ class Unknowns:
             (target, INVERSE_QS): prior.inverse_qs,
             (target, Q_SLOPE): prior.q_slope,
             (target, LOG_TIME): prior.thickness,
+            (target, MOVEOUT): prior.base_moveout,
             **{(layer, GRADING): prior.grading * period**2 for layer in (target - 1, target)},
         }
         for layer in (layer for layer in np.flatnonzero(seen).tolist() if layer != target):
@@ -86,54 +82,27 @@ class Unknowns:
         for direction, (move, deviation) in zip(self.directions, moves.items(), strict=False):
             direction[move] = deviation
         self.directions[-1, np.arange(len(layers)) != target, INVERSE_QP] = prior.overburden
-        self.first_term = len(self.directions)
         wavelet = [prior.top_time, prior.scale, prior.phase, prior.t_star * period]
-        self.terms = np.array([*wavelet, prior.moveout * period, prior.gain, *[prior.ripple] * RIPPLE_COUNT])
-        self.count = self.first_term + self.terms.size
+        self.terms = np.array([*wavelet, prior.far_delay * period, prior.far_gain, *[prior.ripple] * RIPPLE_COUNT])
+        self.first_term = len(self.directions)
+        self.first_gain = self.first_term + self.terms.size
+        self.first_phase = self.first_gain + angles
+        self.count = self.first_phase + angles
+
+    def under(self, inverse_q: float, error: float) -> "Unknowns":
+        """The same, where all layers but the target have a measured 1/Qp with this error."""
+        others = np.arange(len(self.layers)) != self.target
+        measured = copy.copy(self)
+        measured.prior = self.prior._replace(overburden=error)
+        measured.layers = self.layers.copy()
+        measured.layers[others, INVERSE_QP] = inverse_q
+        measured.directions = self.directions.copy()
+        measured.directions[self.overburden, others, INVERSE_QP] = error
+        return measured
 
     def layers_at(self, values: np.ndarray) -> np.ndarray:
         flat = values[: self.first_term] @ self.directions.reshape(self.first_term, -1)
         return self.layers + flat.reshape(self.layers.shape)
 
-
-@dataclass
-class Predictor:
-    """Coefficients of a window from the unknowns."""
-
-    unknowns: Unknowns
-    angles: np.ndarray
-    frequencies: np.ndarray
-    law: np.ndarray
-    terms: np.ndarray  # `wavelet_terms`
-    projection: np.ndarray
-    top: float  # s after the window's first sample, at which the target's top is expected
-    held_path: tuple[float, float]  # the time over Q, and the time, of the path whose attenuation the wavelet holds
-    gain: float = 1.0  # the wavelet's expected scale
-
-    def response(self, values: np.ndarray, derivatives: bool = True) -> np.ndarray:
-        """With the wavelet's errors: (angle, 1 + unknown, frequency), or the first row alone."""
-        unknowns = self.unknowns
-        terms = self.terms
-        layers = unknowns.layers_at(values)
-        first = unknowns.first_term
-        directions = unknowns.directions[: first if derivatives else 0]
-        found = few_layers.responses(layers, directions, self.angles, self.frequencies, self.law)
-        above = np.exp(layers[: unknowns.target, LOG_TIME])
-        held = unknowns.prior.overburden * self.held_path[1]
-        coefficients = values[first:] * unknowns.terms
-        coefficients[DELAY] += self.top - above.sum()
-        coefficients[T_STAR] -= self.held_path[0] + held * values[unknowns.overburden]
-        factor = self.gain * np.exp((coefficients @ terms.reshape(len(terms), -1)).reshape(terms.shape[1:]))
-        found *= factor[:, None]
-        if not derivatives:
-            return found
-        slopes = terms.transpose(1, 0, 2) * found[:, :1]
-        for layer in range(1, unknowns.target):
-            if (index := unknowns.place.get((layer, LOG_TIME))) is not None:
-                found[:, 1 + index] -= directions[index, layer, LOG_TIME] * above[layer] * slopes[:, DELAY]
-        found[:, 1 + unknowns.overburden] -= held * slopes[:, T_STAR]
-        return np.concatenate([found, slopes * unknowns.terms[:, None]], axis=1)
-
-    def __call__(self, values: np.ndarray, derivatives: bool = True) -> np.ndarray:
-        """(angle, row, k): the coefficients, then their derivative by each unknown."""
-        return self.response(values, derivatives).view(float) @ self.projection
+    def terms_at(self, values: np.ndarray) -> np.ndarray:
+        return values[self.first_term : self.first_gain] * self.terms

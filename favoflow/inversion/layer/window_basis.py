@@ -12,7 +12,6 @@ import scipy.fft
 import scipy.linalg
 
 from favoflow.numerics.windows import cosine_basis, cosine_frequencies
-from favoflow.physics.layered import LANES
 from favoflow.physics.wavelets import spectrum
 
 DAMPING = 0.03  # of what wraps around, through an imaginary part of the frequencies
@@ -38,7 +37,7 @@ class Sampling:
     def frequencies(self) -> np.ndarray:
         """Complex, evenly spaced and clear of 0 Hz."""
         highest = min(ROLL_OFF[1] * self.band[1], 0.5 / self.interval)
-        count = LANES * int(np.ceil(highest * (self.span + self.wavelets.shape[-1] * self.interval) / LANES))
+        count = int(np.ceil(highest * (self.span + self.wavelets.shape[-1] * self.interval)))
         return (np.arange(count) + 0.5 + 1j * np.log(DAMPING) / (2 * np.pi)) * highest / count
 
 
@@ -50,6 +49,7 @@ class Basis:
     cosines: np.ndarray  # (k, sample), orthonormal
     analysis: np.ndarray  # (angle, sample, k): from traces
     projection: np.ndarray  # (angle, real and imaginary part at each frequency, k): from a response
+    waves: np.ndarray  # (frequency, sample): the real part of a spectrum times these is a trace
     white: np.ndarray  # (angle, k): the variance that white noise of variance 1 gives
 
 
@@ -79,4 +79,4 @@ def window_basis(sampling: Sampling, samples: int) -> Basis:
         analysis.append(filters)
         projection.append(np.stack([path.real, -path.imag], axis=1).reshape(-1, hertz.size))
     filters = np.array(analysis)[rows]
-    return Basis(hertz, cosines, filters, np.array(projection)[rows], np.square(filters).sum(axis=1))
+    return Basis(hertz, cosines, filters, np.array(projection, np.float32)[rows], waves, np.square(filters).sum(axis=1))

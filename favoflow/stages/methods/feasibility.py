@@ -9,12 +9,12 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError
 from favoflow.inversion.layer.fit import LayerFit
-from favoflow.inversion.layer.unknowns import Prior
 from favoflow.labelled.axes import axis, sample_interval
 from favoflow.labelled.labels import check_nyquist, fit_angles
 from favoflow.labelled.provenance import provenance
 from favoflow.labelled.validation import Duration, Hertz, Listed, Number, Positive, options_of, validate
-from favoflow.physics.few_layers import LOG_TIME, LOG_VP
+from favoflow.numerics.angle_noise import INDEPENDENT_SHARES, AngleCorrelation
+from favoflow.physics.few_layer_table import LOG_TIME, LOG_VP
 from favoflow.spectral.estimation import peak_frequency
 from favoflow.stages.methods.inversion_options import PhaseError
 from favoflow.stages.methods.layer_options import (
@@ -26,12 +26,15 @@ from favoflow.stages.methods.layer_options import (
     TargetOption,
     ThicknessSpread,
     WaterLevel,
+    as_recorded,
     check_window,
     default_window,
     layer_table,
+    prior_of,
     target_index,
 )
 from favoflow.stages.modelling.synthetics import Angles
+from favoflow.stages.seismic.geometry import GeometryOption, flattening_of
 from favoflow.stages.seismic.wavelet_facts import wavelet_facts
 from favoflow.stages.seismic.wavelets import WaveletOption, as_wavelet, reference_coordinate, wavelet_samples
 
@@ -73,6 +76,8 @@ def feasibility(
     thickness_spread: ThicknessSpread = 0.8,
     cautious: bool | None = None,
     water_level: WaterLevel = 0.01,
+    geometry: GeometryOption = None,
+    noise_smoothing: Annotated[Number, pydantic.Field(ge=0, le=30)] = 0.0,
 ) -> xr.Dataset:
     """The smallest 1/Qp of a layer that `fit_layer` can detect in one gather, at each thickness.
 
@@ -115,6 +120,11 @@ def feasibility(
         true for an estimated or tied wavelet.
     water_level : float, default 0.01
         The band ends where the wavelet has twice this share of its peak amplitude.
+    geometry : {"angle", "stretched", "unstretched"}, optional
+        Recorded gathers that still hold NMO stretch, or have had it removed; by default ideal ones with neither
+        refraction nor stretch. Recorded ones are taken to be flattened with the velocities of the thick layers.
+    noise_smoothing : float, default 0.0
+        The standard deviation, in degrees, of a Gaussian that has smoothed the noise over angle.
 
     Returns
     -------
@@ -142,31 +152,31 @@ def feasibility(
     degrees = fit_angles(labels, "feasibility")
     index = target_index(given.model, given.target)
     source = as_wavelet(given.wavelet, interval)
-    wavelets = wavelet_samples(source, labels, interval)
-    peak = peak_frequency(wavelets, interval)
+    peak = peak_frequency(wavelet_samples(source, labels, interval), interval)
+    flattening = flattening_of(None, given.geometry, "feasibility")
+    wavelets, recording = as_recorded(source, labels, interval, flattening)
+    correlation = AngleCorrelation(np.sqrt(2) * given.noise_smoothing, INDEPENDENT_SHARES[0])
     reference = given.reference_frequency or peak
     check_nyquist([reference], interval)
     layers, row = layer_table(given.model, index, degrees, reference)
     vp = np.exp(layers[row, LOG_VP])
     careful = wavelet_facts(source).estimated if given.cautious is None else given.cautious
     metres = given.thickness or [float(f"{each:.2g}") for each in WAVELENGTHS * vp / peak]
-    errors = given.horizon_error, given.scale_error, np.radians(given.phase_error), given.overburden_error
-    prior = Prior(*errors, given.model_error, given.thickness_spread)
+    prior = prior_of(given)
     rows = []
     for time in 2 * np.array(metres) / vp:
         layers[row, LOG_TIME] = np.log(time)
         times = np.exp(layers[:, LOG_TIME])
         window = default_window(time, 1 / peak)
         check_window(window, times, row, interval, 1 / peak)
-        arguments = layers, row, degrees, wavelets, interval, 0.0, window, reference, prior
+        arguments = layers, row, degrees, wavelets, interval, 0.0, window, reference, prior, recording
         kernel = LayerFit(
             *arguments,
             peak=peak,
             cautious=careful,
-            held=wavelet_facts(source).attenuated_to,
             water_level=given.water_level,
         )
-        found = kernel.forecast(times[:row].sum(), given.signal_to_noise, given.layering)
+        found = kernel.forecast(times[:row].sum(), given.signal_to_noise, given.layering, correlation)
         error = found["inverse_qp_error"]
         rows.append((_smallest(error, prior.inverse_qp, given.confidence), error, found["thickness_error"]))
     variables = {
@@ -183,5 +193,6 @@ def feasibility(
         "dt": interval,
         "reference_frequency": reference,
         "cautious": careful,
+        "geometry": flattening.geometry,
     }
     return xr.Dataset(variables, coords, provenance(None, "feasibility", **dict(given) | chosen))

@@ -1,17 +1,21 @@
 """The layer fit: gathers to maps of one layer's properties."""
 
-from typing import Annotated
+import warnings
+from types import SimpleNamespace
+from typing import Annotated, Any
 
 import numpy as np
 import pydantic
 import xarray as xr
 
-from favoflow.errors import FavoflowError, note
+from favoflow.errors import FavoflowError, FavoflowNote, note
 from favoflow.inversion.layer.fit import CORE, LayerFit
-from favoflow.inversion.layer.unknowns import Prior
+from favoflow.inversion.layer.ray_paths import LARGEST_MISMATCH
 from favoflow.labelled.labels import check_nyquist, check_traces, fit_angles
-from favoflow.labelled.provenance import provenance
-from favoflow.labelled.validation import Hertz, Number, Window
+from favoflow.labelled.provenance import provenance, recorded_steps
+from favoflow.labelled.validation import Hertz, Number, Window, options_of, validate
+from favoflow.moveout.flattening import Flattening
+from favoflow.physics.few_layer_table import LOG_TIME, LOG_VP
 from favoflow.spectral.estimation import peak_frequency
 from favoflow.stages.blockwise.gatherwise import Output, map_each_gather
 from favoflow.stages.methods.inversion_options import FIT, Iterations, PhaseError
@@ -24,17 +28,21 @@ from favoflow.stages.methods.layer_options import (
     TargetOption,
     ThicknessSpread,
     WaterLevel,
+    as_recorded,
     check_window,
     default_window,
     layer_table,
+    prior_of,
     target_index,
 )
 from favoflow.stages.options import checked
+from favoflow.stages.seismic.geometry import GeometryOption, flattening_of
 from favoflow.stages.seismic.horizons import HorizonOption, horizon_on
 from favoflow.stages.seismic.wavelet_facts import wavelet_facts
 from favoflow.stages.seismic.wavelets import WaveletOption, as_wavelet, reference_coordinate, wavelet_samples
+from favoflow.stages.wells.overburden import OverburdenOption, overburden_on
 
-SECONDS = 2e-5  # for each gather, angle and unknown, with a further 3 ms for each gather
+SECONDS = 1e-5  # for each gather, angle and unknown, with a further 3 ms for each gather
 ESTIMATED = {
     "inverse_qp": ("1", "1/Qp of the target"),
     "velocity_dispersion": ("m/s/Hz", "dVp/df of the target"),
@@ -62,9 +70,9 @@ OUTPUTS = (
         "flag_reason": Output(
             (),
             "1",
-            "1 polarity, 2 missing reflector, 3 lost in noise, 4 past the prior, 5 unconverged, 6 negative 1/Qp",
+            "1 polarity, 2 missing reflector, 3 stronger event, 4 past the prior, 5 unconverged, 6 negative 1/Qp",
         ),
-        "flagged": Output((), "1", "1 where the model cannot explain the gather"),
+        "flagged": Output((), "1", "1 where the errors cannot be trusted"),
     }
 )
 
@@ -80,6 +88,64 @@ def _check_reach(top: xr.DataArray, times: np.ndarray, above: float, below: floa
             f"below it, but they run from {times[0]:g} to {times[-1]:g} s; {mend}"
         )
     return None
+
+
+def _check_velocity(flattening: Flattening, top: xr.DataArray, vp: float) -> None:
+    if top.chunks is not None or not flattening.knows_velocity or top.isnull().all():
+        return
+    nmo = float(np.ravel(flattening.incident_velocity(np.nanmedian(top.values)))[0])  # type: ignore[arg-type]
+    if not 1 / LARGEST_MISMATCH < nmo / vp < LARGEST_MISMATCH:
+        note(
+            f"the model has {vp:.0f} m/s above the target, but the gathers' angles were found with {nmo:.0f} m/s; "
+            "check both, since refraction in the target depends on them"
+        )
+
+
+def _prepared(gathers: xr.DataArray, given: Any) -> tuple[LayerFit, xr.DataArray, dict[str, Any]]:
+    """The kernel for the `given` options, the expected time of the target's top, and the options that were chosen."""
+    interval = check_traces(gathers, "fit_layer")
+    angles = fit_angles(gathers, "fit_layer")
+    target = target_index(given.model, given.target)
+    wavelet = as_wavelet(given.wavelet, interval)
+    peak = peak_frequency(wavelet_samples(wavelet, gathers, interval), interval)
+    reference = given.reference_frequency or peak
+    check_nyquist([reference], interval)
+    layers, row = layer_table(given.model, target, angles, reference)
+    times = np.exp(layers[:, LOG_TIME])
+    hung = given.horizon is not None
+    top = horizon_on(given.horizon, gathers).reset_coords(drop=True) if hung else xr.DataArray(times[:row].sum())
+    origin = 0.0 if hung else float(top)
+    window = given.window or tuple(round(origin + each, 4) for each in default_window(times[row], 1 / peak))
+    span = window[0] - origin, window[1] - origin
+    check_window(span, times, row, interval, 1 / peak)
+    _check_reach(top, gathers["time"].values, CORE / peak, times[row] + CORE / peak, hung)
+    facts = wavelet_facts(wavelet)
+    if not facts.scaled:
+        note("the wavelet is an estimate, so its scale is taken from the model and the errors allow for its shape")
+    cautious = facts.estimated if given.cautious is None else given.cautious
+    flattening = flattening_of(gathers, given.geometry, "fit_layer")
+    _check_velocity(flattening, top, np.exp(layers[row - 1, LOG_VP]))
+    wavelets, recording = as_recorded(wavelet, gathers, interval, flattening)
+    kernel = LayerFit(
+        layers,
+        row,
+        angles,
+        wavelets,
+        interval,
+        float(gathers["time"][0]),
+        span,
+        reference,
+        prior_of(given),
+        recording,
+        peak=peak,
+        scaled=facts.scaled,
+        cautious=cautious,
+        water_level=given.water_level,
+        threshold=given.threshold,
+        iterations=given.iterations,
+    )
+    chosen = {"wavelet": wavelet, "target": target, "window": window, "reference_frequency": reference}
+    return kernel, top, chosen | {"cautious": cautious, "geometry": flattening.geometry}
 
 
 @checked
@@ -102,6 +168,8 @@ def fit_layer(
     cautious: bool | None = None,
     water_level: WaterLevel = 0.01,
     iterations: Iterations = 12,
+    geometry: GeometryOption = None,
+    overburden: OverburdenOption | None = None,
 ) -> xr.Dataset:
     """Fit a few layers to each gather by the reflectivity method, and map one layer's 1/Qp, thickness and rock.
 
@@ -142,6 +210,12 @@ def fit_layer(
         The band ends where the wavelet has twice this share of its peak amplitude.
     iterations : int, default 12
         The most turns at the model and the noise covariance.
+    geometry : {"angle", "stretched", "unstretched"}, optional
+        Recorded gathers that still hold NMO stretch, or have had it removed; or ideal ones with no refraction or
+        stretch. By default what the gathers record, or else "angle", with a note.
+    overburden : xarray.Dataset or path, optional
+        A result of `interval_attenuation`. Where it has a value, that and its error stand for the 1/Qp of all layers
+        but the target.
 
     Returns
     -------
@@ -167,69 +241,41 @@ def fit_layer(
     Kennett (1983), Seismic Wave Propagation in Stratified Media: the reflectivity method.
     Futterman (1962), Dispersive body waves: constant Q.
     """
-    interval = check_traces(gathers, "fit_layer")
-    angles = fit_angles(gathers, "fit_layer")
-    target = target_index(model, target)
-    wavelet = as_wavelet(wavelet, interval)
-    wavelets = wavelet_samples(wavelet, gathers, interval)
-    peak = peak_frequency(wavelets, interval)
-    reference = reference_frequency or peak
-    check_nyquist([reference], interval)
-    layers, row = layer_table(model, target, angles, reference)
-    times = np.exp(layers[:, -1])
-    top = xr.DataArray(times[:row].sum()) if horizon is None else horizon_on(horizon, gathers).reset_coords(drop=True)
-    origin = float(top) if horizon is None else 0.0
-    if window is None:
-        first, last = default_window(times[row], 1 / peak)
-        window = round(origin + first, 4), round(origin + last, 4)
-    span = window[0] - origin, window[1] - origin
-    check_window(span, times, row, interval, 1 / peak)
-    _check_reach(top, gathers["time"].values, CORE / peak, times[row] + CORE / peak, horizon is not None)
-    if not wavelet_facts(wavelet).scaled:
-        note("the wavelet is an estimate, so its scale is taken from the model and the errors allow for its shape")
-    cautious = wavelet_facts(wavelet).estimated if cautious is None else cautious
-
-    prior = Prior(horizon_error, scale_error, np.radians(phase_error), overburden_error, model_error, thickness_spread)
-    kernel = LayerFit(
-        layers,
-        row,
-        angles,
-        wavelets,
-        interval,
-        float(gathers["time"][0]),
-        span,
-        reference,
-        prior,
-        peak=peak,
-        scaled=wavelet_facts(wavelet).scaled,
-        cautious=cautious,
-        held=wavelet_facts(wavelet).attenuated_to,
-        water_level=water_level,
-        threshold=threshold,
-        iterations=iterations,
-    )
-    seconds = 0.003 + SECONDS * angles.size * kernel.unknowns.count
-    result = map_each_gather(kernel, gathers, ("angle", "time"), {"top": top}, OUTPUTS, "fit_layer", seconds)
+    options = {name: value for name, value in locals().items() if name != "gathers"}
+    kernel, top, chosen = _prepared(gathers, SimpleNamespace(**options))
+    inputs = {"top": top} | ({} if overburden is None else overburden_on(overburden, gathers))
+    seconds = 0.003 + SECONDS * len(kernel.groups) * kernel.unknowns.count
+    result = map_each_gather(kernel, gathers, ("angle", "time"), inputs, OUTPUTS, "fit_layer", seconds)
     result["probability"].attrs["long_name"] = f"probability that 1/Qp exceeds {threshold:g}"
-    result.coords["reference_frequency"] = reference_coordinate(reference)
-    result.attrs = provenance(
-        gathers,
-        "fit_layer",
-        model=model,
-        wavelet=wavelet,
-        target=target,
-        horizon=horizon,
-        window=window,
-        reference_frequency=reference,
-        threshold=threshold,
-        horizon_error=horizon_error,
-        scale_error=scale_error,
-        phase_error=phase_error,
-        overburden_error=overburden_error,
-        model_error=model_error,
-        thickness_spread=thickness_spread,
-        cautious=cautious,
-        water_level=water_level,
-        iterations=iterations,
-    )
+    result.coords["reference_frequency"] = reference_coordinate(kernel.reference)
+    result.attrs = provenance(gathers, "fit_layer", **options | chosen)
     return result
+
+
+def modelled_gather(result: xr.Dataset, gather: xr.DataArray) -> xr.DataArray:
+    """What `fit_layer` modelled for one `gather` (angle, time), given its `result` at that place.
+
+    It is NaN outside the fitted window. The gather is fitted again with the recorded options, about the top that was
+    found. Where many angles were stacked for the fit, each has the trace of its stack.
+    """
+    steps = [step["fit_layer"] for step in recorded_steps(result) if "fit_layer" in step]
+    if not steps:
+        raise FavoflowError("the result does not record a call of fit_layer; give one with its attributes")
+    options = steps[-1]
+    if "unrecorded_array" in options["wavelet"]:
+        raise FavoflowError("the wavelet was too large to be recorded in the result, so no gather can be modelled")
+    # A large map of the overburden is not recorded either. The fit then finds its attenuation from the gather.
+    if "unrecorded_array" in (options.get("overburden") or {}):
+        options["overburden"] = None
+    gather = gather.transpose("angle", "time").compute()
+    found = float(result["top_time"])
+    if not np.isfinite(found):
+        return gather.copy(data=np.full(gather.shape, np.nan, np.float32))
+    options["horizon"] = None if options["horizon"] is None else found
+    options["geometry"] = options.get("geometry", "angle")
+    with warnings.catch_warnings(action="ignore", category=FavoflowNote):
+        given: Any = validate(options_of(fit_layer), options, "fit_layer")
+        kernel, top, _ = _prepared(gather, given)
+        maps = {} if given.overburden is None else overburden_on(given.overburden, gather)
+    measured = {name: each.values.squeeze() for name, each in maps.items()}
+    return gather.copy(data=kernel.modelled(np.array(gather.values, np.float32, order="C"), float(top), **measured))

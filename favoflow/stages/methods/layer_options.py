@@ -6,13 +6,19 @@ from typing import Annotated, Any
 
 import numpy as np
 import pydantic
+import xarray as xr
 
 from favoflow.errors import FavoflowError, note, suggest
 from favoflow.inversion.layer.fit import CORE
+from favoflow.inversion.layer.ray_paths import Recording
+from favoflow.inversion.layer.unknowns import Prior
 from favoflow.labelled.validation import Duration, Number
+from favoflow.moveout.flattening import Flattening
 from favoflow.stages.modelling.layers import complex_layers, layer_label, layer_model
 from favoflow.stages.modelling.synthetics import warn_past_critical
 from favoflow.stages.options import from_record
+from favoflow.stages.seismic.wavelet_facts import wavelet_facts
+from favoflow.stages.seismic.wavelets import wavelet_samples
 
 MOST_LAYERS = 24
 MOST_SAMPLES = 2048  # in the window
@@ -87,9 +93,8 @@ def layer_table(
     inverse_qp, inverse_qs = (2 * velocity.imag / velocity.real for velocity in (vp, vs))
     inverse_qp[target] = 0  # where the data say little, a prior centred on the expected 1/Qp would only echo it
     times = np.maximum(2 * thickness / vp.real, 1e-9)
-    layers = np.column_stack(
-        [*np.log([vp.real, vs.real, density]), inverse_qp, inverse_qs, 0 * times, 0 * times, np.log(times)]
-    )
+    none = np.zeros((3, times.size))  # no slope of Q, grading or moveout
+    layers = np.column_stack([*np.log([vp.real, vs.real, density]), inverse_qp, inverse_qs, *none, np.log(times)])
     return layers[kept], int(sum(kept < target))
 
 
@@ -114,3 +119,23 @@ def check_window(window: tuple[float, float], times: np.ndarray, target: int, in
             f"the model's first boundary lies over {MOST_PERIODS} periods above the window's end, the limit; "
             "leave out the layers far above the target"
         )
+
+
+def prior_of(options: Any) -> Prior:
+    """From the `*_error` options and `thickness_spread`."""
+    return Prior(
+        top_time=options.horizon_error,
+        scale=options.scale_error,
+        phase=np.radians(options.phase_error),
+        overburden=options.overburden_error,
+        host=options.model_error,
+        thickness=options.thickness_spread,
+    )
+
+
+def as_recorded(
+    wavelet: xr.DataArray, gathers: xr.DataArray, interval: float, flattening: Flattening
+) -> tuple[np.ndarray, Recording]:
+    """The wavelet (angle, lag) as it appears in the gathers, and what the two went through."""
+    recording = Recording(flattening, wavelet_facts(wavelet).attenuated_to, by_angle="angle" in wavelet.dims)
+    return wavelet_samples(wavelet, gathers, interval, flattening), recording

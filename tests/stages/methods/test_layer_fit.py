@@ -116,7 +116,7 @@ def test_what_the_model_cannot_explain_is_flagged(few):
     gathers, plain = few
     assert (fit(-gathers)["flag_reason"] == 1).mean() > 0.6
     assert fit(gathers, horizon=sands.TOP + 0.045)["flagged"].mean() > 0.6
-    assert fit(sands.draw(6, seed=11, thickness=(0, 0.1))[0])["flagged"].mean() > 0.6
+    assert (fit(gathers, horizon=sands.TOP + 0.08)["flag_reason"] == 3).mean() > 0.6
     assert (fit(gathers, horizon=sands.TOP + 0.014, horizon_error=0.003)["flag_reason"] == 4).mean() > 0.6
     two = fit(sands.draw(6, seed=11, change=sands.stacked)[0])
     assert (two["flag_reason"] == 2).mean() > 0.6 and (two["inverse_qp_error"] / plain["inverse_qp_error"]).median() > 2
