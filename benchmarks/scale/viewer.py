@@ -17,17 +17,17 @@ import xarray as xr
 
 import favoflow as ff
 from benchmarks import timing
-from benchmarks.scale.huge import ANGLES, BLOCK, SAMPLES, SIDE
 from earths import models
-from favoflow.flow.write import as_dataset, write_blocks
+from favoflow.flow.write import as_dataset, lazy_identity
+from favoflow.flow.writing.output import Contents, Output
 from favoflow.io.location import Location
-from favoflow.io.stores.writer import finish_store, start_store
 from favoflow.io.volume import Field
 from favoflow.views.viewer.scene import Scene
 from favoflow.views.viewer.survey import Survey
 from tests import browser
 from tests.services import Bucket
 
+SIDE, ANGLES, SAMPLES, BLOCK = 7456, np.arange(1.0, 31), 1500, (16, 16)
 LIVE = [(row, column) for row in (199, 200, 201) for column in (199, 200, 201)] + [(200, 198), (200, 202), (3, 7)]
 MIDDLE = 3208  # of the patch, so that all of the first map has to be read
 CLICKS = [(3205, 3212), (3211, 3201), (3197, 3217), (3215, 3205), (3201, 3209)]  # each on another inline's chunks
@@ -42,9 +42,8 @@ def make_store(path):
     survey = as_dataset(xr.DataArray(values, coords, tuple(coords)))
     wanted = np.zeros([SIDE // size for size in BLOCK], bool)
     wanted[tuple(np.transpose(LIVE))] = True
-    writer, root = start_store(Location.of(path), survey, BLOCK, {"job": None, "how_to_finish": ""})
-    write_blocks(survey, writer, wanted, len(LIVE), None)
-    finish_store(writer, root, wanted)
+    identity, inputs = lazy_identity(survey, Location.of(path))
+    Output(Location.of(path), identity, False, "").write(Contents(survey, BLOCK, wanted, 1.0, True), inputs, None)
 
 
 def _noisy(block, gather, block_id):
