@@ -26,7 +26,10 @@ def _plain(value: Any) -> Any:
             return {"unrecorded_array": dict(value.sizes), **origin}
         value = value.drop_vars([name for name, coordinate in value.coords.items() if coordinate.chunks is not None])
         attributes = {name: item for name, item in value.attrs.items() if not name.startswith("favoflow_")}
-        record = value.drop_attrs(deep=True).assign_attrs(attributes).to_dict()
+        record = value.to_dict()
+        record["attrs"] = attributes
+        for coordinate in record["coords"].values():
+            coordinate["attrs"] = {}
         for name, variable in record.get("data_vars", {}).items():
             variable["attrs"] = {key: item for key, item in value[name].attrs.items() if key == "units"}
         return record

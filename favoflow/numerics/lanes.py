@@ -4,17 +4,20 @@ Numba would not vectorise such loops itself, for fear that their rows overlap. V
 with each other and with numbers; a comparison gives 1 or 0 in each lane. No lane's digits depend on another's.
 """
 
+import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.types.containers import UniTuple
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
+# Numba's options for a kernel that allocates nothing. Without counting references or testing divisors it compiles in
+# about two thirds of the time, which a first run has to wait for.
+LEAN: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _ORDER = ir.VectorType(ir.IntType(32), LANES)
 
@@ -30,7 +33,7 @@ register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kin
 
 def aligned_zeros(*shape: int) -> np.ndarray:
     """Float32 zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     raw = np.zeros(size + LANES, np.float32)
     return raw[-raw.ctypes.data // 4 % LANES :][:size].reshape(shape)
 
@@ -80,15 +83,48 @@ def spread(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def interleave(_: Any, left: Any, right: Any) -> Any:
-    """The first halves of two vectors, lane by lane in turns, and the second halves."""
+def transpose(_: Any, source: Any, start: Any, gap: Any, target: Any, first: Any, pitch: Any) -> Any:
+    """Turn the square of LANES vectors, `gap` apart from `start` on, into those `pitch` apart from `first` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def addresses(at: int) -> Iterator[Any]:
+            data = context.make_array(signature.args[at])(context, builder, arguments[at]).data
+            for row in range(LANES):
+                place = builder.add(arguments[at + 1], builder.mul(arguments[at + 2], arguments[at + 2].type(row)))
+                yield builder.bitcast(builder.gep(data, [place]), _VECTOR.as_pointer())
+
+        # Interleaving row k with row k + LANES / 2, log2(LANES) times over, is a transposition.
+        half = LANES // 2
+        orders = [_ORDER([begin + lane // 2 + lane % 2 * LANES for lane in range(LANES)]) for begin in (0, half)]
+        rows = [builder.load(address, align=4) for address in addresses(0)]
+        for _ in range(half.bit_length()):
+            rows = [builder.shuffle_vector(rows[k], rows[k + half], order) for k in range(half) for order in orders]
+        for row, address in zip(rows, addresses(3), strict=True):
+            builder.store(row, address, align=4)
+
+    return types.void(source, types.intp, types.intp, target, types.intp, types.intp), generate
+
+
+@intrinsic
+def take(_: Any, table: Any, places: Any) -> Any:
+    """The values of a contiguous float32 `table` at a vector of flat `places`, which are rounded down."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        orders = [[start + lane // 2 + lane % 2 * LANES for lane in range(LANES)] for start in (0, LANES // 2)]
-        halves = [builder.shuffle_vector(*arguments, _ORDER(order)) for order in orders]
-        return context.make_tuple(builder, signature.return_type, halves)
+        data = context.make_array(table)(context, builder, arguments[0]).data
+        indices = builder.fptosi(arguments[1], _ORDER)
+        values = _VECTOR(ir.Undefined)
+        for lane in map(ir.IntType(32), range(LANES)):
+            value = builder.load(builder.gep(data, [builder.extract_element(indices, lane)]))
+            values = builder.insert_element(values, value, lane)
+        return values
 
-    return UniTuple(vector, 2)(vector, vector), generate
+    return vector(table, vector), generate
+
+
+@intrinsic
+def float_bits(_: Any, value: Any) -> Any:
+    """The bits of a float32 as an int32."""
+    return types.int32(types.float32), lambda _, builder, __, arguments: builder.bitcast(arguments[0], ir.IntType(32))
 
 
 @intrinsic
@@ -126,6 +162,11 @@ def _library(name: str) -> Callable:
 @intrinsic
 def sqrt(_: Any, value: Any) -> Any:
     return vector(vector), _lane_by_lane(_library("sqrt"), 1)
+
+
+@intrinsic
+def magnitude(_: Any, value: Any) -> Any:
+    return vector(vector), _lane_by_lane(_library("fabs"), 1)
 
 
 @intrinsic

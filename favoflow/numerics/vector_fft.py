@@ -11,17 +11,18 @@ from typing import Any
 import numba
 import numpy as np
 
-from favoflow.numerics.lanes import LANES, aligned_zeros, interleave, load, spread, store
+from favoflow.numerics.lanes import LANES, LEAN, aligned_zeros, float_bits, load, spread, store, transpose
 
 ELEMENT = 2 * LANES
+_GAINS = 2.0 ** np.maximum(127 - np.arange(255), -120)  # for each biased exponent
 
 
-@numba.njit(forceinline=True)
+@numba.njit(forceinline=True, no_cpython_wrapper=True, **LEAN)
 def get(buffer: np.ndarray, element: int) -> tuple:
     return load(buffer, element * ELEMENT), load(buffer, element * ELEMENT + LANES)
 
 
-@numba.njit(forceinline=True)
+@numba.njit(forceinline=True, no_cpython_wrapper=True, **LEAN)
 def put(buffer: np.ndarray, element: int, x: Any, y: Any, factor: complex) -> None:
     """Store (x + i y) times `factor`."""
     real, imaginary = spread(factor.real), spread(factor.imag)
@@ -29,52 +30,32 @@ def put(buffer: np.ndarray, element: int, x: Any, y: Any, factor: complex) -> No
     store(buffer, element * ELEMENT + LANES, x * imaginary + y * real)
 
 
-@numba.njit(forceinline=True)
-def _interleave_four(source: np.ndarray, start: int, gap: int, target: np.ndarray, first: int, pitch: int) -> None:
-    a, b = interleave(load(source, start), load(source, start + 2 * gap))
-    c, d = interleave(load(source, start + gap), load(source, start + 3 * gap))
-    (e, f), (g, h) = interleave(a, c), interleave(b, d)
-    store(target, first, e)
-    store(target, first + pitch, f)
-    store(target, first + 2 * pitch, g)
-    store(target, first + 3 * pitch, h)
-
-
-@numba.njit(nogil=True, cache=True)
-def _transpose(source: np.ndarray, source_pitch: int, target: np.ndarray, target_pitch: int, count: int) -> None:
-    """Turn squares of LANES x LANES. The side whose pitch is LANES holds vectors, and the other one rows."""
-    scratch = np.empty(LANES * LANES, np.float32)
-    for first in range(0, count, LANES):
-        start, end = first * (LANES if source_pitch == LANES else 1), first * (LANES if target_pitch == LANES else 1)
-        for group in range(4):
-            _interleave_four(source, start + group * source_pitch, 4 * source_pitch, scratch, 4 * group * LANES, LANES)
-        for group in range(4):
-            _interleave_four(scratch, group * LANES, 4 * LANES, target, end + 4 * group * target_pitch, target_pitch)
-
-
-@numba.njit(forceinline=True)
+@numba.njit(inline="always")
 def to_lanes(rows: np.ndarray, count: int, buffer: np.ndarray) -> None:
     """The first `count` samples of LANES rows, rounded up to LANES, as vectors. Two samples make one element."""
-    _transpose(rows.reshape(-1), rows.shape[1], buffer, LANES, count)
+    for first in range(0, count, LANES):
+        transpose(rows, first, rows.shape[1], buffer, first * LANES, LANES)
 
 
-@numba.njit(forceinline=True)
+@numba.njit(cache=True, **LEAN)
 def from_lanes(buffer: np.ndarray, count: int, rows: np.ndarray) -> None:
-    _transpose(buffer, LANES, rows.reshape(-1), rows.shape[1], count)
+    for first in range(0, count, LANES):
+        transpose(buffer, first * LANES, LANES, rows, first, rows.shape[1])
 
 
-@numba.njit(nogil=True, cache=True)
+@numba.njit(inline="always")
 def safe_gain(traces: np.ndarray) -> float:
     """A power of two, so no digit changes, that keeps the squares of any amplitudes within the range of float32."""
-    bits, largest = traces.view(np.int32), np.int32(0)
-    for row in range(bits.shape[0]):
-        for sample in range(bits.shape[1]):
-            exponent = np.int32(bits[row, sample] >> 23 & 0xFF)
-            largest = max(largest, exponent if exponent < 0xFF else np.int32(0))
-    return 2.0 ** min(120, max(-120, 127 - int(largest)))
+    largest = np.int32(7)
+    for row in range(traces.shape[0]):
+        for sample in range(traces.shape[1]):
+            exponent = np.int32(float_bits(traces[row, sample]) >> 23 & 0xFF)
+            exponent = exponent if exponent < 0xFF else np.int32(0)
+            largest = exponent if exponent > largest else largest
+    return _GAINS[largest]
 
 
-@numba.njit(nogil=True, cache=True)
+@numba.njit(inline="always")
 def copy_finite(trace: np.ndarray, gain: np.float32, row: np.ndarray) -> bool:
     """Copy with 0 for each sample that is not finite, and say whether there were any."""
     gaps = 0
@@ -95,7 +76,7 @@ def real_spectrum_plan(bins: np.ndarray, response: np.ndarray, length: int) -> t
     return places[np.stack([bins, -bins], axis=-1) % (length // 2)], factors.conj().astype(np.complex64)
 
 
-@numba.njit(nogil=True, cache=True)
+@numba.njit(inline="always")
 def filter_real_spectrum(spectrum: np.ndarray, places: np.ndarray, factors: np.ndarray, band: np.ndarray) -> None:
     """The conjugate of the filtered spectrum, whose forward transform is the conjugate of the inverse one."""
     for column in range(len(places)):
@@ -122,12 +103,12 @@ def plan(length: int) -> tuple[np.ndarray, np.ndarray]:
     return np.exp(-2j * np.pi * np.arange(length) / length).astype(np.complex64), places
 
 
-@numba.njit(forceinline=True)
+@numba.njit(forceinline=True, no_cpython_wrapper=True, **LEAN)
 def _radix(size: int) -> int:
     return 3 if size % 3 == 0 else 4 if size % 4 == 0 else 2
 
 
-@numba.njit(nogil=True, cache=True)
+@numba.njit(cache=True, **LEAN)
 def transform(buffer: np.ndarray, twiddles: np.ndarray) -> None:
     """The forward DFT in place, by decimation in frequency; see `plan` for the order of the result.
 

@@ -3,6 +3,7 @@
 An elastic reflection then has the same envelope in every band, so its flanks cannot look dispersive.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numba
@@ -10,8 +11,8 @@ import numpy as np
 import scipy.fft
 
 from favoflow.numerics import vector_fft
-from favoflow.numerics.vector_fft import ELEMENT, LANES, get, put, spread, transform
-from favoflow.physics.wavelets import spectrum
+from favoflow.numerics.lanes import LANES, LEAN, aligned_zeros
+from favoflow.numerics.vector_fft import get, put, transform
 
 STEPS = (64, 48, 32, 24, 16, 12, 8, 6, 4, 3, 2, 1)
 PADDING = 3.5  # standard deviations of the envelope at each end of the trace, so that under 1e-10 wraps around
@@ -25,7 +26,7 @@ def default_width(frequencies: np.ndarray, reference: float, interval: float) ->
 
 
 class Tables(NamedTuple):
-    """What `cut_bands` needs."""
+    """What `_cut_bands` needs."""
 
     lead: int  # zeros before the trace
     twiddles: np.ndarray
@@ -36,34 +37,33 @@ class Tables(NamedTuple):
     drift: np.ndarray  # (band, time): from the nearest bin the rest of the way down to 0 Hz
 
 
-@numba.njit(nogil=True, cache=True)
-def cut_bands(gathers: np.ndarray, gains: np.ndarray, tables: Tables, work: np.ndarray, bands: np.ndarray) -> None:
-    """Fill the buffer `bands` (angle, band, time) for up to LANES gathers (gather, angle, time) times `gains`."""
+@numba.njit(cache=True, **LEAN)
+def _cut_bands(
+    gathers: np.ndarray,
+    tables: Tables,
+    rows: np.ndarray,
+    whole: np.ndarray,
+    band: np.ndarray,
+    gains: np.ndarray,
+    gaps: np.ndarray,
+    bands: np.ndarray,
+) -> None:
+    """Fill the buffer `bands` (angle, band, time), `gains` and `gaps`, for LANES gathers (gather, angle, time)."""
     angles, frequencies, count, _ = tables.filters.shape
-    samples = gathers.shape[2]
-    size = tables.twiddles.size * ELEMENT
-    whole = work[:size]
-    band = work[size:]
-    zero = spread(0.0)
-    places = tables.places
-    filters = tables.filters
-    drift = tables.drift
-    order = tables.coarse_places
-    rows = np.zeros((LANES, (samples // LANES + 2) * LANES), np.float32)
+    for lane in range(len(gathers)):
+        gains[lane] = vector_fft.safe_gain(gathers[lane])
     for angle in range(angles):
         for lane in range(len(gathers)):
-            vector_fft.copy_finite(gathers[lane, angle], gains[lane], rows[lane])
-        whole[: tables.lead * LANES] = 0
-        whole[(tables.lead + samples) * LANES :] = 0
-        # The last square may run on into `band`, which is free until the transform is done.
-        vector_fft.to_lanes(rows, samples, work[tables.lead * LANES :])
+            gaps[lane, angle] = vector_fft.copy_finite(gathers[lane, angle], gains[lane], rows[lane, tables.lead :])
+            gaps[lane, angle] |= (gathers[lane, angle, 0] == 0) | (gathers[lane, angle, -1] == 0)
+        vector_fft.to_lanes(rows, rows.shape[1], whole)
         transform(whole, tables.twiddles)
         for index in range(frequencies):
-            vector_fft.filter_real_spectrum(whole, places[index], filters[angle, index], band)
+            vector_fft.filter_real_spectrum(whole, tables.places[index], tables.filters[angle, index], band)
             transform(band, tables.coarse_twiddles)
             for point in range(count):
-                x, y = get(band, order[point])
-                put(bands, (angle * frequencies + index) * count + point, x, zero - y, drift[index, point])
+                x, y = get(band, tables.coarse_places[point])
+                put(bands, (angle * frequencies + index) * count + point, x, 0 - y, tables.drift[index, point])
 
 
 class EqualBands:
@@ -98,7 +98,9 @@ class EqualBands:
         offsets = bins * spacing - frequencies[:, None]
         shape = np.exp(-0.5 * (offsets / width) ** 2) * _trust(wavelets, interval, frequencies, offsets, water_level)
         shape /= shape.sum(axis=1, keepdims=True)
-        divisor = spectrum(wavelets, interval, bins * spacing)
+        periodic = np.zeros((len(wavelets), self.length))
+        np.add.at(periodic.T, (np.arange(wavelets.shape[1]) - wavelets.shape[1] // 2) % self.length, wavelets.T)
+        divisor = scipy.fft.fft(periodic)[:, bins % self.length]
         filters = np.divide(shape, divisor, np.zeros_like(divisor), where=shape > 1e-12)
         times = np.arange(count) * self.step * interval
         self.tables = Tables(
@@ -114,13 +116,27 @@ class EqualBands:
     def envelope(self, delays: np.ndarray) -> np.ndarray:
         """h at `delays` in seconds."""
         offsets, shape = self._shape
-        return np.einsum("df,f->d", np.cos(2 * np.pi * np.outer(delays, offsets)), shape)
+        strong = shape > 1e-10
+        return np.einsum("df,f->d", np.cos(2 * np.pi * np.outer(delays, offsets[strong])), shape[strong])
 
-    def buffers(self) -> tuple[np.ndarray, np.ndarray]:
-        """`work` and `bands` for `cut_bands`."""
-        return vector_fft.aligned_buffer(self.length // 2 + max(self.count, LANES)), vector_fft.aligned_buffer(
-            self.tables.filters.size // 2
-        )
+    def tiles(self, gathers: np.ndarray) -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray]]:
+        """Yield (gathers, bands, gains, gaps) for each LANES of float32 gathers (gather, angle, time).
+
+        The bands are (angle, band, time, real or imaginary, lane), of each gather times its gain (lane), a power of
+        two. `gaps` (lane, angle) marks the traces that may have a mute: those with NaN, or with 0 at an end.
+        The next tile reuses all three.
+        """
+        angles, frequencies, count, _ = self.tables.filters.shape
+        rows = aligned_zeros(LANES, -(-self.length // LANES) * LANES)
+        whole = aligned_zeros(rows.size)
+        band = vector_fft.aligned_buffer(count)
+        bands = aligned_zeros(angles, frequencies, count, 2, LANES)
+        gains = np.ones(LANES, np.float32)
+        gaps = np.zeros((LANES, angles), bool)
+        for first in range(0, len(gathers), LANES):
+            where = slice(first, first + LANES)
+            _cut_bands(gathers[where], self.tables, rows, whole, band, gains, gaps, bands.reshape(-1))
+            yield where, bands, gains, gaps
 
 
 def _trust(
@@ -128,7 +144,7 @@ def _trust(
 ) -> np.ndarray:
     """One stabiliser for all bands and angles: near 1 at those distances (Hz) from the centre where all are strong."""
     length = scipy.fft.next_fast_len(max(wavelets.shape[-1], 2**14), real=True)
-    power = np.abs(scipy.fft.rfft(wavelets, length)) ** 2
+    power = np.abs(scipy.fft.rfft(wavelets[:1] if (wavelets == wavelets[0]).all() else wavelets, length)) ** 2
     weakest = (power / power.max(axis=-1, keepdims=True)).min(axis=0)
     probes = np.add.outer(frequencies, np.stack([distances, -distances]))
     relative = np.interp(probes, scipy.fft.rfftfreq(length, interval), weakest, left=0, right=0)

@@ -3,29 +3,54 @@
 import numba
 import numpy as np
 
+from favoflow.numerics.lanes import LEAN
+
 # Both are judgements.
 LEVEL = 1e-3  # of a peak: what counts as signal
 ONSET = 10  # samples; after a mute the signal is back within them, whereas a modelled wavelet fades in slowly
 
 
-@numba.njit(nogil=True, cache=True)
-def _peak(values: np.ndarray) -> np.float32:
+@numba.njit(no_cpython_wrapper=True, **LEAN)
+def _peak(traces: np.ndarray, angle: int, first: int, last: int) -> np.float32:
     peak = np.float32(0)
-    for value in values:
-        if peak < abs(value) < np.inf:
-            peak = abs(value)
+    for sample in range(first, last):
+        if peak < abs(traces[angle, sample]) < np.inf:
+            peak = abs(traces[angle, sample])
     return peak
 
 
-@numba.njit(nogil=True, cache=True)
-def _is_mute(traces: np.ndarray, angle: int, first: int, last: int, onset: int) -> bool:
-    # One or two zeros are a zero crossing of integer samples.
-    if last - first <= 2 or _peak(traces[angle, onset : onset + ONSET]) <= LEVEL * _peak(traces[angle]):
-        return False
-    for other in range(len(traces)):  # noqa: SIM110 (Numba has no generator expressions)
-        if _peak(traces[other, first:last]) > LEVEL * _peak(traces[other]):
-            return True
-    return False
+@numba.njit(cache=True, **LEAN)
+def fill_live_spans(traces: np.ndarray, spans: np.ndarray) -> None:
+    """`live_spans`, into `spans` (angle, 2)."""
+    angles, samples = traces.shape
+    zero = np.int64(0)
+    earliest = samples
+    latest = zero
+    for angle in range(angles):
+        start = zero
+        stop = samples
+        while start < samples and not 0 < abs(traces[angle, start]) < np.inf:
+            start += 1
+        while stop > start and not 0 < abs(traces[angle, stop - 1]) < np.inf:
+            stop -= 1
+        spans[angle, 0] = start
+        spans[angle, 1] = stop
+        earliest = start if start < earliest else earliest
+        latest = stop if start < stop and stop > latest else latest
+    for angle in range(angles):
+        start, stop = spans[angle, 0], spans[angle, 1]
+        for end in range(2):
+            first = stop if end else earliest
+            last = latest if end else start
+            onset = stop - ONSET if end else start
+            muted = False
+            # One or two zeros are a zero crossing of integer samples.
+            long_enough = (stop - start > 2 * ONSET) & (last - first > 2)
+            if long_enough and _peak(traces, angle, onset, onset + ONSET) > LEVEL * _peak(traces, angle, zero, samples):
+                for other in range(angles):
+                    muted = muted or _peak(traces, other, first, last) > LEVEL * _peak(traces, other, zero, samples)
+            if not muted:
+                spans[angle, end] = samples if end and start < stop else 0
 
 
 @numba.njit(nogil=True, cache=True)
@@ -35,32 +60,8 @@ def live_spans(traces: np.ndarray) -> np.ndarray:
     A mute is a run of zeros at an end of a trace, where another angle has signal. Zeros that all angles share are
     silence. A dead trace gives (0, 0).
     """
-    angles, samples = traces.shape
-    signal = np.zeros((angles, 2), np.int64)
-    spans = np.zeros((angles, 2), np.int64)
-    earliest = samples
-    latest = 0
-    for angle in range(angles):
-        trace = traces[angle]
-        start = 0
-        stop = samples
-        while start < samples and not 0 < abs(trace[start]) < np.inf:
-            start += 1
-        while stop > start and not 0 < abs(trace[stop - 1]) < np.inf:
-            stop -= 1
-        if start < stop:
-            signal[angle, 0] = start
-            signal[angle, 1] = stop
-            spans[angle, 1] = samples
-            earliest = min(earliest, start)
-            latest = max(latest, stop)
-    for angle in range(angles):
-        start, stop = signal[angle, 0], signal[angle, 1]
-        if stop - start > 2 * ONSET:
-            if _is_mute(traces, angle, earliest, start, start):
-                spans[angle, 0] = start
-            if _is_mute(traces, angle, stop, latest, stop - ONSET):
-                spans[angle, 1] = stop
+    spans = np.empty((len(traces), 2), np.int64)
+    fill_live_spans(traces, spans)
     return spans
 
 

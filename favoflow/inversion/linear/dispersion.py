@@ -1,16 +1,14 @@
-"""Dispersion from equal bands, event by event and in one pass: only a few gathers' bands exist at a time."""
-
-from typing import NamedTuple
+"""Dispersion from equal bands, event by event and in one pass: only LANES gathers' bands exist at a time."""
 
 import numba
 import numpy as np
 
-from favoflow.inversion.linear.events import ENVELOPE_STEPS, envelope_at, find_events, mark_usable
-from favoflow.inversion.linear.schemes import MOMENTS, accumulate, solve
-from favoflow.numerics.compiling import FAST
+from favoflow.inversion.linear.angle_fit import AngleFit, FitMemory
+from favoflow.inversion.linear.events import ENVELOPE_STEPS, NEIGHBOURS, EventFinder, Events, mark_usable
+from favoflow.numerics.lanes import LANES, LEAN, aligned_zeros, load, spread, sqrt, store, where
 from favoflow.numerics.tiles import as_rows
-from favoflow.numerics.vector_fft import LANES, get, load, safe_gain, store
-from favoflow.spectral.equal_bands import EqualBands, Tables, cut_bands
+from favoflow.spectral.equal_bands import EqualBands
+from favoflow.spectral.mutes import fill_live_spans
 
 # Judgements, but for REACH, beyond which a Gaussian is under 3e-5 of its peak.
 EXPLAINED = 2.0  # times the events' summed envelopes: the amplitude that they and noise account for
@@ -32,228 +30,227 @@ def slope_weights(frequencies: np.ndarray, logarithms: np.ndarray, reference: in
     return np.linalg.lstsq(curves, np.ones(len(curves)))[0]
 
 
-@numba.njit(nogil=True, cache=True, fastmath=FAST, error_model="numpy")
-def _slopes(reflectivity: np.ndarray, shares: np.ndarray, reference: int) -> np.ndarray:
-    """The slopes with frequency of (event, angle, band), in phase and in quadrature, as (2, angle, event)."""
-    events, angles, frequencies = reflectivity.shape
-    count = angles * events
-    parts = np.empty((frequencies, 2, count), np.float32)
-    slopes = np.zeros((2, count), np.float32)
-    for event in range(events):
+@numba.njit(cache=True, **LEAN)
+def _slopes(
+    reflectivity: np.ndarray,
+    weights: np.ndarray,
+    shares: np.ndarray,
+    reference: int,
+    slopes: np.ndarray,
+    quadrature: np.ndarray,
+    sizes: np.ndarray,
+) -> None:
+    """Each event's `slopes` with frequency (row, angle), the squares of those in `quadrature`, and its size (row).
+
+    A lone reflection has no slope in quadrature: what is there is noise or interference. The size is the square root
+    of the energy in all bands and angles.
+    """
+    rows, angles, frequencies, _, _ = reflectivity.shape
+    for row in range(rows):
+        squares = energy = spread(0)
         for angle in range(angles):
+            base_x = load(reflectivity, (row, angle, reference, 0))
+            base_y = load(reflectivity, (row, angle, reference, 1))
+            base_size = sqrt(base_x * base_x + base_y * base_y)
+            slope = turning = spread(0)
             for index in range(frequencies):
-                value = reflectivity[event, angle, index]
-                place = np.uint64(angle * events + event)
-                parts[index, 0, place] = value.real
-                parts[index, 1, place] = value.imag
-    for index in range(frequencies):
-        share = np.float32(shares[index])
-        for at in range(count if index != reference else 0):
-            x = parts[index, 0, at]
-            y = parts[index, 1, at]
-            base_x = parts[reference, 0, at]
-            base_y = parts[reference, 1, at]
-            size = np.sqrt(x * x + y * y)
-            base_size = np.sqrt(base_x * base_x + base_y * base_y)
-            # Magnitudes ignore residual moveout but jump where polarity reverses; real parts do the opposite.
-            # This blend by the cosine of the phase equals the real part's change while the imaginary part is constant.
-            cosine = (x + base_x) / (size + base_size + np.float32(1e-30))
-            slopes[0, at] += share * (cosine * (size - base_size) + (np.float32(1) - cosine * cosine) * (x - base_x))
-            slopes[1, at] += share * (y - base_y)
-    return slopes.reshape(2, angles, events)
+                x = load(reflectivity, (row, angle, index, 0))
+                y = load(reflectivity, (row, angle, index, 1))
+                size = sqrt(x * x + y * y)
+                # Magnitudes ignore residual moveout but jump where polarity reverses; real parts do the opposite.
+                # This blend by the cosine of the phase equals the real part's change while the imaginary is constant.
+                cosine = (x + base_x) / (size + base_size + 1e-30)
+                slope += shares[index] * (cosine * (size - base_size) + (1 - cosine * cosine) * (x - base_x))
+                turning += shares[index] * (y - base_y)
+                energy += load(weights, (row, angle)) * size * size
+            store(slopes, (row, angle), slope)
+            squares += load(weights, (row, angle)) * turning * turning
+        store(quadrature, (row,), squares)
+        store(sizes, (row,), sqrt(energy))
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
-def _fit_events(
-    reflectivity: np.ndarray, usable: np.ndarray, shares: np.ndarray, reference: int, columns: np.ndarray
-) -> np.ndarray:
-    """Ia, its standard deviation and Ib as (3, event); `usable` is (angle, event)."""
-    events, angles, _ = reflectivity.shape
-    moments = np.zeros((MOMENTS, events))
-    fit = np.empty((3, events), np.float32)
-    squares = np.zeros(events, np.float32)
-    freedom = np.full(events, -1, np.float32)
-    slopes = _slopes(reflectivity, shares, reference)
-    for angle in range(angles):
-        for event in range(events):
-            # A lone reflection has no slope in quadrature: what is there is noise or interference.
-            squares[event] += usable[angle, event] * slopes[1, angle, event] ** 2
-            freedom[event] += usable[angle, event]
-        accumulate(moments, slopes[0, angle], usable[angle], columns[angle, 0], columns[angle, 1])
-    solve(moments, squares, freedom, fit)
-    return fit
+@numba.njit(cache=True, **LEAN)
+def _misfits(
+    own: np.ndarray, weights: np.ndarray, flanks: np.ndarray, heights: np.ndarray, misfits: np.ndarray
+) -> None:
+    """How far each event's width is from one reflection's: the stack's misfit on both flanks, as an RMS over bands.
+
+    A slope with frequency tilts the envelope, so it cancels between the flanks; unresolved reflections do not.
+    `own` is (row, angle, series) and `flanks` (row, band, part).
+    """
+    rows, angles, series, _ = own.shape
+    for row in range(NEIGHBOURS, rows - NEIGHBOURS):
+        squares = spread(0)
+        for index in range(series):
+            stack = spread(0)
+            live = spread(1e-9)
+            for angle in range(angles):
+                weight = load(weights, (row, angle))
+                live += weight
+                for other in range(2 * NEIGHBOURS + 1):
+                    stack += weight * load(heights, (row, other)) * load(own, (row + other - NEIGHBOURS, angle, index))
+            rest = (stack - load(flanks, (row, index // 2, index % 2))) / (2 * live)
+            squares += rest * rest
+        store(misfits, (row,), sqrt(2 * squares / series))
 
 
-@numba.njit(nogil=True, cache=True, fastmath=FAST)
-def _sizes(reflectivity: np.ndarray, usable: np.ndarray) -> np.ndarray:
-    """The root of each event's energy."""
-    sizes = np.zeros(len(reflectivity), np.float32)
-    for event in range(sizes.size):
-        for angle in range(reflectivity.shape[1]):
-            for index in range(reflectivity.shape[2]):
-                value = reflectivity[event, angle, index]
-                sizes[event] += usable[angle, event] * (value.real**2 + value.imag**2)
-        sizes[event] = np.sqrt(sizes[event])
-    return sizes
-
-
-@numba.njit(nogil=True, cache=True)
+@numba.njit(cache=True, **LEAN)
 def _paint(
     fit: np.ndarray,
-    sizes: np.ndarray,
-    times: np.ndarray,
+    measures: np.ndarray,
+    points: np.ndarray,
+    offsets: np.ndarray,
     envelope: np.ndarray,
     deviation: float,
-    usable: np.ndarray,
-    columns: np.ndarray,
-) -> np.ndarray:
-    """Give each event's three values and its size its envelope; NaN where the angles are too few."""
-    angles, count = usable.shape
-    painted = np.zeros((4, count), np.float32)
-    reach = envelope.size / ENVELOPE_STEPS
-    for event, time in enumerate(times):
-        extent = deviation if np.isnan(fit[0, event]) else reach
-        first, error, second = fit[0, event], fit[1, event], fit[2, event]
-        for point in range(np.uint64(max(0, int(time - extent) + 1)), np.uint64(min(count, int(time + extent) + 1))):
-            height = np.float32(envelope_at(envelope, point - time))
-            painted[0, point] += height * first
-            painted[1, point] += (height * error) ** 2
-            painted[2, point] += height * second
-            painted[3, point] += abs(height) * sizes[event]
-    lowest = np.full(count, np.inf, np.float32)
-    highest = np.full(count, -np.inf, np.float32)
-    for angle in range(angles):
-        column = np.float32(columns[angle, 1])
-        for point in range(count):
-            live = usable[angle, point] > 0
-            lowest[point] = column if live & (column < lowest[point]) else lowest[point]
-            highest[point] = column if live & (column > highest[point]) else highest[point]
-    for point in range(count):
-        painted[1, point] = np.sqrt(painted[1, point])
-        if not lowest[point] < highest[point]:
-            painted[0, point] = painted[1, point] = painted[2, point] = np.nan
-    return painted
-
-
-@numba.njit(nogil=True, cache=True)
-def _refine(coarse: np.ndarray, weights: np.ndarray, lead: int, scale: float, fine: np.ndarray) -> None:
-    """Interpolate with `weights` (4, step) from the coarse grid onto every sample."""
-    step = weights.shape[1]
-    samples = fine.size
-    for at in range(lead // step, -(-(lead + samples) // step)):
-        a, b, c, d = coarse[at - 1], coarse[at], coarse[at + 1], coarse[at + 2]
-        first = at * step - lead
-        for phase in range(np.uint64(max(0, -first)), np.uint64(min(step, samples - first))):
-            value = a * weights[0, phase] + b * weights[1, phase] + c * weights[2, phase] + d * weights[3, phase]
-            fine[np.uint64(first + np.int64(phase))] = value * np.float32(scale)
-
-
-@numba.njit(nogil=True, cache=True)
-def _energy(bands: np.ndarray, usable: np.ndarray, energy: np.ndarray) -> None:
-    """Sum the buffer `bands` over angle and band into (time, lane); `usable` is (angle, time, lane)."""
-    angles, count, _ = usable.shape
-    frequencies = bands.size // (2 * usable.size)
-    energy[:] = 1e-30
-    for row in range(angles * frequencies):
-        weights = row // frequencies * count
-        for point in range(count):
-            x, y = get(bands, row * count + point)
-            store(
-                energy,
-                point * LANES,
-                load(energy, point * LANES) + load(usable, (weights + point) * LANES) * (x * x + y * y),
-            )
-
-
-class _Settings(NamedTuple):
-    """Times are in coarse samples, and frequencies in cycles for each."""
-
-    cycles: np.ndarray
-    shares: np.ndarray
-    reference: int
-    columns: np.ndarray
-    envelope: np.ndarray
-    deviation: float
-    misfit_gain: float
-    curvature: float
-    interpolators: np.ndarray
-
-
-@numba.njit(nogil=True, cache=True, error_model="numpy")
-def _fit(
-    gathers: np.ndarray, tables: Tables, settings: _Settings, work: np.ndarray, buffer: np.ndarray, output: np.ndarray
+    misfit_gain: float,
+    curvature: float,
+    painted: np.ndarray,
 ) -> None:
-    cycles, shares, reference, columns, envelope, deviation, misfit_gain, curvature, interpolators = settings
-    angles, frequencies, count, _ = tables.filters.shape
-    step = interpolators.shape[2]
-    lead = tables.lead
-    margin = int(MUTE_MARGIN * deviation * step)
-    bands = buffer.reshape(angles, frequencies, count, 2, LANES)
-    usable = np.empty((LANES, angles, count), np.float32)
-    by_lane = np.zeros((angles, count, LANES), np.float32)
-    gains = np.empty(LANES, np.float32)
-    energy = np.empty((count, LANES), np.float32)
-    for first in range(0, len(gathers), LANES):
-        tile = gathers[first : first + LANES]
-        for lane in range(len(tile)):
-            gains[lane] = safe_gain(tile[lane])
-            mark_usable(tile[lane], step, lead, margin, usable[lane])
-            for angle in range(angles):
-                for point in range(count):
-                    by_lane[angle, point, lane] = usable[lane, angle, point]
-        cut_bands(tile, gains, tables, work, buffer)
-        _energy(buffer, by_lane, energy)
-        for lane in range(len(tile)):
-            times, reflectivity, weights, misfits = find_events(
-                bands[..., lane], energy[:, lane], usable[lane], cycles, shares, reference, envelope, deviation
-            )
-            fit = _fit_events(reflectivity, weights, shares, reference, columns)
-            for event, misfit in enumerate(misfits):
-                fit[1, event] = np.sqrt(
-                    fit[1, event] ** 2 + (misfit_gain * max(0.0, misfit - curvature * abs(fit[0, event]))) ** 2
+    """Give each event's `fit` (Ia, variance, Ib) and size its envelope, in `painted` (4, point, lane).
+
+    `measures` are the events' sizes and misfits. A misfit adds to the variance, but for what the `curvature` explains.
+    """
+    reach = (len(envelope) - 2) / ENVELOPE_STEPS
+    for row in range(len(points)):
+        for lane in range(LANES):
+            if points[row, lane] == 0:
+                continue
+            time = np.float64(points[row, lane]) + offsets[row, lane]
+            first, second = fit[0, row, lane], fit[2, row, lane]
+            size, misfit = measures[0, row, lane], measures[1, row, lane]
+            excess = misfit_gain * (misfit - curvature * abs(first))
+            variance = np.float32(fit[1, row, lane] + (excess * excess if excess > 0 else 0.0))
+            extent = reach if first == first else deviation  # NaN is kept near its event
+            start = np.int64(time - extent + 1)
+            stop = np.int64(time + extent + 1)
+            for point in range(start if start > 0 else 0, stop if stop < painted.shape[1] else painted.shape[1]):
+                place = abs(point - time) * ENVELOPE_STEPS
+                below = np.uint32(place)
+                height = envelope[below] + np.float32(place - below) * (
+                    envelope[below + np.uint32(1)] - envelope[below]
                 )
-            painted = _paint(fit, _sizes(reflectivity, weights), times, envelope, deviation, usable[lane], columns)
-            for point in range(count):
-                # Signal that no event explains, as beside a spike that drowns them, was not measured: it is error too.
-                live = 1e-9
-                for angle in range(angles):
-                    live += frequencies * usable[lane, angle, point]
-                unexplained = max(0.0, np.sqrt(energy[point, lane]) - EXPLAINED * painted[3, point]) / np.sqrt(live)
-                painted[1, point] = np.sqrt(painted[1, point] ** 2 + (misfit_gain * unexplained) ** 2)
-            for index in range(3):
-                _refine(painted[index], interpolators[index % 2], lead, 1 / gains[lane], output[index, first + lane])
+                at = np.uint64(point)
+                painted[0, at, lane] += height * first
+                painted[1, at, lane] += height * height * variance
+                painted[2, at, lane] += height * second
+                painted[3, at, lane] += abs(height) * size
+
+
+@numba.njit(cache=True, **LEAN)
+def _finish(
+    energy: np.ndarray, usable: np.ndarray, columns: np.ndarray, weight: float, gains: np.ndarray, painted: np.ndarray
+) -> None:
+    """Turn `painted` into Ia, its standard deviation and Ib in the gathers' units; NaN where the angles are too few.
+
+    Signal that no event explains, as beside a spike that drowns them, was not measured. Its square for each angle
+    counts as variance too, by the `weight`.
+    """
+    for point in range(painted.shape[1]):
+        live = spread(1e-9)
+        lowest = spread(np.inf)
+        highest = spread(-np.inf)
+        for angle in range(len(columns)):
+            mask = load(usable, (angle, point))
+            live += mask
+            lowest = where(mask * (lowest > columns[angle, 1]), columns[angle, 1], lowest)
+            highest = where(mask * (highest < columns[angle, 1]), columns[angle, 1], highest)
+        unexplained = sqrt(load(energy, (point,))) - EXPLAINED * load(painted, (3, point))
+        variance = load(painted, (1, point)) + where(unexplained, weight * unexplained * unexplained / live, 0)
+        store(painted, (1, point), sqrt(variance))
+        scale = where(lowest < highest, 1 / load(gains, 0), np.nan)
+        for index in range(3):
+            store(painted, (index, point), scale * load(painted, (index, point)))
+
+
+@numba.njit(cache=True, **LEAN)
+def _refine(coarse: np.ndarray, weights: np.ndarray, step: int, fine: np.ndarray) -> None:
+    """Interpolate (3, point, lane) onto every sample of `fine` (3, lane, sample), by `weights` (3, tap, phase).
+
+    Each vector that is stored may run on into the next point's samples, which are stored after it.
+    """
+    for index in range(3):
+        for lane in range(LANES):
+            for point in range(1, coarse.shape[1] - 2):
+                phase = 0
+                while phase < step:
+                    value = spread(0)
+                    for tap in range(4):
+                        value += coarse[index, np.uint64(point + tap - 1), lane] * load(weights, (index, tap, phase))
+                    store(fine, (index, lane, point * step + phase), value)
+                    phase += LANES
 
 
 class Dispersion:
     """Gathers (..., angle, time) to Ia, its standard deviation and Liu's Ib, each (..., time) and per Hz."""
 
     def __init__(
-        self, bands: EqualBands, frequencies: np.ndarray, reference: int, columns: np.ndarray, interval: float
+        self, bands: EqualBands, frequencies: np.ndarray, reference: int, fit: AngleFit, interval: float
     ) -> None:
+        self.bands = bands
+        self.fit = fit
         shares = slope_weights(frequencies, bands.mean_logarithms, reference)
         width = 1 / (2 * np.pi * bands.deviation * interval)
         distances = np.arange(0, REACH * bands.deviation, bands.step / ENVELOPE_STEPS)
-        u = np.arange(bands.step) / bands.step
+        envelope = np.append(bands.envelope(distances * interval), [0, 0])
+        cycles = frequencies * bands.step * interval
+        self.finder = EventFinder(cycles, shares, reference, envelope, bands.deviation / bands.step, bands.count)
+        # Bands that are 2.5 widths apart hold independent noise, in their real and their imaginary parts.
+        self.series = 2 * float(min(frequencies.size, 1 + np.ptp(frequencies) / (2.5 * width)))
+        # A misfit counts as an error of that size in every band, which all angles share; A is about 1/2.
+        self.misfit_gain = 2 * float(np.linalg.norm(shares))
+        # Constant Q itself bends R(f), which gives about this misfit for each unit of Ia.
+        self.curvature = float(0.23 * np.sqrt(np.mean(frequencies**-4)) * frequencies[reference] * width**2)
+        u = np.arange(bands.step + LANES) / bands.step
         cubic = [-u * (u - 1) * (u - 2) / 6, (u * u - 1) * (u - 2) / 2, -u * (u + 1) * (u - 2) / 2, u * (u * u - 1) / 6]
-        self.bands = bands
-        self.settings = _Settings(
-            cycles=frequencies * bands.step * interval,
-            shares=shares,
-            reference=reference,
-            columns=columns,
-            envelope=np.append(bands.envelope(distances * interval), [0, 0]),
-            deviation=bands.deviation / bands.step,
-            # A misfit counts as an error of that size in every band, which all angles share; A is about 1/2.
-            misfit_gain=2 * np.linalg.norm(shares),
-            # Constant Q itself bends R(f), which gives about this misfit for each unit of Ia.
-            curvature=0.23 * np.sqrt(np.mean(frequencies**-4)) * frequencies[reference] * width**2,
-            # Errors are interpolated linearly, which keeps them positive.
-            interpolators=np.array([cubic, [0 * u, 1 - u, u, 0 * u]], np.float32),
-        )
+        # Errors are interpolated linearly, which keeps them positive.
+        self.interpolators = np.array([cubic, [0 * u, 1 - u, u, 0 * u], cubic], np.float32)
+
+    def _mark(self, tile: np.ndarray, gaps: np.ndarray, usable: np.ndarray) -> None:
+        """Fill `usable` (angle, point, lane) with 1 or 0."""
+        bands = self.bands
+        usable.fill(1)
+        usable[:, 0] = 0
+        if np.count_nonzero(gaps):
+            margin = int(MUTE_MARGIN * bands.deviation)
+            spans = np.empty((tile.shape[1], 2), np.int64)
+            for lane in np.flatnonzero(gaps[: len(tile)].any(axis=1)):
+                fill_live_spans(tile[lane], spans)
+                mark_usable(tile[lane], spans, gaps[lane], bands.step, bands.tables.lead, margin, usable[..., lane])
+
+    def _fit(self, events: Events, slopes: np.ndarray, measures: np.ndarray, memory: FitMemory) -> np.ndarray:
+        """Each event's Ia, variance and Ib; `measures` gets its size, its misfit and its squares in quadrature."""
+        reflectivity = events.reflectivity[: events.rows]
+        rows, angles, frequencies, _, _ = reflectivity.shape
+        series = rows, angles, 2 * frequencies, LANES
+        sizes, misfits, quadrature = measures[0], measures[1], measures[2]
+        _slopes(reflectivity, events.weights, self.finder.shares, self.finder.reference, slopes, quadrature, sizes)
+        _misfits(events.own[:rows].reshape(series), events.weights, events.flanks, events.overlaps, misfits)
+        self.fit.estimate_noise(reflectivity.reshape(series), events.weights, self.series, 1, memory)
+        return self.fit(slopes[:rows], events.weights, quadrature, True, memory)
 
     def __call__(self, gathers: np.ndarray) -> tuple[np.ndarray, ...]:
         *lines, angles, samples = gathers.shape
         flat = as_rows(gathers).reshape(-1, angles, samples)
+        frequencies, count = self.finder.phases.shape
+        events = Events(angles, frequencies, count)
+        rows = len(events.weights)
+        memory = FitMemory(angles, rows)
+        slopes = aligned_zeros(rows, angles, 1, LANES)
+        measures = aligned_zeros(3, rows, LANES)
+        usable = aligned_zeros(angles, count, LANES)
+        painted = aligned_zeros(4, count, LANES)
+        fine = aligned_zeros(3, LANES, self.bands.length + LANES)
+        inside = fine[..., self.bands.tables.lead :][..., :samples]
+        painting = self.finder.envelope, self.finder.deviation, self.misfit_gain, self.curvature
         output = np.empty((3, len(flat), samples), np.float32)
-        _fit(flat, self.bands.tables, self.settings, *self.bands.buffers(), output)
+        for part, bands, gains, gaps in self.bands.tiles(flat):
+            tile = flat[part]
+            self._mark(tile, gaps, usable)
+            self.finder(bands, usable, events)
+            fit = self._fit(events, slopes, measures, memory)
+            painted.fill(0)
+            _paint(fit, measures, events.points[: events.rows], events.offsets, *painting, painted)
+            _finish(events.energy, usable, self.fit.columns, self.misfit_gain**2 / frequencies, gains, painted)
+            _refine(painted, self.interpolators, self.bands.step, fine)
+            output[:, part] = inside[:, : len(tile)]
         return tuple(volume.reshape(*lines, samples) for volume in output)

@@ -1,272 +1,288 @@
-"""The events of a gather: their times, and their reflectivity in each band, free of their neighbours' flanks.
+"""The events of LANES gathers: their times, and their reflectivity in each band, free of their neighbours' flanks.
 
-Times are in samples of the bands' coarse grid.
+Row k holds the k-th event of each gather, after NEIGHBOURS empty rows, and arrays end in an axis of lanes. A gather
+with fewer events has empty rows, which lie at point 0 and hold 0. Times are in samples of the bands' coarse
+grid: a whole `point` and an `offset` from it.
 """
+
+import math
+from typing import Any
 
 import numba
 import numpy as np
 
-from favoflow.numerics.compiling import FAST
-from favoflow.spectral.mutes import live_spans
+from favoflow.numerics.lanes import LANES, LEAN, aligned_zeros, floor, load, magnitude, spread, store, take, where
 
 ENVELOPE_STEPS = 32  # entries in the table of the envelope, for each coarse sample
 # Judgements: a third neighbour is at least 4.5 deviations away, and closer maxima than CLOSEST cannot be unmixed.
 NEIGHBOURS = 2  # events on each side whose flanks are taken off
 SWEEPS = 3
 CLOSEST = 1.5  # standard deviations of the envelope between two events
+# The two steps in time: the weight of the imaginary part, and the longest step in periods.
+STEPS = np.array([[1.0, 0.25], [0.05, 0.08]], np.float32)
+_LANES = np.arange(LANES, dtype=np.float32)
 
 
-@numba.njit(nogil=True, cache=True)
-def _drop(usable: np.ndarray, first: int, last: int, step: int, lead: int) -> None:
-    """Clear the coarse points from sample `first` to sample `last`; sample 0 is `lead` samples in."""
-    usable[max(0, -(-(lead + first) // step)) : max(0, (lead + last) // step + 1)] = 0
+@numba.njit(cache=True, **LEAN)
+def mark_usable(
+    traces: np.ndarray, spans: np.ndarray, gaps: np.ndarray, step: int, lead: int, margin: int, usable: np.ndarray
+) -> None:
+    """Clear `usable` (angle, point) for dead traces, and within `margin` samples of a NaN or a mute.
 
-
-@numba.njit(nogil=True, cache=True)
-def mark_usable(traces: np.ndarray, step: int, lead: int, margin: int, usable: np.ndarray) -> None:
-    """1 or 0 on the coarse grid (angle, count): 0 for dead traces, and within `margin` samples of a gap or a mute."""
+    `spans` are the gather's `live_spans`, `gaps` says which traces may hold NaN, and sample 0 is `lead` samples in.
+    """
     angles, samples = traces.shape
-    count = usable.shape[1]
-    usable[:] = 1
-    spans = live_spans(traces)
     for angle in range(angles):
-        trace = traces[angle]
-        start = spans[angle, 0]
-        stop = spans[angle, 1]
-        if start == stop:
-            usable[angle] = 0
-            continue
-        if start > 0:
-            _drop(usable[angle], -count * step, start + margin, step, lead)
-        if stop < samples:
-            _drop(usable[angle], stop - margin, count * step, step, lead)
-        gaps = 0
-        for sample in range(samples):
-            gaps += not abs(trace[sample]) < np.inf
-        for sample in range(samples if gaps else 0):
-            if not abs(trace[sample]) < np.inf:
-                _drop(usable[angle], sample - margin, sample + margin, step, lead)
+        start, stop = spans[angle, 0], spans[angle, 1]
+        ahead = 0 if gaps[angle] else samples
+        last_gap = -2 * (lead + margin)
+        for point in range(usable.shape[1]):
+            sample = point * step - lead
+            while ahead < samples and ahead <= sample + margin:
+                if not abs(traces[angle, ahead]) < np.inf:
+                    last_gap = ahead
+                ahead += 1
+            muted = ((start > 0) & (sample <= start + margin)) | ((stop < samples) & (sample >= stop - margin))
+            if muted | (start == stop) | (last_gap >= sample - margin):
+                usable[angle, point] = 0
 
 
-@numba.njit(forceinline=True, fastmath=FAST)
-def _turn(cycles: float) -> complex:
-    """exp(2 pi i cycles) to 1e-7, from series for half the angle; the library's sine would take most of the time."""
-    x = np.pi * (cycles - np.rint(cycles))
-    u = x * x
-    sine = x * (1 + u * (-1 / 6 + u * (1 / 120 + u * (-1 / 5040 + u * (1 / 362880 - u / 39916800)))))
-    cosine = 1 + u * (-1 / 2 + u * (1 / 24 + u * (-1 / 720 + u * (1 / 40320 + u * (-1 / 3628800 + u / 479001600)))))
-    return complex(cosine * cosine - sine * sine, 2 * sine * cosine)
+@numba.njit(cache=True, **LEAN)
+def _pick(
+    bands: np.ndarray, usable: np.ndarray, spacing: float, energy: np.ndarray, points: np.ndarray, peaks: np.ndarray
+) -> int:
+    """Find the maxima of each gather's `energy`; of two closer than `spacing`, the stronger. Returns the rows used.
 
-
-@numba.njit(nogil=True, cache=True, fastmath=FAST, error_model="numpy")
-def _refine_times(
-    own: np.ndarray, usable: np.ndarray, times: np.ndarray, cycles: np.ndarray, shares: np.ndarray, reference: int
-) -> None:
-    """Move each event until its values (event, angle, band) do not turn with frequency; `usable` is (angle, event).
-
-    The first step finds the group delay. Attenuation tilts that, since it adds a constant imaginary part to a real part
-    that changes with frequency; so the second step asks instead that the imaginary part be constant.
+    `points` (row) gets the point of each event and 0 in empty rows, and `peaks` (point) the offset of each maximum.
     """
-    events, angles, frequencies = own.shape
-    pace = 2 * np.pi * np.sum(shares * (cycles - cycles[reference]))
-    # Sums over angle of each band times the reference band, conjugated and not: all that the steps need.
-    crossed = np.zeros((frequencies, events), np.complex64)
-    plain = np.zeros((frequencies, events), np.complex64)
-    for event in range(events):
-        for index in range(frequencies):
-            one = other = np.complex64(0)
-            for angle in range(angles):
-                base = own[event, angle, reference] * usable[angle, event]
-                value = own[event, angle, index]
-                one = one + base.conjugate() * value
-                other = other + base * value
-            crossed[index, event] = one
-            plain[index, event] = other
-    turning = np.empty(events)
-    twisting = np.empty(events)
-    for quadrature_weight, limit in ((1.0, 0.25 / cycles[reference]), (0.05, 0.08 / cycles[reference])):
-        turning[:] = twisting[:] = 0
-        for index in range(frequencies):
-            share = shares[index] - (shares.sum() if index == reference else 0)
-            below = cycles[index] - cycles[reference]
-            above = cycles[index] + cycles[reference]
-            for event in range(events):
-                turning[event] += share * (crossed[index, event] * _turn(below * times[event])).imag
-            for event in range(events if quadrature_weight < 1 else 0):
-                twisting[event] += share * (plain[index, event] * _turn(above * times[event])).imag
-        both = 1 + quadrature_weight
-        contrast = 1 - quadrature_weight
-        for event in range(events):
-            squared = (plain[reference, event] * _turn(2 * cycles[reference] * times[event])).real
-            power = both * crossed[reference, event].real + contrast * squared
-            shift = (both * turning[event] + contrast * twisting[event]) / (pace * power + 1e-60)
-            times[event] -= min(limit, max(-limit, shift))
+    angles, frequencies, count, _, _ = bands.shape
+    for point in range(count):
+        store(energy, (point,), 1e-30)
+        store(peaks, (point,), 0)
+        store(points, (point,), 0)
+    for angle in range(angles):
+        for point in range(count):
+            power = spread(0)
+            for index in range(frequencies):
+                x = load(bands, (angle, index, point, 0))
+                y = load(bands, (angle, index, point, 1))
+                power += x * x + y * y
+            store(energy, (point,), load(energy, (point,)) + load(usable, (angle, point)) * power)
+    rows = 0
+    for lane in range(LANES):
+        row = NEIGHBOURS
+        last = -np.inf
+        for point in range(1, count - 1):
+            height = energy[point, lane]
+            if (energy[point - 1, lane] < height) & (height >= energy[point + 1, lane]):
+                # A parabola through the logarithms is exact for a Gaussian envelope.
+                rise = math.log(np.float64(height) / energy[point - 1, lane])
+                fall = math.log(np.float64(height) / energy[point + 1, lane])
+                peaks[point, lane] = 0.5 * (rise - fall) / (rise + fall)
+                if point + peaks[point, lane] - last < spacing:
+                    if height <= energy[np.int64(points[row - 1, lane]), lane]:
+                        continue
+                    row -= 1
+                last = point + peaks[point, lane]
+                points[row, lane] = point
+                row += 1
+        rows = row if row > rows else rows
+    return rows + NEIGHBOURS
 
 
-@numba.njit(forceinline=True, fastmath=FAST)
-def envelope_at(envelope: np.ndarray, distance: float) -> float:
-    """From a table that ends in two zeros."""
-    position = min(abs(distance) * ENVELOPE_STEPS, envelope.size - 2.0)
-    index = np.uint64(position)
-    return envelope[index] + (position - index) * (envelope[index + np.uint64(1)] - envelope[index])
-
-
-@numba.njit(nogil=True, cache=True, fastmath=FAST, error_model="numpy")
-def _pick(energy: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
-    """The points and times of the maxima of a gather's energy; of two closer than `spacing`, the stronger."""
-    count = energy.size
-    points = np.empty(count, np.int64)
-    times = np.empty(count)
-    found = 0
-    for point in range(1, count - 1):
-        if energy[point - 1] < energy[point] >= energy[point + 1]:
-            # A parabola through the logarithms is exact for a Gaussian envelope.
-            rise = np.log(energy[point] / energy[point - 1])
-            fall = np.log(energy[point] / energy[point + 1])
-            time = point + min(0.5, max(-0.5, 0.5 * (rise - fall) / (abs(rise + fall) + 1e-30)))
-            if found > 0 and time - times[found - 1] < spacing:
-                if energy[point] <= energy[points[found - 1]]:
-                    continue
-                found -= 1
-            points[found] = point
-            times[found] = time
-            found += 1
-    return points[:found], times[:found]
-
-
-@numba.njit(nogil=True, cache=True, fastmath=FAST, error_model="numpy")
-def _unmix(
-    seen: np.ndarray, points: np.ndarray, blends: np.ndarray, times: np.ndarray, envelope: np.ndarray, own: np.ndarray
-) -> None:
-    """Gauss-Seidel on seen[e] = sum over events n of h(points[e] - times[n]) own[n], for rows of real numbers.
-
-    Like `seen`, h is blended from the three coarse samples around each point.
-    """
-    events = points.size
-    overlaps = np.zeros((events, 2 * NEIGHBOURS + 1), np.float32)
-    for event in range(events):
-        for other in range(max(0, event - NEIGHBOURS), min(events, event + NEIGHBOURS + 1)):
-            for tap in range(3):
-                height = envelope_at(envelope, points[event] + tap - 1 - times[other])
-                overlaps[event, other - event + NEIGHBOURS] += blends[event, tap] * height
-    rest = np.empty(seen.shape[1], np.float32)
-    for _ in range(SWEEPS):
-        for event in range(events):
-            for index in range(rest.size):
-                rest[index] = seen[event, index]
-            for other in range(max(0, event - NEIGHBOURS), min(events, event + NEIGHBOURS + 1)):
-                overlap = overlaps[event, other - event + NEIGHBOURS]
-                if other != event and overlap != 0:
-                    for index in range(rest.size):
-                        rest[index] -= overlap * own[other, index]
-            gain = np.float32(1) / max(overlaps[event, NEIGHBOURS], np.float32(0.5))
-            for index in range(rest.size):
-                own[event, index] = gain * rest[index]
-
-
-@numba.njit(nogil=True, cache=True, fastmath=FAST, error_model="numpy")
-def _misfits(
+@numba.njit(cache=True, **LEAN)
+def _read(
     bands: np.ndarray,
     usable: np.ndarray,
+    peaks: np.ndarray,
     points: np.ndarray,
-    times: np.ndarray,
-    own: np.ndarray,
-    envelope: np.ndarray,
     flank: int,
-) -> np.ndarray:
-    """How far each event's width is from one reflection's: the stack's misfit on both flanks, as an RMS over bands.
+    work: np.ndarray,
+    offsets: np.ndarray,
+    weights: np.ndarray,
+    seen: np.ndarray,
+    flanks: np.ndarray,
+) -> None:
+    """Read each event's offset, `weights` (row, angle) and bands (row, angle, band, part), and the `flanks` around it.
 
-    A slope with frequency tilts the envelope, so it cancels between the flanks; unresolved reflections do not.
+    Interfering events differ from place to place, so each is read at its peak, by a parabola through three points.
+    `flanks` (row, band, part) is the sum of the usable angles, `flank` points before and after.
     """
-    angles, frequencies, count, _ = bands.shape
-    misfits = np.zeros(points.size, np.float32)
-    heights = np.empty(2 * NEIGHBOURS + 1, np.float32)
-    for event, point in enumerate(points):
-        if not flank <= point < count - flank:
-            continue
-        first = max(0, event - NEIGHBOURS)
-        last = min(points.size, event + NEIGHBOURS + 1)
-        for other in range(first, last):
-            distance = point - times[other]
-            heights[other - first] = envelope_at(envelope, distance - flank) + envelope_at(envelope, distance + flank)
-        live = np.float32(1e-9)
-        before = np.uint64(point - flank)
-        after = np.uint64(point + flank)
+    angles, frequencies, count, _, _ = bands.shape
+    lanes = load(_LANES, 0)
+    for row in range(len(seen)):
+        places = load(points, (row,)) * LANES + lanes
+        store(offsets, (row,), take(peaks, places))
         for angle in range(angles):
-            live += usable[angle, point]
-        for index in range(frequencies):
-            rest = np.complex64(0)
+            store(weights, (row, angle), take(usable[angle], places))
+    blended, stack = work[0], work[1]
+    for index in range(frequencies):
+        for part in range(2):
+            for point in range(count):
+                store(stack, (point,), 0)
             for angle in range(angles):
-                if usable[angle, point] > 0:
-                    for side in (before, after):
-                        rest -= np.complex64(complex(bands[angle, index, side, 0], bands[angle, index, side, 1]))
-                    for other in range(first, last):
-                        value = own[np.uint64(other), angle, index]
-                        height = heights[np.uint64(other - first)]
-                        rest += np.complex64(complex(height * value.real, height * value.imag))
-            misfits[event] += rest.real**2 + rest.imag**2
-        misfits[event] = np.sqrt(misfits[event] / frequencies) / (2 * live)
-    return misfits
+                for point in range(1, count - 1):
+                    early = load(bands, (angle, index, point - 1, part))
+                    value = load(bands, (angle, index, point, part))
+                    late = load(bands, (angle, index, point + 1, part))
+                    u = load(peaks, (point,))
+                    store(blended, (point,), value + 0.5 * u * (late - early + u * (early + late - value - value)))
+                for point in range(flank, count - flank):
+                    both = load(bands, (angle, index, point - flank, part))
+                    both += load(bands, (angle, index, point + flank, part))
+                    store(stack, (point,), load(stack, (point,)) + load(usable, (angle, point)) * both)
+                for row in range(len(seen)):
+                    store(seen, (row, angle, index, part), take(blended, load(points, (row,)) * LANES + lanes))
+            for row in range(len(seen)):
+                store(flanks, (row, index, part), take(stack, load(points, (row,)) * LANES + lanes))
 
 
-@numba.njit(nogil=True, cache=True, fastmath=FAST, error_model="numpy")
-def find_events(
-    bands: np.ndarray,
-    energy: np.ndarray,
-    usable: np.ndarray,
+@numba.njit(cache=True, **LEAN)
+def _overlaps(
+    points: np.ndarray, peaks: np.ndarray, offsets: np.ndarray, flank: int, envelope: np.ndarray, found: np.ndarray
+) -> None:
+    """Fill (row, neighbour) with the neighbour's envelope as `_read` sees it: at the row's peak, or on a `flank`.
+
+    The table of the envelope ends in two zeros.
+    """
+    end = len(envelope) - 2
+    for row in range(NEIGHBOURS, len(found) - NEIGHBOURS):
+        point = load(points, (row,))
+        u = take(peaks, point * LANES + load(_LANES, 0))
+        for other in range(2 * NEIGHBOURS + 1):
+            source = row + other - NEIGHBOURS
+            distance = point - load(points, (source,)) - load(offsets, (source,))
+            height = spread(0)
+            for tap in range(-1, 2, 2 if flank else 1):
+                place = magnitude(distance + tap * (flank if flank else 1)) * ENVELOPE_STEPS
+                place = where(place < end, place, end)
+                below = floor(place)
+                value = take(envelope, below)
+                value += (place - below) * (take(envelope, below + 1) - value)
+                height += value if flank else value * (0.5 * u * (u + tap) if tap else 1 - u * u)
+            store(found, (row, other), where(point * load(points, (source,)), height, 0))
+
+
+@numba.njit(cache=True, **LEAN)
+def _unmix(seen: np.ndarray, overlaps: np.ndarray, own: np.ndarray) -> None:
+    """Gauss-Seidel on seen[e] = sum over the neighbours n of overlaps[e, n] own[n], for each (row, series)."""
+    for _ in range(SWEEPS):
+        for row in range(NEIGHBOURS, len(seen) - NEIGHBOURS):
+            height = load(overlaps, (row, NEIGHBOURS))
+            gain = 1 / where(height > 0.5, height, 0.5)
+            for index in range(seen.shape[1]):
+                rest = load(seen, (row, index))
+                for step in range(1, NEIGHBOURS + 1):
+                    rest -= load(overlaps, (row, NEIGHBOURS - step)) * load(own, (row - step, index))
+                    rest -= load(overlaps, (row, NEIGHBOURS + step)) * load(own, (row + step, index))
+                store(own, (row, index), gain * rest)
+
+
+@numba.njit(inline="always")
+def _turn(cycles: Any) -> tuple:
+    """The cosine and sine of a vector of `cycles` to 1e-7, from series for half the angle."""
+    x = np.pi * (cycles - floor(cycles + 0.5))
+    u = x * x
+    sine = x * (1 + u * (-1 / 6 + u * (1 / 120 + u * (-1 / 5040 + u * (1 / 362880 - u * (1 / 39916800))))))
+    cosine = 1 + u * (
+        -1 / 2 + u * (1 / 24 + u * (-1 / 720 + u * (1 / 40320 + u * (-1 / 3628800 + u * (1 / 479001600)))))
+    )
+    return cosine * cosine - sine * sine, 2 * sine * cosine
+
+
+@numba.njit(cache=True, **LEAN)
+def _align(
+    own: np.ndarray,
+    weights: np.ndarray,
+    points: np.ndarray,
+    phases: np.ndarray,
     cycles: np.ndarray,
     shares: np.ndarray,
     reference: int,
-    envelope: np.ndarray,
-    deviation: float,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Each event's time, complex reflectivity (event, angle, band), usable angles (angle, event) and misfit.
+    pace: float,
+    offsets: np.ndarray,
+    turned: np.ndarray,
+) -> None:
+    """Move each event until its values do not turn with frequency, and fill `turned` with them at that time.
 
-    In `bands` (angle, band, time, real or imaginary) every event is the same real envelope times a constant. `cycles`
-    are their frequencies in cycles per coarse sample.
+    With x + i y the reference band, p + i q the slope with frequency (by the `shares`) and k from STEPS, a step is
+    sum (x q - k y p) / (pace sum (x^2 + k y^2)) over the angles. The first finds the group delay. Attenuation tilts
+    that, since it adds a constant imaginary part to a real part that changes with frequency; so the second asks
+    instead that the imaginary part be constant. `phases` (band, point) are in cycles.
     """
-    angles, frequencies, _, _ = bands.shape
-    points, times = _pick(energy, CLOSEST * deviation)
-    seen = np.empty((points.size, angles, frequencies), np.complex64)
-    blends = np.empty((points.size, 3), np.float32)
-    for event in range(points.size):
-        # Interfering events differ from place to place, so each is read at its peak, wherever the coarse samples fall.
-        at = np.uint64(points[event])
-        u = np.float32(times[event] - points[event])
-        early = at - np.uint64(1)
-        late = at + np.uint64(1)
-        half = np.float32(0.5) * u
-        a = half * u - half
-        b = np.float32(1) - u * u
-        c = half * u + half
-        blends[event, 0] = a
-        blends[event, 1] = b
-        blends[event, 2] = c
-        for angle in range(angles):
+    rows, angles, frequencies, _, _ = own.shape
+    for row in range(NEIGHBOURS, rows - NEIGHBOURS):
+        offset = load(offsets, (row,))
+        for step in range(len(STEPS) + 1):
             for index in range(frequencies):
-                x = (
-                    a * bands[angle, index, early, 0]
-                    + b * bands[angle, index, at, 0]
-                    + c * bands[angle, index, late, 0]
-                )
-                y = (
-                    a * bands[angle, index, early, 1]
-                    + b * bands[angle, index, at, 1]
-                    + c * bands[angle, index, late, 1]
-                )
-                seen[event, angle, index] = complex(x, y)
-    own = np.zeros_like(seen)
-    weights = np.ascontiguousarray(usable[:, points])
-    shape = points.size, 2 * angles * frequencies
-    for _ in range(2):
-        _unmix(
-            seen.view(np.float32).reshape(shape), points, blends, times, envelope, own.view(np.float32).reshape(shape)
-        )
-        _refine_times(own, weights, times, cycles, shares, reference)
-    misfits = _misfits(bands, usable, points, times, own, envelope, max(1, round(deviation)))
-    for event in range(points.size):
-        for index in range(frequencies):
-            turn = np.complex64(_turn(cycles[index] * times[event]))
-            for angle in range(angles):
-                own[event, angle, index] *= turn
-    return times, own, weights, misfits
+                cosine, sine = _turn(take(phases[index], load(points, (row,))) + cycles[index] * offset)
+                for angle in range(angles):
+                    x = load(own, (row, angle, index, 0))
+                    y = load(own, (row, angle, index, 1))
+                    store(turned, (row, angle, index, 0), x * cosine - y * sine)
+                    store(turned, (row, angle, index, 1), x * sine + y * cosine)
+            if step < len(STEPS):
+                turning = power = spread(0)
+                for angle in range(angles):
+                    p = q = spread(0)
+                    for index in range(frequencies):
+                        p += shares[index] * load(turned, (row, angle, index, 0))
+                        q += shares[index] * load(turned, (row, angle, index, 1))
+                    x = load(turned, (row, angle, reference, 0))
+                    y = load(turned, (row, angle, reference, 1))
+                    turning += load(weights, (row, angle)) * (x * q - STEPS[step, 0] * y * p)
+                    power += load(weights, (row, angle)) * (x * x + STEPS[step, 0] * y * y)
+                shift = turning / (pace * power + 1e-36)
+                limit = spread(STEPS[step, 1]) / cycles[reference]
+                offset -= where(shift > limit, limit, where(shift + limit, shift, 0 - limit))
+        store(offsets, (row,), offset)
+
+
+class Events:
+    """The events of one tile of gathers after another, in the same memory. Only the first `rows` are in use."""
+
+    def __init__(self, angles: int, frequencies: int, count: int) -> None:
+        most = count // 2 + 2 * NEIGHBOURS
+        self.rows = 0
+        self.energy, self.peaks, self.points, self.offsets = aligned_zeros(4, max(count, most), LANES)
+        self.weights = aligned_zeros(most, angles, LANES)  # 1 for a usable angle
+        # As they are read; less their neighbours; and turned to the event's own time.
+        self.seen, self.own, self.reflectivity = aligned_zeros(3, most, angles, frequencies, 2, LANES)
+        self.flanks = aligned_zeros(most, frequencies, 2, LANES)  # the stack, one standard deviation out
+        self.overlaps = aligned_zeros(most, 2 * NEIGHBOURS + 1, LANES)  # in the end, the envelopes on those flanks
+        self.work = aligned_zeros(2, count, LANES)
+
+
+class EventFinder:
+    """For `bands` (angle, band, point, part, lane), in which every event is one real `envelope` times a constant.
+
+    `cycles` are the bands' frequencies in cycles for each point, and `shares` the weights of a slope with frequency.
+    """
+
+    def __init__(
+        self, cycles: np.ndarray, shares: np.ndarray, reference: int, envelope: np.ndarray, deviation: float, count: int
+    ) -> None:
+        self.cycles = cycles.astype(np.float32)
+        self.shares = (shares - shares.sum() * (np.arange(shares.size) == reference)).astype(np.float32)
+        self.reference = reference
+        self.pace = 2 * np.pi * float(np.sum(shares * (cycles - cycles[reference])))
+        self.envelope = envelope.astype(np.float32)
+        self.deviation = deviation
+        self.flank = max(1, round(deviation))
+        self.phases = (np.outer(cycles, np.arange(count)) % 1).astype(np.float32)
+
+    def __call__(self, bands: np.ndarray, usable: np.ndarray, events: Events) -> None:
+        """Fill `events`. `usable` is (angle, point, lane); empty rows read point 0, which must not be usable."""
+        points, peaks, offsets, weights = events.points, events.peaks, events.offsets, events.weights
+        rows = events.rows = _pick(bands, usable, CLOSEST * self.deviation, events.energy, points, peaks)
+        seen = events.seen[:rows]
+        own = events.own[:rows]
+        overlaps = events.overlaps[:rows]
+        _read(bands, usable, peaks, points, self.flank, events.work, offsets, weights, seen, events.flanks)
+        own.fill(0)
+        turning = self.phases, self.cycles, self.shares, self.reference, self.pace
+        for _ in range(2):
+            _overlaps(points, peaks, offsets, 0, self.envelope, overlaps)
+            _unmix(seen.reshape(rows, -1, LANES), overlaps, own.reshape(rows, -1, LANES))
+            _align(own, weights, points, *turning, offsets, events.reflectivity)
+        _overlaps(points, peaks, offsets, self.flank, self.envelope, overlaps)

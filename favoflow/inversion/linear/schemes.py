@@ -8,7 +8,14 @@ from typing import Any
 import numba
 import numpy as np
 
-MOMENTS = 7  # the sums over angle of 1, AA, AB, BB, A y, B y and y y, for slopes y
+from favoflow.inversion.linear.angle_fit import AngleFit, FitMemory
+from favoflow.numerics.lanes import LANES
+
+# The noise's correlation is judged on a sample every NOISE_STEP s, in pools as long as a decomposition's window. Such a
+# pool holds about three independent frequencies.
+NOISE_STEP = 0.016
+NOISE_POOL = 4
+NOISE_COUNT = 3.0
 
 
 def liu_columns(angles: np.ndarray, gardner_exponent: float) -> np.ndarray:
@@ -22,81 +29,71 @@ def wilson_gradient(p_gradient: Any, mixed: Any, vs_vp: Any, gardner_exponent: f
     return (mixed / vs_vp**2 - gardner_exponent / 2 * p_gradient).astype(np.float32)
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
-def accumulate(moments: np.ndarray, slopes: np.ndarray, weights: np.ndarray, a: float, b: float) -> None:
-    """Add one angle's slopes (time) to the normal equations (MOMENTS, time)."""
-    count, aa, ab, bb = moments[0], moments[1], moments[2], moments[3]
-    ay, by, yy = moments[4], moments[5], moments[6]
-    for sample in range(slopes.size):
-        weight = np.float64(weights[sample])
-        count[sample] += weight > 0
-        aa[sample] += weight * a * a
-        ab[sample] += weight * a * b
-        bb[sample] += weight * b * b
-    for sample in range(slopes.size):
-        value = np.float64(slopes[sample])
-        weighted = weights[sample] * value
-        ay[sample] += weighted * a
-        by[sample] += weighted * b
-        yy[sample] += weighted * value
-
-
-@numba.njit(nogil=True, cache=True, error_model="numpy")
-def solve(moments: np.ndarray, spare_squares: np.ndarray, spare_freedom: np.ndarray, fit: np.ndarray) -> None:
-    """Fill `fit` (3, time) with Ia, its standard deviation and Ib; NaN where the angles cannot part them.
-
-    The scatter is that of the residuals, pooled with `spare_squares` of `spare_freedom` degrees of freedom.
-    """
-    for sample in range(moments.shape[1]):
-        aa, ab, bb = moments[1, sample], moments[2, sample], moments[3, sample]
-        ay, by = moments[4, sample], moments[5, sample]
-        determinant = aa * bb - ab * ab
-        if not determinant > 1e-12 * aa * bb:
-            determinant = np.nan
-        first = (bb * ay - ab * by) / determinant
-        second = (aa * by - ab * ay) / determinant
-        squares = max(moments[6, sample] - first * ay - second * by, 0.0) + spare_squares[sample]
-        freedom = moments[0, sample] - 2 + spare_freedom[sample]
-        fit[0, sample] = first
-        fit[2, sample] = second
-        fit[1, sample] = np.sqrt(squares / freedom * bb / determinant) if freedom > 0 else np.nan
-
-
-@numba.njit(nogil=True, cache=True, error_model="numpy")
-def _fit(spectra: np.ndarray, offsets: np.ndarray, reference: int, columns: np.ndarray) -> np.ndarray:
+@numba.njit(nogil=True, cache=True)
+def _slopes(spectra: np.ndarray, shares: np.ndarray, reference: int, slopes: np.ndarray) -> None:
+    """sum_j shares_j (D_j - D_0) of spectra (gather, angle, frequency, time); NaN for a dead trace."""
     gathers, angles, frequencies, samples = spectra.shape
-    fits = np.empty((gathers, 3, samples), np.float32)
-    moments = np.empty((MOMENTS, samples))
-    nothing = np.zeros(samples, np.float32)
-    slopes = np.empty(samples, np.float32)
-    weights = np.empty(samples, np.float32)
     for gather in range(gathers):
-        moments[:] = 0
         for angle in range(angles):
             base = spectra[gather, angle, reference]
-            leverage = np.sum(offsets[angle] ** 2)
-            slopes[:] = 0
+            target = slopes[gather, angle]
+            target.fill(0 if np.any(base) else np.nan)
             for index in range(frequencies):
                 values = spectra[gather, angle, index]
-                share = np.float32(offsets[angle, index] / leverage)
                 for sample in range(samples):
-                    slopes[sample] += share * (values[sample] - base[sample])
-            dead = not np.any(base)
-            for sample in range(samples):
-                live = abs(slopes[sample]) < np.inf and not dead
-                weights[sample] = leverage if live else 0
-                slopes[sample] = slopes[sample] if live else 0
-            accumulate(moments, slopes, weights, columns[angle, 0], columns[angle, 1])
-        solve(moments, nothing, nothing, fits[gather])
-    return fits
+                    target[sample] += shares[angle, index] * (values[sample] - base[sample])
 
 
-def invert(spectra: np.ndarray, offsets: np.ndarray, reference: int, columns: np.ndarray) -> tuple[np.ndarray, ...]:
+class LinearFit:
     """Least squares on balanced spectra (..., angle, time, frequency): Ia, its error and Liu's Ib, each (..., time).
 
-    `offsets` (angle, frequency) is f - f0 in Hz, and `reference` the index of f0.
+    `offsets` (angle, frequency) is f - f0 in Hz, `reference` the index of f0, and `interval` the time step in s.
     """
-    *lines, angles, samples, frequencies = spectra.shape
-    flat = np.ascontiguousarray(spectra.swapaxes(-1, -2), np.float32).reshape(-1, angles, frequencies, samples)
-    fits = _fit(flat, offsets, reference, columns)
-    return tuple(fits[:, index].reshape(*lines, samples) for index in range(3))
+
+    def __init__(
+        self,
+        offsets: np.ndarray,
+        reference: int,
+        columns: np.ndarray,
+        angles: np.ndarray,
+        interval: float,
+        gain_error: float,
+    ) -> None:
+        # Each angle's slope with frequency counts by the range of its frequencies.
+        leverage = np.sum(offsets**2, axis=1, keepdims=True)
+        weights = np.sqrt(leverage / leverage.mean())
+        self.shares = np.ascontiguousarray(weights * offsets / leverage, np.float32)
+        self.weights = weights.astype(np.float32)
+        self.reference = reference
+        self.stride = max(1, round(NOISE_STEP / interval))
+        self.fit = AngleFit(weights * columns, angles, gain_error)
+
+    def _estimate_noise(self, tile: np.ndarray, usable: np.ndarray, scales: np.ndarray, memory: FitMemory) -> None:
+        """From the samples where all angles have one polarity. Elsewhere signed magnitudes jump, whatever the noise."""
+        mask = usable[:: self.stride]
+        values = np.zeros((*mask.shape[:2], tile.shape[2], LANES), np.float32)
+        values[..., : len(tile)] = tile[..., :: self.stride].transpose(3, 1, 2, 0)
+        values = np.where(mask[:, :, None] > 0, values * (self.weights[..., None] / scales), 0)
+        alike = np.abs(np.sign(values[:, :, self.reference]).sum(axis=1)) == mask.sum(axis=1)
+        self.fit.estimate_noise(values, mask * alike[:, None], NOISE_COUNT, NOISE_POOL, memory)
+
+    def __call__(self, spectra: np.ndarray) -> tuple[np.ndarray, ...]:
+        *lines, angles, samples, frequencies = spectra.shape
+        flat = np.ascontiguousarray(spectra.swapaxes(-1, -2), np.float32).reshape(-1, angles, frequencies, samples)
+        output = np.empty((3, len(flat), samples), np.float32)
+        memory = FitMemory(angles, samples)
+        for first in range(0, len(flat), LANES):
+            tile = flat[first : first + LANES]
+            slopes = np.zeros((LANES, angles, samples), np.float32)
+            _slopes(tile, self.shares, self.reference, slopes)
+            live = np.isfinite(slopes)
+            slopes[~live] = 0
+            # A power of two changes no digit, and keeps the squares within the range of float32.
+            scales = np.ldexp(np.float32(1), np.frexp(np.abs(slopes).max(axis=(1, 2)))[1].clip(-120, 120))
+            values = np.divide(slopes.T, scales, order="C")[:, :, None]
+            usable = np.ascontiguousarray(live.T, np.float32)
+            self._estimate_noise(tile, usable, scales, memory)
+            gradient, variance, mixed = self.fit(values, usable, np.empty((0, LANES), np.float32), False, memory)
+            found = np.array([gradient, np.sqrt(variance), mixed]) * scales
+            output[:, first : first + LANES] = found.swapaxes(1, 2)[:, : len(tile)]
+        return tuple(volume.reshape(*lines, samples) for volume in output)

@@ -106,4 +106,5 @@ def map_gathers(
         for key, value in data.coords.items()
         if set(value.dims) <= set(dims) - set(relabel)
     }
-    return [xr.DataArray(result, coords, dims) for result in results]
+    first = xr.DataArray(results[0], coords, dims)
+    return [first, *(first.copy(deep=False, data=result) for result in results[1:])]

@@ -70,9 +70,11 @@ def sample_gathers(data: xr.DataArray, core: Sequence[str]) -> np.ndarray:
     """Up to SAMPLE live gathers, as (gather, *core). Axes of `core` that the data lack get length 1."""
     data = data.copy(deep=False)
     encoding = data.encoding
-    data = data.expand_dims([dim for dim in core if dim not in data.dims])
+    if missing := [dim for dim in core if dim not in data.dims]:
+        data = data.expand_dims(missing)
     leading = sorted((str(dim) for dim in data.dims if dim not in core), key=lambda dim: (dim != "inline", dim))
-    data = data.transpose(*leading, *core)
+    if data.dims != (*leading, *core):
+        data = data.transpose(*leading, *core)
     data.encoding = encoding
     orders = [np.argsort(data[dim].values, kind="stable") for dim in leading]
 
@@ -98,7 +100,9 @@ def vetted_sample(gathers: xr.DataArray, core: Sequence[str]) -> np.ndarray:
     """Gathers (gather, *core) to check an option on, with 0 for NaN. Lazy ones are read only for a run."""
     if gathers.chunks is None or dask.config.get(VETTING, False):
         try:
-            return np.nan_to_num(sample_gathers(gathers, core).astype(float), posinf=0, neginf=0)
+            sample = sample_gathers(gathers, core).astype(float)
+            sample[~np.isfinite(sample)] = 0
+            return sample
         except FavoflowError:  # all are dead, and will be NaN; the run itself reports a damaged chunk
             pass
     return np.empty((0, *(gathers.sizes[dim] for dim in core)))

@@ -7,6 +7,7 @@ import pydantic
 import xarray as xr
 
 from favoflow.errors import FavoflowError, note
+from favoflow.inversion.linear.angle_fit import AngleFit
 from favoflow.inversion.linear.dispersion import Dispersion
 from favoflow.inversion.linear.schemes import liu_columns
 from favoflow.labelled.labels import check_nyquist, check_traces, fit_angles, reference_index
@@ -16,7 +17,7 @@ from favoflow.spectral import estimation
 from favoflow.spectral.equal_bands import EqualBands, default_width
 from favoflow.stages.blockwise.chunkwise import map_gathers
 from favoflow.stages.methods.inversion_options import scale_mismatch
-from favoflow.stages.methods.linear import RatioOption, check_scheme, gradients
+from favoflow.stages.methods.linear import GainError, RatioOption, check_scheme, gradients
 from favoflow.stages.options import Exponent, Frequencies, Scheme, checked
 from favoflow.stages.seismic.horizons import HorizonOption
 from favoflow.stages.seismic.maps import check_window
@@ -58,6 +59,7 @@ def dispersion(
     gardner_exponent: Exponent = 0.0,
     band_width: Annotated[Hertz, pydantic.Field(ge=0.1)] | None = None,
     water_level: Annotated[Number, pydantic.Field(ge=1e-4, le=0.5)] = 0.01,
+    gain_error: GainError = 0.04,
 ) -> xr.Dataset:
     """P-wave dispersion from angle gathers, event by event, with the wavelet divided out.
 
@@ -86,6 +88,8 @@ def dispersion(
         The standard deviation of a Gaussian band, in Hz. A sixth of the reference frequency by default.
     water_level : float, default 0.01
         Bands are turned down where the wavelet has under this share of its peak amplitude.
+    gain_error : float, default 0.04
+        The standard deviation of each angle's gain, as a share, for which the error allows.
 
     Returns
     -------
@@ -136,7 +140,11 @@ def dispersion(
 
     bands = EqualBands(wavelets, centres, interval, float(gathers["time"][0]), samples, band_width, water_level)
     kernel = Dispersion(
-        bands, centres, reference_index(centres, reference), liu_columns(angles, gardner_exponent), interval
+        bands,
+        centres,
+        reference_index(centres, reference),
+        AngleFit(liu_columns(angles, gardner_exponent), angles, gain_error),
+        interval,
     )
     fit = map_gathers(kernel, gathers, ("angle", "time"), {"time": samples}, "dispersion", 3)
     result = gradients(
@@ -155,5 +163,6 @@ def dispersion(
         gardner_exponent=gardner_exponent,
         band_width=band_width,
         water_level=water_level,
+        gain_error=gain_error,
     )
     return result.assign_attrs(frequencies=frequencies, **recipe)

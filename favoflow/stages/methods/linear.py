@@ -1,6 +1,5 @@
 """Linear FAVO on balanced spectra, and the labelled gradients that `dispersion` also returns."""
 
-from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from favoflow.errors import FavoflowError, note
 from favoflow.inversion.linear import schemes
 from favoflow.labelled.labels import fit_angles, frequency_axis, match_labels, reference_index
 from favoflow.labelled.provenance import provenance
-from favoflow.labelled.validation import Hertz
+from favoflow.labelled.validation import Hertz, Number
 from favoflow.physics.checks import LARGEST_VS_VP
 from favoflow.stages.blockwise.chunkwise import map_gathers
 from favoflow.stages.options import Exponent, Scheme, checked, labelled
@@ -39,6 +38,8 @@ def _ratio_option(value: Any) -> Any:
     return value
 
 
+# With the default of 4%, one angle that is 12% out moves a result by under three errors.
+GainError = Annotated[Number, pydantic.Field(ge=0, le=0.5)]
 RatioOption = Annotated[float | np.ndarray | xr.DataArray, pydantic.PlainValidator(_ratio_option)]
 
 
@@ -114,6 +115,7 @@ def invert_linear(
     *,
     gardner_exponent: Exponent = 0.25,
     reference_frequency: Hertz | None = None,
+    gain_error: GainError = 0.04,
 ) -> xr.Dataset:
     """Dispersion gradients from balanced spectra, by least squares at each time, as published.
 
@@ -129,6 +131,8 @@ def invert_linear(
         The g of density ~ Vp^g. The published 1/4 makes Ia 20% lower than d(dVp/Vp)/df; 0 does not.
     reference_frequency : float, optional
         The f0, in Hz. By default that of the balancing.
+    gain_error : float, default 0.04
+        The standard deviation of each angle's gain, as a share, for which the error allows.
 
     Returns
     -------
@@ -143,6 +147,9 @@ def invert_linear(
 
     - "wilson": A = (g + sec^2) / 2 - 2 g k sin^2, B = -4 k sin^2.
     - "liu": A = (g + sec^2) / 2, B = -4 sin^2.
+
+    The error comes from the scatter over angle. It allows for noise that is smooth over angle, as far as each gather
+    shows that.
 
     References
     ----------
@@ -167,14 +174,13 @@ def invert_linear(
     table = balanced.coords.get("effective_frequency", balanced["frequency"]).variable
     effective = table.set_dims({"angle": angles.size, "frequency": frequencies.size}).values.astype(float)
     vs_vp = check_scheme(scheme, vs_vp)
-    kernel = partial(
-        schemes.invert,
-        offsets=np.ascontiguousarray(effective - effective[:, index, None]),
-        reference=index,
-        columns=schemes.liu_columns(angles, gardner_exponent),
-    )
+    offsets = effective - effective[:, index, None]
+    columns = schemes.liu_columns(angles, gardner_exponent)
+    interval = float(np.abs(np.diff(balanced["time"].values)).mean()) if balanced.sizes["time"] > 1 else 1.0
+    kernel = schemes.LinearFit(offsets, index, columns, angles, interval, gain_error)
     fit = map_gathers(kernel, balanced, ("angle", "time", "frequency"), {"time": balanced.sizes["time"]}, "invert", 3)
     absolute = balanced.attrs.get("scale") == "absolute"
     result = gradients(fit, vs_vp if scheme == "wilson" else None, gardner_exponent, reference, absolute)
     options = {"scheme": scheme, "vs_vp": vs_vp, "gardner_exponent": gardner_exponent, "reference_frequency": reference}
+    options["gain_error"] = gain_error
     return result.assign_attrs(frequencies=frequencies.tolist(), **provenance(balanced, "invert_linear", **options))

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import favoflow as ff
-from earths import models, solvers
+from earths import models, moveout, solvers
 from earths.models import ELASTIC_TIME, SAND_TIME, at, largest_near
 
 FREQUENCIES = [18, 24, 30, 38, 46]
@@ -181,3 +181,41 @@ def test_an_event_that_a_spike_drowns_has_a_wide_error():
 def test_a_wavelet_of_another_scale_gets_a_note():
     with pytest.warns(ff.FavoflowNote, match="not in true 1/Hz"):
         run(1e3 * models.survey((1, 2)))
+
+
+def published(gathers):
+    return ff.invert_linear(ff.balance(ff.decompose(gathers, FREQUENCIES, "cwt"), 30, wavelet=WAVELET))
+
+
+@pytest.mark.parametrize(("method", "worse"), [(run, 1.0), (published, 1.1)])
+@pytest.mark.parametrize("smooth", [0, 5])
+def test_the_error_allows_for_noise_that_is_smooth_over_angle(method, worse, smooth):
+    gather, _ = models.two_interfaces(angles=np.arange(41.0))
+    gathers = models.label(np.repeat(gather.values, 250, axis=1), gather.angle.values)
+    gathers = gathers + moveout.noise_like(gathers, 5, 3, smooth)
+    scatters = []
+    for step in (1, 8):
+        result = at(method(gathers[:, :, ::step]), SAND_TIME)
+        scatters.append(result.p_dispersion.std())
+        assert np.sqrt((result.p_dispersion_error**2).mean()) / scatters[-1] == pytest.approx(1, abs=0.3)
+    assert scatters[0] <= worse * scatters[1]
+
+
+@pytest.mark.parametrize("method", [run, published])
+@pytest.mark.parametrize("angles", [[12, 24, 36], [3, 11, 19, 27, 35, 43]])
+def test_one_wrong_gain_moves_the_result_by_under_three_errors(method, angles):
+    gather, _ = models.two_interfaces(angles=angles)
+    gains = 1 + np.kron([[0.12], [-0.12]], np.eye(len(angles)))
+    found = at(method(models.label(gather.values * gains[..., None], angles)), SAND_TIME)
+    right = at(method(gather), SAND_TIME).p_dispersion.item()
+    assert (abs(found.p_dispersion - right) < 3 * found.p_dispersion_error).all()
+
+
+def test_a_gather_keeps_its_digits_beside_any_others():
+    gather, _ = models.two_interfaces(angles=np.arange(0.0, 41, 4))
+    gathers = models.label(np.repeat(gather.values, 21, axis=1), gather.angle.values)
+    gathers[0, ::2] += moveout.noise_like(gathers, 5, 0, 5)[0, ::2]
+    gathers[0, 1::3] += moveout.noise_like(gathers, 5, 1)[0, 1::3]
+    gathers[0, ::5, 7:, :200] = np.nan
+    for method in (run, published):
+        xr.testing.assert_identical(method(gathers.chunk(crossline=1)).compute(), method(gathers))
