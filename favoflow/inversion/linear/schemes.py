@@ -12,10 +12,11 @@ from favoflow.inversion.linear.angle_fit import AngleFit, FitMemory
 from favoflow.numerics.lanes import LANES
 
 # The noise's correlation is judged on a sample every NOISE_STEP s, in pools as long as a decomposition's window. Such a
-# pool holds about three independent frequencies.
+# pool holds about four independent frequencies.
 NOISE_STEP = 0.016
 NOISE_POOL = 4
-NOISE_COUNT = 3.0
+NOISE_COUNT = 4.0
+STRONG = 1.2  # times the stack's mean magnitude (a judgement)
 
 
 def liu_columns(angles: np.ndarray, gardner_exponent: float) -> np.ndarray:
@@ -69,13 +70,17 @@ class LinearFit:
         self.fit = AngleFit(weights * columns, angles, gain_error)
 
     def _estimate_noise(self, tile: np.ndarray, usable: np.ndarray, scales: np.ndarray, memory: FitMemory) -> None:
-        """From the samples where all angles have one polarity. Elsewhere signed magnitudes jump, whatever the noise."""
+        """From strong samples of one polarity. Elsewhere signed magnitudes are rough over angle, whatever the noise."""
         mask = usable[:: self.stride]
         values = np.zeros((*mask.shape[:2], tile.shape[2], LANES), np.float32)
         values[..., : len(tile)] = tile[..., :: self.stride].transpose(3, 1, 2, 0)
         values = np.where(mask[:, :, None] > 0, values * (self.weights[..., None] / scales), 0)
-        alike = np.abs(np.sign(values[:, :, self.reference]).sum(axis=1)) == mask.sum(axis=1)
-        self.fit.estimate_noise(values, mask * alike[:, None], NOISE_COUNT, NOISE_POOL, memory)
+        base = values[:, :, self.reference]
+        live = mask.sum(axis=1)
+        stack = np.abs(base.sum(axis=1)) / np.maximum(live, 1)
+        typical = stack.sum(axis=0) / np.maximum(np.count_nonzero(live, axis=0), 1)
+        chosen = (np.abs(np.sign(base).sum(axis=1)) == live) & (stack > STRONG * typical)
+        self.fit.estimate_noise(values - base[:, :, None], mask * chosen[:, None], NOISE_COUNT, NOISE_POOL, memory)
 
     def __call__(self, spectra: np.ndarray) -> tuple[np.ndarray, ...]:
         *lines, angles, samples, frequencies = spectra.shape
