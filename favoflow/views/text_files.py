@@ -169,11 +169,11 @@ def _kind_by_headings(headings: list[str]) -> str | None:
         "a background model": {"vp", "vs", "density"} <= layer and "time" in velocity,
         "checkshots": has_depth and bool(shot & WAYS.keys()) and ("depth" in shot or not has_place(headings)),
         "velocities": bool(velocity & velocities.KINDS.keys() and velocity & {"time", "depth"}),
-        "a horizon": has_place(headings) and not {"depth", "tvd"} <= path,
+        "a horizon": has_place(headings) and not ("depth" in path and path & {"tvd", "tvdss"}),
     }
     rules["a deviation survey"] |= not any(rules.values()) and "depth" in path and bool(path & {"tvd", "tvdss"})
     by_angle = any(wavelets.ANGLE.fullmatch(cell.lower()) for cell in headings)
-    rules["a wavelet"] = "amplitude" in wavelet or by_angle or (wavelet == {"lag"} and len(headings) == 2)
+    rules["a wavelet"] = "amplitude" in wavelet or by_angle or (wavelet == {"lag"} and not has_depth)
     return next((kind for kind, holds in rules.items() if holds), None)
 
 

@@ -33,6 +33,12 @@ class Column:
     is_text: bool = False
 
 
+def label_column(things: str) -> Column:
+    """A column that names or numbers one of these `things`, as 'Well', 'WELL_NAME' and 'Well no.' do."""
+    endings = ("", "name", "id", "identifier", "no", "no.", "number", "label")
+    return Column(tuple(thing + ending for thing in things.split() for ending in endings), is_text=True)
+
+
 def split_cells(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         line = re.sub(r" (?=[(\[])", "", " ".join(line.split()))

@@ -10,7 +10,7 @@ import numpy as np
 
 from favoflow.errors import FavoflowError, note
 from favoflow.io.text import cells
-from favoflow.io.text.cells import COMMENT, NO_ROW, Column, is_row, read_heading, split_cells
+from favoflow.io.text.cells import COMMENT, NO_ROW, Column, is_row, label_column, read_heading, split_cells
 from favoflow.io.text.choosing import choose, matching
 from favoflow.io.text.formats import Format, TextFile
 from favoflow.io.text.statements import Stated, read_statements, well_named
@@ -21,8 +21,8 @@ LARGEST_TABLE = 64 * 2**20  # bytes
 MOST_TITLE_LINES = 200
 LONGEST_HEADER = 10_000  # characters
 LABELS = {
-    "well": Column(("wellname", "wellid", "wellidentifier", "wellbore", "borehole", "uwi"), is_text=True),
-    "run": Column(("runno", "runnumber", "curvename", "survey", "surveyname"), is_text=True),
+    "well": label_column("well wellbore borehole hole uwi commonwell"),
+    "run": label_column("run survey curve"),
 }
 Rows = list[tuple[int, list[str]]]  # each with its line's number
 Guess = Callable[[np.ndarray], list[str] | None]  # headings for a table (row, column) that has none

@@ -25,6 +25,7 @@ TIME_WORD = re.compile(r"(?<![a-z])(?<!creation.)(?:times?|twt)(?![a-z]|\W{0,20}
 NULL = re.compile(
     r"(?:null|undef(?:ined)?|no.?data|missing)(?:.values?)?[\s:=_>\"]{1,40}(?:is )?([-+]?\d[\d.]*(?:e[-+]?\d+)?)"
 )
+VELOCITY_UNIT = re.compile(r"(?:veloc\w*|vrms|vint)[^\d\n]{0,40}?\b((?:k?m|ft)/s)(?:ec)?\b")
 WELL = re.compile(r"(?i)[#!\s]{0,20}well[ _]?(?:name)?\s{0,40}[:=](.*)")
 
 
@@ -39,6 +40,7 @@ class Stated:
     domain: str = ""  # "time" or "depth"
     null: float | None = None
     well: str = ""
+    velocity_unit: str = ""
 
 
 def well_named(line: str) -> str | None:
@@ -76,11 +78,12 @@ def read_statements(lines: Iterable[str]) -> Stated:
         by_unit = ("vertical" in units, "time" in units)
         signs = by_unit if any(by_unit) else (bool(DEPTH_WORD.search(text)), bool(TIME_WORD.search(text)))
         domain = {(True, False): "depth", (False, True): "time"}.get(signs, "")
+    speed = VELOCITY_UNIT.search(text)
     null = None
     with suppress(ValueError):
         null = float(match[1]) if (match := NULL.search(text)) else None
     depth_unit, time_unit, map_unit, length_unit = (units.get(key, "") for key in ("vertical", "time", "map", "any"))
-    return Stated(depth_unit, time_unit, map_unit, length_unit, domain, null, well)
+    return Stated(depth_unit, time_unit, map_unit, length_unit, domain, null, well, speed[1] if speed else "")
 
 
 def agreed_unit(own: str, stated: str, place: str) -> str:

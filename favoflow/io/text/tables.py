@@ -54,6 +54,7 @@ def read_columns(
         values = np.array(sheet.texts(heading.place)) if column.is_text and sheet.texts else sheet.values(heading)
         vertical = column.units == LENGTH and heading.name not in ("x", "y")
         stated = sheet.stated.time_unit if column.units == TIME else sheet.stated.depth_unit if vertical else ""
+        stated = sheet.stated.velocity_unit if column.units == VELOCITY else stated
         unit = agreed_unit(heading.unit, stated, f"{sheet.source}: {heading.text}")
         found.append(Found(heading.name, heading.text, unit, values))
     used = {heading.place for heading in headings}

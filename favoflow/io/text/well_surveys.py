@@ -39,12 +39,15 @@ DEVIATION = VERTICAL_COLUMNS | {
     "azimuth": _column("azi azim az hazi azimtn azitn azimuthtn azimtrue azimuthtrue trueazimuth", DEGREES),
     "east": _column("dx ew e/w +e/w xoffset eastoffset", LENGTH),
     "north": _column("dy ns n/s +n/s yoffset northoffset", LENGTH),
+    "x": _column("easting", LENGTH),
+    "y": _column("northing", LENGTH),
 }
 WAYS = ("twt", "owt", "time")
 # For each kind of the logs' depth, the kinds of checkshot depth that can serve, the best first.
 DATUMS = {"depth": ("depth", "tvdss", "tvd"), "tvd": ("tvd", "tvdss"), "tvdss": ("tvdss", "tvd")}
 STEEPEST = 120.0  # degrees of inclination
 DEEPEST = 30_000.0  # m along a well
+NEAR_ORIGIN = 1000.0  # in the map's unit
 DENSE = 5.0  # m; rows this close may share a time, once it is rounded
 
 
@@ -285,10 +288,28 @@ def _degrees(survey: _Survey, name: str) -> np.ndarray:
     return survey.values(name) * unit_factor(survey.groups[name][0].unit, DEGREES, survey.source)
 
 
+def _from_wellhead(survey: _Survey, depth: np.ndarray) -> tuple[dict[str, np.ndarray], tuple[float, float] | None]:
+    """East and north of the wellhead as the file has them, and the wellhead if its X and Y begin there."""
+    offsets = {name: survey.values(name, False) for name in ("east", "north") if name in survey.groups}
+    if not {"x", "y"} <= survey.groups.keys() or not (depth == 0).any():
+        return offsets, None
+    x, y = survey.values("x", False), survey.values("y", False)
+    head = float(x[depth == 0][0]), float(y[depth == 0][0])
+    if not np.isfinite(head).all():
+        return offsets, None
+    # A path in a local frame begins at or near 0, which is no place on the map.
+    return offsets or {"east": x - head[0], "north": y - head[1]}, head if np.hypot(*head) > NEAR_ORIGIN else None
+
+
 def _offset_factors(survey: _Survey) -> tuple[float, ...]:
     """Petrel gives DX and DY in the map's unit, which need not be that of the depths."""
     stated = survey.sheet.stated
-    unit = agreed_unit(survey.groups["east"][0].unit, stated.map_unit, f"{survey.source}: DX") or stated.length_unit
+    unit = (
+        agreed_unit(
+            survey.groups[survey.first("east", "x") or "depth"][0].unit, stated.map_unit, f"{survey.source}: DX"
+        )
+        or stated.length_unit
+    )
     if unit:
         return (unit_factor(unit, LENGTH, f"{survey.source}: DX"),)
     return tuple(dict.fromkeys((survey.depth_factor("depth"), LENGTH["m"], LENGTH["ft"])))
@@ -319,7 +340,8 @@ def read_deviation(location: Location, depth_unit: str, well: str = "") -> Devia
         heights = (depth - subsea)[np.argsort(depth)]  # as if the well were vertical above its first station
         elevation = next(iter(heights[np.isfinite(heights)].tolist()), None) if elevation is None else elevation
         columns["tvd"] = subsea + (elevation or 0)
-    columns |= {name: survey.values(name, False) for name in ("east", "north") if name in survey.groups}
+    aside, wellhead = _from_wellhead(survey, depth)
+    columns |= aside
     needed = ["inclination", *["azimuth"] * bool(bearing)] if has_angles else ["tvd"]
     extra = [name for name in columns if name not in needed]
     depth, *means = _by_depth(depth, [columns[name] for name in needed], [columns[name] for name in extra], source)
@@ -339,5 +361,5 @@ def read_deviation(location: Location, depth_unit: str, well: str = "") -> Devia
         lack = "azimuth" if has_angles else "whole DX and DY"
         note(f"{source} has no {lack}{unused}, so it gives vertical depths but no place for the well")
     factors = _offset_factors(survey) if offsets is not None else ()
-    wellhead = petrel.wellhead(file.head) if sheet.well == sheet.stated.well else None
+    wellhead = (petrel.wellhead(file.head) if sheet.well == sheet.stated.well else None) or wellhead
     return Deviation(depth, inclination, azimuth, tvd, offsets, factors, elevation, wellhead, source)

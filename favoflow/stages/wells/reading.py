@@ -120,7 +120,7 @@ def read_well(
     inline, crossline : float, optional
         Where the well meets the target.
     x, y : float, optional
-        Or else the wellhead, in the survey's coordinates. By default, that in a Petrel well path.
+        Or else the wellhead, in the survey's coordinates. By default, that in the deviation survey.
     name : str, optional
         The well's name; by default the LAS header's, or the file's. It chooses among the wells of a file.
     curves : dict, optional
@@ -186,6 +186,7 @@ def read_well(
     where = {key: getattr(given, key) for key in ABOUT[1:] if getattr(given, key) is not None}
     if not where and survey is not None and survey.wellhead is not None:
         where = dict(zip("xy", survey.wellhead, strict=True))
+        note(f"{title} is placed at the wellhead in {survey.source}, x {where['x']:.10g}, y {where['y']:.10g}")
     if {"x", "y"} & where.keys() not in (set(), {"x", "y"}):
         raise FavoflowError("a wellhead needs both x and y; give the other too")
     if where.keys() >= {"x", *LINES}:

@@ -154,7 +154,7 @@ def test_times_above_the_datum(logs, saved):
 @pytest.mark.parametrize(
     "text",
     [
-        "Well,MD,TWT\nB,1000,800\n,2000,1600\nC/2,1250,1060\n,1750,1460\n",
+        "WELLBORE_NAME,MD,TWT\nB,1000,800\n,2000,1600\nC/2,1250,1060\n,1750,1460\n",
         "MD,TWT,Source\n1000,800,B\n2000,1600,B\n1250,1060,C/2\n1750,1460,C/2\n",
         "# Well: B\nMD TWT\n1000 800\n2000 1600\n# Well: C/2\nMD TWT\n1250 1060\n1750 1460\n",
     ],
@@ -221,6 +221,12 @@ def test_a_petrel_path_places_the_well_and_gives_its_elevation(logs, saved):
     assert (well.x, well.y) == (500100.5, 6000200.25) and well.time[0] == pytest.approx(0.8)
 
 
+def test_a_path_in_map_coordinates(logs, saved):
+    well = ff.read_well(logs, deviation=saved("MD(m) X Y Z\n0 500000 6000000 25\n2000 501200 6000000 -1575\n"))
+    assert (well.x, well.y) == (5e5, 6e6)
+    np.testing.assert_allclose([well.east, well.vertical_depth], [0.6 * DEPTH, 0.8 * DEPTH])
+
+
 def test_the_level_part_of_a_well_is_left_out(logs, saved):
     with pytest.warns(ff.FavoflowNote, match="stops going down"):
         well = ff.read_well(logs, deviation=saved("MD,TVD\n0,0\n1500,1400\n2000,1399\n"))
@@ -262,7 +268,7 @@ def test_runs_of_one_curve(tmp_path, saved):
         ("Depth (m),DT (us/ft)\n1000,100\n,101\n1002,102\n", "1 row.s. without a depth"),
         ("Depth (m),DT (us/ft),PHIE\n1000,100,tight\n1002,102,0.2\n", "PHIE holds text at 1"),
         ("~V\n~W\nSTRT.FT 3000 :\n~C\nDEPT.M :\nDT.US/F :\n~A\n3000 100\n3001 100\n", "in M, but STRT is in FT"),
-        ("~V\n~W\nSTOP.M 3500 :\n~C\nDEPT.M :\nDT.US/F :\n~A\n3000 100\n3001 100\n", "may be cut off"),
+        ("~V\n~W\nSTOP.M 3500 :\n~C\nDEPT.M :\nDT.US/F :\n~Comments\nA. b\n~A\n3000 100\n3001 100\n", "may be cut off"),
     ],
 )
 def test_what_is_dropped_or_at_odds_is_noted(saved, text, words):
@@ -302,6 +308,13 @@ def test_a_bare_wavelet(saved):
         found = read_wavelet(saved(text) + choice)
         np.testing.assert_allclose([found.lag, found], [wavelet.lag, wavelet], atol=1e-8)
     assert read_wavelet(saved(column) + "#interval=4ms#zero=20ms").lag[0] == -0.02
+
+
+def test_velocities_of_two_wells_with_their_unit_in_a_comment(saved):
+    path = saved("# Velocities in ft/s, times in ms\nWell,TWT,Vrms\nA,0,5000\nA,20,6000\nB,30,7000\nB,40,8000\n")
+    with pytest.raises(ff.FavoflowError, match="the wells 'A', 'B'"):
+        ff.info(path)
+    assert "5000 to 6000 ft/s" in ff.info(path + "#A") and "0 to 0.02 s" in ff.info(path + "#A")
 
 
 def test_velocities_in_depth_are_refused(tmp_path, saved):

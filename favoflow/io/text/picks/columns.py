@@ -7,7 +7,7 @@ import numpy as np
 
 from favoflow.errors import FavoflowError, note
 from favoflow.io.text import cells
-from favoflow.io.text.cells import Column, read_heading, split_heading
+from favoflow.io.text.cells import Column, label_column, read_heading, split_heading
 from favoflow.io.text.choosing import choose
 from favoflow.io.text.picks.rows import RowShape
 from favoflow.io.text.sheets import header_cells
@@ -22,7 +22,7 @@ COLUMNS = {
     "time": Column(("twt", "twtt", "t", "twowaytime"), TIME | LENGTH),
     "depth": Column(("tvdss", "tvd", "elevation"), LENGTH),
     "z": Column(("value",), TIME | LENGTH),  # time or depth
-    "name": Column(("horizon", "horizonname", "surface", "surfacename", "event"), is_text=True),
+    "name": label_column("horizon surface event"),
     "column": Column(("col",)),  # of a grid's node
     "row": Column(),
 }

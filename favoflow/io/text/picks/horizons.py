@@ -73,7 +73,8 @@ def _columns(
     numeric = [place for place in range(shape.filled) if place not in shape.texts]
     sample = RowReader(file.source, shape, numeric, None, "").read([(start + 1, "\n".join(lines[start:][:GUESS_ROWS]))])
     table = np.concatenate([np.zeros((0, len(numeric))), *itertools.chain(*sample.values())])
-    guessed = guessed_headings(table, shape, file.source)
+    marks = np.isin(table, NULLS).any(axis=1) | (table == 999).all(axis=1)
+    guessed = guessed_headings(table if marks.all() else table[~marks], shape, file.source)
     return pick_columns(
         [*guessed[:-1], found[-1]] if found and guessed[-1] == "z" else guessed, shape, wanted, file.source
     )
@@ -86,6 +87,10 @@ def _from_rows(file: TextFile, headings: Sequence[str] | None, wanted: list[str]
     own, skipped = petrel.headings(lines, source) if file.format is Format.PETREL_TABLE else (None, 0)
     start = pick_rows.first_pick([""] * skipped + lines[skipped:], source)
     shape, header = RowShape.of(lines[start]), lines[:start]
+    if shape.width > pick_rows.MOST_COLUMNS:
+        raise FavoflowError(
+            f"{source}, line {start + 1} has over {pick_rows.MOST_COLUMNS} values, the limit; is it a horizon?"
+        )
     if shape.filled < shape.width:  # the first row may have a gap at its end
         later = (RowShape.of(line) for line in lines[start : start + GUESS_ROWS] if cells.is_row(line))
         shape = max((shape, *(each for each in later if each.width == shape.width)), key=lambda each: each.filled)
@@ -126,7 +131,7 @@ def _with_values(picks: Picks, source: str) -> dict[str, np.ndarray]:
     if zeros := np.count_nonzero(known & (values == 0)):
         note(f"{source} has {zeros:,} pick(s) at 0, which were taken for gaps")
     known &= values != 0
-    placed = np.logical_and.reduce([np.abs(column) < 1e9 for column in picks.columns.values()])
+    placed = np.logical_and.reduce([(np.abs(each) < 1e9) & (each != NULLS[0]) for each in picks.columns.values()])
     if lost := np.count_nonzero(known & ~placed):
         note(f"{source} has {lost:,} pick(s) without a whole place, which are left out")
     known &= placed

@@ -16,11 +16,12 @@ from favoflow.io.text.cells import NO_ROW, NUMBER
 
 MOST_HEADER_LINES = 5000
 SMALL_BLOCK = 2**16  # characters that are read line by line, if need be
+MOST_COLUMNS = 500
 LONGEST_LINE = 2000  # characters that are looked at
 NEW_HORIZON = re.compile(r"(?i)#\s?horizon(?:[ _]?name)?_*\s*(?:->|:|=)(.*)")
 STARTS = re.compile(r'[\s"]*[-+]?[.,]?\d[\d.,eE+-]{0,40}"?[\s,;|]+"?[-+]?[.,]?\d')
 BROKEN = re.compile(r"(?!\s*[@!]|\s*#[\s\d])\s*[^\s,;]*([,;\t] *[-+]?\d[\d.]*){2,}\s*$")  # it lacks its first value
-CHARISMA = re.compile(r"(?i)[ \t,;\"]*\b(?:in|x)line[ \t,;\"]*[:-]?[ \t,;\"]*")
+CHARISMA = re.compile(r"(?i)[ \t,;\"]{0,40}\b(?:in|x)line[ \t,;\"]{0,40}[:-]?[ \t,;\"]*")
 
 
 def _is_remark(line: str) -> bool:

@@ -49,7 +49,8 @@ def _letter(title: str) -> str:
     for word, letter in (("_DEF", "C"), ("_DATA", "A"), ("_PARAM", "P")):
         if word in title and not title.startswith(("WELL_", "CURVE_", "PARAMETER_", "OTHER_")):
             return letter
-    return title[:1]
+    # Programs add sections of their own, such as ~Comments and ~Annotations.
+    return "O" if re.match("C[^U]|A(?!S|_|DEP)[A-Z]|W[^E]", title) else title[:1]
 
 
 def _parsed(version: str, letter: str, body: str, source: str) -> Any:
