@@ -93,7 +93,9 @@ def well_lines(well: xr.Dataset, data: xr.DataArray | xr.Dataset, time: float | 
     single = {
         dim: float(each.values.item()) for dim, each in zip(LINES, line_labels(data), strict=True) if each.size == 1
     }
-    if (place := well_position(well, data, time)) is not None:
+    # A survey file may have given the well a place, which a lone gather does not need.
+    is_lone = len(single) == 2 and not (has_positions(data) and (data["cdp_x"].chunks or data["cdp_x"].any()))
+    if not is_lone and (place := well_position(well, data, time)) is not None:
         return lines_at(data, place, name)
     if not set(LINES) <= (single | about).keys():
         raise FavoflowError(f"{name} has no place; read it with inline and crossline, or with x and y")

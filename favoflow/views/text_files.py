@@ -8,7 +8,7 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError
 from favoflow.io.location import Location
-from favoflow.io.text import logs, sheets, tables, velocities, wavelets, well_surveys
+from favoflow.io.text import checkshots, deviation, logs, sheets, tables, velocities, wavelets, well_surveys
 from favoflow.io.text.cells import NUMBER, is_row, read_heading, row_delimiter, split_cells
 from favoflow.io.text.decoding import read_yaml
 from favoflow.io.text.formats import Format, TextFile, open_text, split_choices
@@ -29,8 +29,8 @@ DEPTHS = {"depth": "measured depth", "tvd": "TVD", "tvdss": "TVDSS"}
 WAYS = {"twt": "two-way time", "owt": "one-way time", "time": "time (which way?)"}
 KNOWN = (
     logs.COLUMNS,
-    well_surveys.CHECKSHOTS,
-    well_surveys.DEVIATION,
+    checkshots.CHECKSHOTS,
+    deviation.DEVIATION,
     velocities.COLUMNS,
     wavelets.COLUMNS,
     layers.COLUMNS,
@@ -71,7 +71,7 @@ def _logs(location: Location) -> Facts:
 
 
 def _checkshots(location: Location) -> Facts:
-    shots = well_surveys.read_checkshots(location, "", "depth")
+    shots = checkshots.read_checkshots(location, "", "depth")
     yield DEPTHS[shots.datum], _span(shots.depths, "m")
     yield from [] if shots.vertical is None else [("vertical depth", _span(shots.vertical, "m"))]
     yield WAYS[shots.way], _span(shots.times, "s")
@@ -79,7 +79,7 @@ def _checkshots(location: Location) -> Facts:
 
 
 def _deviation(location: Location) -> Facts:
-    survey = well_surveys.read_deviation(location, "")
+    survey = deviation.read_deviation(location, "")
     yield DEPTHS["depth"], _span(survey.depth, "m")
     for name, values in (("inclination", survey.inclination), ("azimuth", survey.azimuth)):
         yield from [] if values is None else [(name, _span(values, "degrees"))]
@@ -91,6 +91,7 @@ def _deviation(location: Location) -> Facts:
 def _velocities(location: Location) -> Facts:
     velocity = velocities.read_velocities(location)
     yield "kind", velocity.attrs.get("kind", "not stated")
+    velocity["time"].attrs["units"] = "s"
     yield from _variables(velocity.assign_attrs(units=velocity.attrs["units"] or "with no unit"))
 
 
@@ -185,12 +186,12 @@ def _kind_by_numbers(rows: list[str]) -> str:
             [[float(cell.replace(",", ".")) for cell in row] for row in split if len(row) == len(split[0])]
         )
         headings = wavelets.guess_columns(table)
-        if headings and (table[:, headings.index("amplitude")] < 0).any() and not well_surveys.guess_checkshots(table):
+        if headings and (table[:, headings.index("amplitude")] < 0).any() and not checkshots.guess_checkshots(table):
             return "a wavelet"
-        if (np.diff(table[:, 0]) > 0).all() and table[:, 0].max() < well_surveys.DEEPEST:
-            if well_surveys.guess_deviation(table) and not (table.shape[1] == 2 and table[:, 1].max() < 10):
+        if (np.diff(table[:, 0]) > 0).all() and table[:, 0].max() < deviation.DEEPEST:
+            if deviation.guess_deviation(table) and not (table.shape[1] == 2 and table[:, 1].max() < 10):
                 return "a deviation survey" if table.shape[1] > 2 or table[0, 1] in (0, table[0, 0]) else "checkshots"
-            if well_surveys.guess_checkshots(table):
+            if checkshots.guess_checkshots(table):
                 return "checkshots"
     return "a horizon"
 
@@ -199,7 +200,7 @@ def _kinds(file: TextFile) -> list[str]:
     """What the file holds. Only LAS may hold several things."""
     if file.format is Format.LAS:
         found = [section.sheet for section in las.read_sections(file)]
-        surveys = {"checkshots": well_surveys.has_times, "a deviation survey": well_surveys.has_path}
+        surveys = {"checkshots": checkshots.has_times, "a deviation survey": deviation.has_path}
         kinds = [kind for kind, holds in surveys.items() if any(map(holds, found))]
         has_logs = any(heading.name not in DEPTHS for sheet in found for heading in sheet.find(logs.COLUMNS))
         return ["well logs"] * (has_logs or not kinds) + kinds
@@ -213,10 +214,10 @@ def _kinds(file: TextFile) -> list[str]:
         return [_kind_by_headings(file.columns or petrel.headings(lines, file.source)[0]) or "a horizon"]
     start = next((place for place, line in enumerate(lines) if is_row(line)), None)
     if start is None:
-        raise FavoflowError(f"{file.source} is text without rows of numbers; give SEG-Y, a store, LAS or a table")
+        raise FavoflowError(f"{file.source} is not SEG-Y, and its text has no rows of numbers; check the file")
     delimiter = row_delimiter(lines[start])
     width = len(split_cells(lines[start], delimiter))
-    every = {name: column for columns in KNOWN for name, column in columns.items()} | well_surveys.CHECKSHOTS
+    every = {name: column for columns in KNOWN for name, column in columns.items()} | checkshots.CHECKSHOTS
     for line in reversed(lines[max(0, start - 6) : start] if file.format is Format.PLAIN else []):
         headings = sheets.header_cells(line, delimiter, width, every)
         if abs(len(headings) - width) < 2 and (kind := _kind_by_headings(headings)):

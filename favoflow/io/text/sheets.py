@@ -21,7 +21,7 @@ LARGEST_TABLE = 64 * 2**20  # bytes
 MOST_TITLE_LINES = 200
 LONGEST_HEADER = 10_000  # characters
 LABELS = {
-    "well": label_column("well wellbore borehole hole uwi commonwell"),
+    "well": label_column("well wellbore borehole uwi commonwell"),
     "run": label_column("run survey curve"),
 }
 Rows = list[tuple[int, list[str]]]  # each with its line's number
@@ -190,7 +190,11 @@ def _one_well(
     names = [(read_heading(cell, {**LABELS, **columns}) or ("",))[0] for cell in header]
     if {"inline", "crossline"} & set(names):  # each place keeps its own rows
         return rows, ""
-    wells = _filled_down([row[names.index("well")] for _, row in rows]) if "well" in names else wells
+    for place in (place for place, name in enumerate(names) if name == "well"):
+        labels = _filled_down([row[place] for _, row in rows])
+        if not all(re.fullmatch(r"\d+[.,]\d*[1-9]\d*", label) for label in set(labels)):  # else the borehole's size
+            wells = labels
+            break
     present = list(dict.fromkeys(wells))
     unmatched = [name for name in file.names if not matching([name], present)]
     chosen = present[0]

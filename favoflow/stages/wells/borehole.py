@@ -7,8 +7,9 @@ import numpy as np
 
 from favoflow.errors import FavoflowError, note
 from favoflow.io.text import tables
+from favoflow.io.text.checkshots import Checkshots
+from favoflow.io.text.deviation import Deviation
 from favoflow.io.text.logs import Logs
-from favoflow.io.text.well_surveys import Checkshots, Deviation
 from favoflow.physics import wells
 
 # Between the checkshots' travel time and the sonic's. A judgement: dispersion and washouts explain a few percent.

@@ -8,18 +8,11 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError, note
 from favoflow.io.location import Location
+from favoflow.io.text.checkshots import Checkshots, checkshots_of, has_times, read_checkshots
 from favoflow.io.text.decoding import read_yaml
+from favoflow.io.text.deviation import Deviation, has_path, read_deviation
 from favoflow.io.text.formats import split_choices
 from favoflow.io.text.logs import Logs, read_logs
-from favoflow.io.text.well_surveys import (
-    Checkshots,
-    Deviation,
-    checkshots_of,
-    has_path,
-    has_times,
-    read_checkshots,
-    read_deviation,
-)
 from favoflow.labelled.axes import LINES
 from favoflow.labelled.validation import AnyCase, Number, Seconds, options_of, validate
 from favoflow.physics import wells

@@ -130,7 +130,15 @@ def pick_columns(headings: list[str], shape: RowShape, wanted: list[str], source
         if all(found):
             places |= {role: max(own, key=lambda at: roles[at][2]) for role, own in zip(pair, found, strict=True)}
     free = [at for at in numeric if at not in places.values() and aligned[at].strip() not in ("", "-")]
-    ranks = [("time", True), ("depth", True), ("time", False), ("z", True), ("depth", False), ("", False)]
+    ranks = [
+        ("time", True),
+        ("depth", True),
+        ("time", False),
+        ("z", True),
+        ("depth", False),
+        ("", False),
+        ("name", True),
+    ]
     ranked = [[place for place in free if roles[place][::2] == rank] for rank in ranks]
     values = next(filter(None, ranked), [])
     if not values or not places.keys() & {"inline", "x"}:
@@ -138,7 +146,7 @@ def pick_columns(headings: list[str], shape: RowShape, wanted: list[str], source
             f"{source} needs the columns inline and crossline, or x and y, and time, but has "
             f"{', '.join(aligned[:12])}; name them with columns= or as in '{source}#columns=x,y,time'"
         )
-    named = [place for place, (role, *_) in enumerate(roles) if role == "name"]
+    named = [place for place, (role, *_) in enumerate(roles) if role == "name" and place not in values]
     named += [0] if shape.texts[:1] == (0,) and roles[0][0] == "" and aligned[0] != "-" else []
     title = ""
     if len(values) > 1 or (wanted and not named and len(free) > 1):  # a column for each horizon
