@@ -80,7 +80,8 @@ def _degrees(survey: Survey, name: str) -> np.ndarray:
 
 def _from_wellhead(survey: Survey, depth: np.ndarray) -> tuple[dict[str, np.ndarray], tuple[float, float] | None]:
     """East and north of the wellhead as the file has them, and the wellhead if its X and Y begin there."""
-    offsets = {name: survey.values(name, False) for name in ("east", "north") if name in survey.groups}
+    names: list[str] = [name for name in ("east", "north") if name in survey.groups]
+    offsets = {name: survey.values(name, False) for name in names}
     if not {"x", "y"} <= survey.groups.keys() or not (depth == 0).any():
         return offsets, None
     x, y = survey.values("x", False), survey.values("y", False)
