@@ -16,6 +16,7 @@ from .stages.methods.conventional import avo_attributes as avo_attributes
 from .stages.methods.dispersion import dispersion as dispersion
 from .stages.methods.feasibility import feasibility as feasibility
 from .stages.methods.fluid_factor import invert_fluid_factor as invert_fluid_factor
+from .stages.methods.interval_attenuation import interval_attenuation as interval_attenuation
 from .stages.methods.layer_fit import fit_layer as fit_layer
 from .stages.methods.linear import invert_linear as invert_linear
 from .stages.methods.nonlinear import invert_nonlinear as invert_nonlinear

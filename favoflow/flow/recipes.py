@@ -21,6 +21,7 @@ from favoflow.stages.methods.attenuation import invert_attenuation, invert_lqei
 from favoflow.stages.methods.conventional import avo_attributes
 from favoflow.stages.methods.dispersion import dispersion
 from favoflow.stages.methods.fluid_factor import invert_fluid_factor
+from favoflow.stages.methods.interval_attenuation import interval_attenuation
 from favoflow.stages.methods.layer_fit import fit_layer
 from favoflow.stages.methods.linear import invert_linear
 from favoflow.stages.methods.nonlinear import invert_nonlinear
@@ -55,6 +56,7 @@ STAGES: dict[str, tuple[Callable, str, str]] = {
     "invert_attenuation": (invert_attenuation, "gathers", "a result"),
     "invert_lqei": (invert_lqei, "gathers", "a result"),
     "fit_layer": (fit_layer, "gathers", "maps"),
+    "interval_attenuation": (interval_attenuation, "gathers", "maps"),
     "flatten": (flatten, ANY, ANY),
     "horizon_map": (horizon_map, ANY, "maps"),
 }

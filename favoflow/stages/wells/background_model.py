@@ -19,6 +19,7 @@ from favoflow.stages.options import OneOrMore, checked
 from favoflow.stages.seismic.horizons import HorizonOption, horizon_name, horizon_on, horizon_values
 from favoflow.stages.wells.backgrounds import ELASTIC, QUALITIES
 from favoflow.stages.wells.logs import LABELS, Wells, logs_in_time, well_name, with_q
+from favoflow.stages.wells.overburden import OverburdenOption, overburden_on
 
 MOST_WELLS = 1000
 
@@ -58,6 +59,12 @@ def _block(
         return (np.exp(values) if name in ELASTIC else 1 / values if name in QUALITIES else values).astype(np.float32)
 
 
+def _with_overburden(qp: np.ndarray, inverse_qp: np.ndarray, lower: np.ndarray, times: np.ndarray) -> np.ndarray:
+    inverse_qp, lower = np.asarray(inverse_qp)[..., None], np.asarray(lower)[..., None]
+    with np.errstate(divide="ignore"):
+        return np.where((times < lower) & np.isfinite(inverse_qp), 1 / inverse_qp, qp).astype(np.float32)
+
+
 def _lines(gathers: xr.DataArray) -> xr.DataArray:
     """Each gather's two line numbers along `pair`, in the gathers' chunks."""
     labels = line_labels(gathers)
@@ -86,7 +93,9 @@ def _places(gathers: xr.DataArray, wells: list[xr.Dataset], times: list[float]) 
     return places, np.eye(2)
 
 
-def _top_at(horizon: xr.DataArray, gathers: xr.DataArray, well: xr.Dataset, lines: np.ndarray, time: float) -> float:
+def top_at_well(
+    horizon: xr.DataArray, gathers: xr.DataArray, well: xr.Dataset, lines: np.ndarray, time: float
+) -> float:
     spot = well_position(well, gathers, time)
     if spot is None and not set(horizon.dims) <= set(LINES):
         origin, steps = grid_geometry(gathers, horizon_name(horizon))
@@ -113,6 +122,7 @@ def background_model(
     highest_frequency: Hertz = 8.0,
     q: QOption | None = None,
     power: Positive = 2.0,
+    overburden: OverburdenOption | None = None,
 ) -> xr.Dataset:
     """A smooth background on the gathers' lines and times, from wells.
 
@@ -130,6 +140,9 @@ def background_model(
         A method of `with_q`, the wells' own `qp` and `qs`, or one value. "logs" if all have them, else "empirical".
     power : float, default 2.0
         A well's weight is its distance to minus this power.
+    overburden : xarray.Dataset or path, optional
+        A result of `interval_attenuation`, or its mean. Where it has a value, that is 1/Qp from the top down to its
+        lower horizon.
 
     Returns
     -------
@@ -159,7 +172,7 @@ def background_model(
     if len(wells) > 1 or horizons:
         places, steps = _places(gathers, wells, middles)
     well_tops = np.array(
-        [[_top_at(each, gathers, *well) for each in horizons] for well in zip(wells, places, middles, strict=True)]
+        [[top_at_well(each, gathers, *well) for each in horizons] for well in zip(wells, places, middles, strict=True)]
     )
     order = np.argsort(well_tops.mean(axis=0), kind="stable")
     for index in np.flatnonzero(((well_tops < times[0] - 1) | (well_tops > times[-1] + 1)).any(axis=0)):
@@ -189,6 +202,11 @@ def background_model(
             well_tops=well_tops[:, order],
         )
         (part,) = map_gathers(kernel, lines, ("pair",), {"time": times.size}, name, inputs=[xr.DataArray(tops)])
+        if name == "qp" and overburden is not None:
+            measured = overburden_on(overburden, gathers)
+            inputs = [measured["inverse_qp"], measured["lower_time"]]
+            kernel = partial(_with_overburden, times=times)
+            (part,) = map_gathers(kernel, part, ("time",), {"time": times.size}, "overburden", inputs=inputs)
         variables[name] = (
             part.dims,
             part.data,
@@ -205,5 +223,6 @@ def background_model(
         "highest_frequency": highest_frequency,
         "q": q,
         "power": power,
+        "overburden": overburden,
     }
     return xr.Dataset(variables, coords, provenance(gathers, "background_model", **options))
