@@ -25,7 +25,8 @@ OUTLINES: Flags = (
     [
         ("folder", "FOLDER", "Where outlines are saved; default: here."),
         ("wavelet", "FILE", "Default: a result's own, or else an estimate."),
-        ("model", "FILE", "The layers around the target."),
+        ("model", "FILE", "The layers around the target; default: a layer fit's own."),
+        ("target", "LAYER", "That model's layer, by number or name."),
     ],
 )
 

@@ -15,6 +15,7 @@ import xarray as xr
 import favoflow as ff
 from earths import models, solvers, wells
 from favoflow.views.viewer import cursor, slices
+from favoflow.views.viewer.app import Page
 from tests import browser
 
 MARKUP = "<img src=x onerror=alert(1)>$$x^$$"
@@ -121,13 +122,47 @@ def test_what_is_within_its_error_fades():
     ids=["one gather", "a 2-D line", "a stack", "a boolean map", "an extra axis", "all dead"],
 )
 def test_each_shape_of_data_makes_a_page(select):
-    from favoflow.views.viewer.app import Page
-
     viewer = ff.view(select(models.survey((2, 3))))
     page = Page(viewer.scene, [])
     for variable in viewer.scene.survey.variables:
         viewer.scene.variable = variable
         assert page.map.values.data["image"] and not page.message.object
+
+
+def test_a_fit_is_shown_with_its_residual():
+    sand = {"vp": 2400, "vs": 1470, "density": 2000, "thickness": 30}
+    shale = {"vp": 2743, "vs": 1394, "density": 2060, "thickness": 400}
+    clean = ff.synthetic_gathers([shale, sand | {"qp": 20}, shale], [5, 15, 25], ff.ricker(30, 0.002), (0, 0.6))
+    clean = models.label(clean.values, clean.angle)
+    gathers = models.with_noise(clean, 5, (1, 2))
+    fit = ff.fit_layer(gathers, [shale, sand, shale], {"ricker": 30})
+    page = Page(ff.view(gathers, fit).scene, [])
+    modelled = cursor.modelled(fit, page.scene.gather())
+    noise = gathers[0, 1] - clean.values[0, 0]
+    assert (modelled - clean.values[0, 0]).std() < 0.75 * noise.std()  # nearer the truth than the data are
+    assert "the residual is" in page.charts.headings["fit"].object
+    with pytest.raises(ff.FavoflowError, match="gathers after no other stage"):
+        cursor.modelled(fit, ff.partial_stacks(gathers, [(0, 20), (20, 30)])[0, 0])
+
+
+def test_typed_lines_snap_and_a_chunk_that_cannot_be_read_shows_nothing():
+    survey = models.survey((4, 3)).assign_coords(crossline=[200, 202, 240])
+
+    def read(block, block_id):
+        if block_id[0] == 3:
+            raise ff.FavoflowError("a chunk is damaged")
+        return block
+
+    lazy = survey.copy(data=da.from_array(survey.values, (1, -1, -1, -1)).map_blocks(read, meta=survey.values[:0]))
+    scene = ff.view(lazy, inline=100, read_limit=survey[0].nbytes / 1e6).scene
+    page = Page(scene, [])
+    for typed, meant in ((204, 240), (None, 240), (199, 200)):
+        scene.crossline = typed
+        assert scene.crossline == meant and f"crossline {meant}" in page.readout.object
+    scene.inline = 103
+    assert "damaged" in page.message.object and not page.pictures["gather"].values.data["image"]
+    scene.inline = 101
+    assert not page.message.object and page.pictures["gather"].values.data["image"]
 
 
 def test_what_cannot_be_viewed_is_refused(favoflow, monkeypatch):
@@ -206,6 +241,12 @@ def test_in_a_browser(served):
         shows(103, 210)
         screen.press("Next line")
         shows(104, 210)
+        screen.page.get_by_label("crossline").fill("206.6")
+        screen.page.keyboard.press("Enter")
+        shows(104, 206)
+        screen.page.wait_for_function(
+            "box => box.value == 206", arg=screen.page.get_by_label("crossline").element_handle()
+        )
         screen.click("section", 202, 0.5)
         shows(104, 202)
         screen.reads("spectrum at 0.5")

@@ -1,1 +1,1 @@
-"""The interactive viewer. Only `launch`, `survey`, `tiles`, `slices` and `cursor` work without Panel."""
+"""The interactive viewer: `survey` and `tiles` read, `scene` decides what is shown, and `app` lays out the page."""

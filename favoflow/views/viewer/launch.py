@@ -32,6 +32,7 @@ def view(
     window: Any = None,
     wavelet: Any = None,
     model: Any = None,
+    target: int | str | None = None,
     folder: Any = ".",
     read_limit: float = 200,
     storage_options: Mapping[str, Any] | None = None,
@@ -57,7 +58,9 @@ def view(
     wavelet : xarray.DataArray, mapping or path, optional
         Balances the amplitudes at the cursor, and goes to the prospect test; by default a result's own.
     model : layer model, optional
-        For the prospect test.
+        For the prospect test; by default a layer fit's own.
+    target : int or str, optional
+        That model's layer, as for `fit_layer`.
     folder : path or URL, default "."
         Where outlines are saved.
     read_limit : float, default 200

@@ -1,17 +1,24 @@
-"""An outline that was drawn on the map: saved, and tested."""
+"""An outline on the map: drawn, saved, and tested."""
 
+import asyncio
 import csv
 import io
 import itertools
 import tempfile
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
-import favoflow
+import panel as pn
+import xarray as xr
+
 from favoflow.errors import FavoflowError, FavoflowNote
+from favoflow.io.credentials import redact
 from favoflow.io.location import Location
+from favoflow.views.viewer.scene import SLICE, Scene
 from favoflow.views.viewer.survey import Survey
+from favoflow.views.viewer.widgets import CONTROL, Guard, button, row, text
 
 Corners = Sequence[tuple[float, float]]  # (inline, crossline)
 LONGEST_NAME = 80
@@ -21,9 +28,11 @@ def outline_table(name: str, corners: Corners) -> bytes:
     if len(set(corners)) < 3:
         raise FavoflowError("an outline needs three corners or more; press Draw, and click them on the map")
     name = " ".join(name.split())[:LONGEST_NAME].lstrip("#=+-@ ") or "prospect"  # not a comment, nor a formula
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([("name", "inline", "crossline"), *((name, *at) for at in corners)])
-    return text.getvalue().encode()
+    table = io.StringIO()
+    csv.writer(table, lineterminator="\n").writerows(
+        [("name", "inline", "crossline"), *((name, *at) for at in corners)]
+    )
+    return table.getvalue().encode()
 
 
 def save_outline(folder: Location, name: str, corners: Corners) -> Location:
@@ -37,14 +46,73 @@ def save_outline(folder: Location, name: str, corners: Corners) -> Location:
 
 def assess_outline(survey: Survey, name: str, corners: Corners, horizon: object) -> str:
     """The prospect test's verdict, with its notes."""
+    from favoflow.stages.methods.prospect.stage import assess_prospect  # slow to import
+
     if survey.gathers is None:
         raise FavoflowError("the prospect test needs gathers; give them to the viewer too")
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as notes:
         warnings.simplefilter("always", FavoflowNote)
         path = Path(folder) / "outline.csv"
         path.write_bytes(outline_table(name, corners))
-        found = favoflow.assess_prospect(survey.gathers.data, path, horizon, survey.choices.model, survey.wavelet)
+        found = assess_prospect(survey.gathers.data, path, horizon, survey.model, survey.wavelet, survey.target)
         verdict = str(found["verdict"].values.item())
     return "\n".join(
         [verdict, *dict.fromkeys(f"Note: {each.message}" for each in notes if each.category is FavoflowNote)]
     )
+
+
+class OutlineTool:
+    """While `drawing` is on, a click on the map is a corner. `show` draws the corners."""
+
+    def __init__(
+        self, scene: Scene, corners: list[tuple[float, float]], show: Callable[[Corners], None], guard: Guard
+    ) -> None:
+        self.scene = scene
+        self.corners = corners
+        self.show = show
+        self.name = pn.widgets.TextInput(label="outline", value="prospect", value_input="prospect", **CONTROL)
+        self.drawing = pn.widgets.Toggle(label="Draw", **CONTROL)
+        self.drawing.param.watch(guard(self._toggled), "value")
+        self.testing = pn.widgets.Button(label="Run the prospect test", **CONTROL)
+        self.testing.on_click(self._test)
+        self.answer = text("bold", "#005a24")
+        edit = row(self.drawing, button("Undo", self._undo, guard), button("Save", self._save, guard))
+        self.controls = [self.name, edit, self.testing]
+        show(corners)
+
+    def add(self, inline: float, crossline: float) -> None:
+        self.corners.append((round(inline, 2), round(crossline, 2)))
+        self.show(self.corners)
+
+    def _toggled(self, _: Any) -> None:
+        self.drawing.label = "Done" if self.drawing.value else "Draw"
+        self.answer.object = "Click the outline's corners on the map, then press Done." if self.drawing.value else ""
+        if self.drawing.value:
+            self.corners.clear()
+            self.show(self.corners)
+
+    def _undo(self) -> None:
+        del self.corners[-1:]
+        self.show(self.corners)
+
+    def _save(self) -> None:
+        location = save_outline(self.scene.survey.folder, self.name.value_input, self.corners)
+        self.drawing.value = False
+        self.answer.object = f"Saved {location}"
+
+    async def _test(self, _: Any) -> None:
+        scene = self.scene
+        horizon = xr.DataArray(scene.time)
+        if scene.level != SLICE:
+            picked = scene.survey.horizons[scene.level]
+            horizon = picked.copy(data=picked.values + scene.shift / 1e3)
+        self.drawing.value = False
+        self.testing.disabled = True
+        self.answer.object = f"Testing the outline {scene.level_text()} ..."
+        try:
+            arguments = scene.survey, self.name.value_input, list(self.corners), horizon
+            self.answer.object = await asyncio.to_thread(assess_outline, *arguments)
+        except FavoflowError as error:
+            self.answer.object = redact(f"Not tested: {error}")
+        finally:
+            self.testing.disabled = False

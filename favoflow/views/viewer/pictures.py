@@ -3,7 +3,7 @@
 Users' text goes only into text glyphs: Bokeh would read a title or a label as TeX.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,13 +19,13 @@ from favoflow.views.viewer.scene import Cut, Scene
 from favoflow.views.viewer.slices import Raster
 from favoflow.views.viewer.survey import BLEND
 from favoflow.views.viewer.tiles import Span
+from favoflow.views.viewer.widgets import Guard
 from favoflow.views.well_marks import LOG_WIDTH, NEAR
 
 CURSOR = "#ff00ff"
 IMAGE = {"image": "image", "x": "x", "y": "y", "dw": "dw", "dh": "dh"}
 TAG = {"text_font_size": "11px", "background_fill_color": "white", "background_fill_alpha": 0.8, "padding": 2}
 MOST_TICKS = 7
-Guard = Callable[[Callable], Callable]  # shows what a callback refuses
 
 
 def _palette(name: str) -> list[str]:
@@ -81,6 +81,13 @@ class Picture:
             one is other or (not isinstance(one, Raster) and not isinstance(other, Raster) and one == other)
             for one, other in zip(old, key, strict=True)
         )
+
+    def blank(self) -> None:
+        """Show no data, rather than those of another place."""
+        self._drawn.clear()
+        for source in self.plot.select(models.ColumnDataSource):
+            if "image" in source.data or source.name == "wiggles":
+                _show(source, None)
 
     def on_click(self, action: Callable) -> None:
         for kind in (events.Tap, events.DoubleTap):  # a quick second click is the latter, wherever it falls
@@ -202,7 +209,7 @@ class MapPicture(Picture):
             _fill(self.names, [(*place, marks.name, "black") for place, marks in zip(places, wells, strict=True)])
             _fill(self.lines, [(*marks.track.T[::-1], "black", 1) for marks in wells])
 
-    def draw_outline(self, corners: list[tuple[float, float]]) -> None:
+    def draw_outline(self, corners: Sequence[tuple[float, float]]) -> None:
         _fill(self.outline, [corner[::-1] for corner in corners])
 
 

@@ -31,26 +31,27 @@ class Cut(NamedTuple):
 
 
 class Scene(param.Parameterized):
-    inline = param.Number(label="inline")
-    crossline = param.Number(label="crossline")
-    time = param.Number(label="time (s)")
+    # A box that is emptied gives None, for which the page puts the old number back.
+    inline = param.Number(label="inline", allow_None=True)
+    crossline = param.Number(label="crossline", allow_None=True)
+    time = param.Number(label="time (s)", allow_None=True)
     direction = param.Selector(objects=list(LINES), label="section")
     level = param.Selector(label="map")
-    shift = param.Number(0.0, label="plus (ms)")
+    shift = param.Number(0.0, label="plus (ms)", allow_None=True)
     variable = param.Selector(label="variable")
     traces = param.Selector(label="traces")
     colours = param.Selector(objects=COLOUR_MAPS, label="colours")
-    low = param.Number(-1.0, label="from")
-    high = param.Number(1.0, label="to")
+    low = param.Number(-1.0, label="from", allow_None=True)
+    high = param.Number(1.0, label="to", allow_None=True)
     opacity = param.Magnitude(0.65, label="opacity")
     gain = param.Number(0.0, bounds=(-12, 24), label="seismic gain (dB)")
     fade = param.Boolean(False, label="fade by error")
     show_wells = param.Boolean(True, label="wells")
     show_horizons = param.Boolean(True, label="horizons")
     log = param.Selector(label="log")
-    red = param.Number(20.0, label="red (Hz)")
-    green = param.Number(30.0, label="green")
-    blue = param.Number(40.0, label="blue")
+    red = param.Number(20.0, label="red (Hz)", allow_None=True)
+    green = param.Number(30.0, label="green", allow_None=True)
+    blue = param.Number(40.0, label="blue", allow_None=True)
     # The parts on the screen: spans of inline and crossline on the map, and of either and time on the section.
     map_view = param.Dict()
     section_view = param.Dict()
@@ -83,7 +84,8 @@ class Scene(param.Parameterized):
         self.section_view = {"time": survey.choices.window or self._first_window()} | self._section_span()
         self.time = self.horizon_time() or self._strongest_time()
         self.scales["frequencies"] = self.frequencies
-        self.rescale()
+        self._scaled: str | None = None
+        self.use_variable()
 
     @property
     def place(self) -> dict[str, float]:
@@ -106,6 +108,11 @@ class Scene(param.Parameterized):
     @property
     def frequencies(self) -> tuple[float, float, float]:
         return self.red, self.green, self.blue
+
+    def level_text(self) -> str:
+        if self.level == SLICE:
+            return f"at {self.time:g} s"
+        return f"along {self.level}" + (f" {self.shift:+g} ms" if self.shift else "")
 
     def extent(self) -> dict[str, Span]:
         """The edges of the whole survey."""
@@ -292,6 +299,18 @@ class Scene(param.Parameterized):
             [np.empty((0, channels))] + [cut.values.values.reshape(-1, channels) for cut in cuts if cut.values]
         )
         return values[np.isfinite(values).all(axis=1)]
+
+    def use_variable(self) -> None:
+        """On a change of variable, take up the colours that it last had, or else fit them."""
+        if self._scaled == self.variable:
+            return
+        self.scales[f"of {self._scaled}"] = {"colours": self.colours, "low": self.low, "high": self.high}
+        self._scaled = self.variable
+        self.follow()
+        if f"of {self.variable}" in self.scales:
+            self.param.update(self.scales[f"of {self.variable}"])
+        else:
+            self.rescale()
 
     def rescale(self) -> None:
         """Fit the colours to what is on the screen, and the frequencies too unless the user has chosen them."""

@@ -35,6 +35,7 @@ from favoflow.views.well_marks import well_marks
 STACK = "stack"
 BLEND = "blend of three frequencies"
 MOST_EXTRA = 32  # labels of an extra axis, each of which becomes a variable
+KEPT = 1.5  # times the limit on reading: the stacks that are kept, enough for a map and its section
 READ_RATE = 50e6  # bytes that a second of computing counts as; at the default limit a map then takes a few seconds
 COVERAGE = 256  # cells along each axis of the picture of where there are data
 
@@ -49,6 +50,7 @@ class Choices(Options):
     window: Window | None = None
     wavelet: WaveletOption | None = None
     model: Any = None
+    target: Any = None
     read_limit: Positive = 200.0
     folder: Any = "."
 
@@ -122,7 +124,7 @@ class Survey:
         self.choices = validate(Choices, {key: value for key, value in options.items() if value is not None}, "view")
         self.folder = Location.of(self.choices.folder, storage_options)
         self.limit = self.choices.read_limit * 1e6
-        self.tiles = Tiles()
+        self.tiles = Tiles(KEPT * self.limit)
         self.gathers: Layer | None = None
         self.layers: dict[str, Layer] = {}
         self.results: list[xr.Dataset] = []
@@ -139,6 +141,9 @@ class Survey:
             )
         self.flattened = any(selection.is_flattened(each.data) for each in self.volumes)
         self.wavelet = self.choices.wavelet if self.choices.wavelet is not None else self._recorded("wavelet")
+        self.model, self.target = self.choices.model, self.choices.target
+        if self.model is None:
+            self.model, self.target = self._recorded("model"), self._recorded("target")
         self.horizons = self._horizons()
         self.wells = well_marks(self.choices.wells, self.base.data, self.choices.tops)
 
@@ -158,7 +163,8 @@ class Survey:
         self.results.append(dataset)
         for layer in layers:
             if self.gathers is None and _is_gathers(layer):
-                self.gathers = layer
+                own = {key: value for key, value in dataset.attrs.items() if key.startswith("favoflow_")}
+                self.gathers = replace(layer, data=layer.data.assign_attrs(own))
             else:
                 name = f"{layer.name} in {title}" if layer.name in self.layers and title else layer.name
                 self.layers[_unused(name, [*self.layers, STACK, BLEND])] = layer

@@ -5,6 +5,7 @@ from collections import OrderedDict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import dask
 import numpy as np
@@ -15,7 +16,6 @@ from favoflow.labelled.axes import FOLDS, LINES
 from favoflow.stages.blockwise.chunkwise import map_gathers
 
 MOST_TILES = 1024  # for one picture; each costs a request, however small it is
-KEPT = 200 * 2**20  # bytes of stacked tiles
 Span = tuple[float, float]
 Part = tuple[slice, slice]  # of the inlines and the crosslines, by position
 
@@ -92,8 +92,36 @@ def _traces(layer: Layer, part: Part, fold: float | None) -> xr.DataArray:
     return map_gathers(_stack, data, (layer.fold, "time"), {"time": data.sizes["time"]}, "stack")[0]
 
 
+def _within(tile: tuple, part: Part) -> tuple[slice, ...]:
+    """Where a tile, given by its first and last edge along each line, lies in a part."""
+    return tuple(slice(start - own.start, stop - own.start) for (start, stop), own in zip(tile, part, strict=True))
+
+
+def _fetch(layer: Layer, fold: float | None, rows: list, columns: list, tiles: dict) -> dict[tuple, np.ndarray]:
+    """The `tiles` that are None, read in as few rectangles as they make: slicing a large survey takes time too."""
+
+    def runs(row: tuple) -> list[list]:
+        groups = itertools.groupby(columns, lambda column: tiles[row, column] is None)
+        return [list(run) for missing, run in groups if missing]
+
+    blocks = []
+    for alike, group in itertools.groupby(rows, runs):
+        own = list(group)
+        blocks += [(own, run) for run in alike]
+    parts = [(slice(own[0][0], own[-1][1]), slice(run[0][0], run[-1][1])) for own, run in blocks]
+    arrays = dask.compute(*(_traces(layer, part, fold).data for part in parts))
+    return {
+        place: np.array(values[_within(place, part)], np.float32)
+        for block, part, values in zip(blocks, parts, arrays, strict=True)
+        for place in itertools.product(*block)
+    }
+
+
 class Tiles:
-    def __init__(self) -> None:
+    """Keeps up to `room` bytes."""
+
+    def __init__(self, room: float) -> None:
+        self._room = room
         self._kept: OrderedDict[tuple, np.ndarray] = OrderedDict()
         self._size = 0
 
@@ -104,39 +132,25 @@ class Tiles:
             edges[(edges >= own.start) & (edges <= own.stop)] for edges, own in zip(layer.edges, part, strict=True)
         ]
         rows, columns = (list(itertools.pairwise(each.tolist())) for each in starts)
-        tiles = {place: self._kept.get((layer, fold, place)) for place in itertools.product(rows, columns)}
-        for block_rows, block_columns, values in self._fetch(layer, fold, rows, columns, tiles):
-            for row, column in itertools.product(block_rows, block_columns):
-                top, left = block_rows[0][0], block_columns[0][0]
-                tile = values[row[0] - top : row[1] - top, column[0] - left : column[1] - left]
-                tiles[row, column] = np.array(tile, np.float32)
+        tiles: dict[tuple, Any] = {
+            place: self._kept.get((layer, fold, place)) for place in itertools.product(rows, columns)
+        }
+        tiles |= _fetch(layer, fold, rows, columns, tiles)
+        shape = [own.stop - own.start for own in part] + (
+            [layer.data.sizes["time"]] if "time" in layer.data.dims else []
+        )
+        values = np.empty(shape, np.float32)
         for place, tile in tiles.items():
-            self._keep((layer, fold, place), tile)  # type: ignore[arg-type]
-        values = np.concatenate([np.concatenate([tiles[row, column] for column in columns], 1) for row in rows])  # type: ignore[misc,type-var]
+            values[_within(place, part)] = tile
+            self._keep((layer, fold, place), tile)
         data = layer.data
         coords = {dim: data[dim].variable[own] for dim, own in zip(LINES, part, strict=True)}
         coords |= {"time": data["time"].variable} if "time" in data.dims else {}
         return xr.DataArray(values, coords, tuple(coords), data.name, data.attrs)
 
-    @staticmethod
-    def _fetch(layer: Layer, fold: float | None, rows: list, columns: list, tiles: dict) -> list[tuple]:
-        """The missing tiles, in as few rectangles as they make: slicing a large survey takes time of its own."""
-
-        def runs(row: tuple) -> list[list]:
-            groups = itertools.groupby(columns, lambda column: tiles[row, column] is None)
-            return [list(run) for missing, run in groups if missing]
-
-        blocks = []
-        for alike, group in itertools.groupby(rows, runs):
-            own = list(group)
-            blocks += [(own, run) for run in alike]
-        parts = [(slice(own[0][0], own[-1][1]), slice(run[0][0], run[-1][1])) for own, run in blocks]
-        arrays = dask.compute(*(_traces(layer, part, fold).data for part in parts))
-        return [(*block, values) for block, values in zip(blocks, arrays, strict=True)]
-
     def _keep(self, key: tuple, tile: np.ndarray) -> None:
         self._size += 0 if key in self._kept else tile.nbytes
         self._kept[key] = tile
         self._kept.move_to_end(key)
-        while self._size > KEPT:
+        while self._size > self._room:
             self._size -= self._kept.popitem(last=False)[1].nbytes
