@@ -14,6 +14,7 @@ from favoflow.io.location import Location
 from favoflow.io.workers import active_client, thread_count
 from favoflow.labelled.blocks import block_region
 from favoflow.labelled.provenance import recorded_steps
+from favoflow.stages.blockwise.gatherwise import PLANNED
 from favoflow.views.summary import describe_recipe, format_size, labelled_line
 
 
@@ -52,7 +53,7 @@ def dry_run(job: Job) -> Iterator[str]:
     index = np.argwhere(missing)[0]
     trial = plan.result.isel(dict(zip(("inline", "crossline"), block_region(index, plan.block), strict=True)))
     scratch = Location.of(f"memory://favoflow-{uuid.uuid4().hex}")
-    with dask.config.set(scheduler="synchronous"):
+    with dask.config.set({PLANNED: True}, scheduler="synchronous"):
         trial.compute()  # so that compiling is not timed
         started = time.perf_counter()
         write(trial, scratch)

@@ -20,6 +20,7 @@ from favoflow.labelled.blocks import SHARD, Shape, block_edges, block_shape
 from favoflow.labelled.provenance import Steps
 from favoflow.stages.blockwise.gatherwise import COST, PLANNED, VETTING, gathers_per_task
 from favoflow.stages.blockwise.sampling import sample_gathers
+from favoflow.stages.late_checks import note_cautions
 from favoflow.stages.seismic.wavelets import FEWEST_SAMPLES, check_band, estimate_wavelet
 
 BLOCK_MEMORY = 256 * 2**20  # bytes for one task, unless a worker has less to spare
@@ -95,6 +96,7 @@ def make_plan(
             outputs = apply_recipe(steps, gathers, _survey(volume, steps, small))
         choices = choices_made(steps, outputs[-1]) if steps else []
         _check_data(gathers, steps, sampled=any("wavelet" in chosen for step in choices for chosen in step.values()))
+        note_cautions([gathers, *outputs][-1])
     # The notes have been given once.
     with warnings.catch_warnings(action="ignore", category=FavoflowNote), dask.config.set({PLANNED: True}):
         steps = with_choices(steps, choices)

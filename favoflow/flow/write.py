@@ -19,6 +19,7 @@ from favoflow.io.workers import active_client, check_cluster
 from favoflow.labelled.axes import LINES
 from favoflow.labelled.blocks import SHARD, Shape, block_counts, block_shape
 from favoflow.stages.blockwise.gatherwise import COST
+from favoflow.stages.late_checks import note_cautions
 
 BYTES_PER_SECOND = 5e7  # of a result, through the cheapest recipes. Only the length of a strip depends on it
 
@@ -97,6 +98,8 @@ def write_once(
     if output.blocks is not None:
         return False
     check_cluster()
+    if not output.resumed:
+        note_cautions(dataset)
     contents = _contents(dataset, output.resumed and tuple(output.resumed["block"]))  # type: ignore[arg-type]
     if not output.keeps_blocks(contents, always=True):
         contents = _contents(dataset, None)

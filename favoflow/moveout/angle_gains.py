@@ -6,6 +6,7 @@ import scipy.fft
 from favoflow.spectral import estimation
 
 FEWEST_TRACES = 5  # for a trend of three terms to tell one wrong gain from the rest
+NEIGHBOURHOOD = 7  # traces that make the trend (a judgement)
 WEAK = 0.3  # of the trend's largest value; a gain is not told from noise where the trend is much weaker (a judgement)
 
 
@@ -34,23 +35,39 @@ def scales_by_trend(sample: np.ndarray, reflectivity_power: np.ndarray, interval
     return scales
 
 
-def scales_by_smoothness(sample: np.ndarray, reach: np.ndarray) -> np.ndarray:
-    """How far each angle stands off the AVO trend of the others, as a factor; NaN for an angle with no signal.
+def _off_trend(curves: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """By what share the first value of each of `curves` (..., trace) stands off a + b x + c x^2.
 
-    Any weighted sum over time of the gathers is itself an AVO curve, a + b x + c x^2 with x the `reach`, times the
-    gains. The stack gives the weights, and the curve is fitted by least absolute deviations.
+    That is fitted by least absolute deviations, so that one wrong value does not bend it.
+    """
+    curves = curves / (np.abs(curves).max(axis=-1, keepdims=True) + 1e-300)
+    columns = ((reach - reach[..., :1]) / (np.ptp(reach, axis=-1, keepdims=True) + 1e-300))[..., None] ** np.arange(3)
+    weights = np.ones(curves.shape)
+    for _ in range(30):
+        weighted = (columns * weights[..., None]).swapaxes(-1, -2)
+        trend = (columns @ np.linalg.solve(weighted @ columns + 1e-9 * np.eye(3), weighted @ curves[..., None]))[..., 0]
+        weights = 1 / np.maximum(np.abs(curves - trend), 1e-3)
+    return (curves[..., 0] - trend[..., 0]) * trend[..., 0] ** 3 / (trend[..., 0] ** 4 + WEAK**4)
+
+
+def scales_by_smoothness(sample: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """How far each angle stands off the trend of its neighbours in x, the `reach`, as a factor; NaN if it is dead.
+
+    Two measures are smooth in x but for the gains: the part of each trace that is like the neighbours' stack, and its
+    RMS. Moveout and multiples mislead the first, and noise or a reversal of polarity the second, so the smaller counts.
     """
     live = np.isfinite(sample)
-    values = np.where(live, sample, 0).astype(float)
-    stack = values.sum(axis=1) / np.maximum(live.sum(axis=1), 1)
-    energies = np.einsum("gat,gt->a", live, stack**2)
-    known = energies > 0
-    curve = np.einsum("gat,gt->a", values, stack)[known] / energies[known]
-    columns = np.vander(reach[known], 3)
-    weights = np.ones(curve.size)
-    for _ in range(50):
-        trend = columns @ np.linalg.lstsq(columns * weights[:, None], curve * weights)[0]
-        weights = 1 / np.sqrt(np.maximum(np.abs(curve - trend), 1e-3 * np.abs(curve).max()))
-    scales = np.full(known.size, np.nan)
-    scales[known] = 1 + (curve - trend) * trend**3 / (trend**4 + (WEAK * np.abs(trend).max()) ** 4)
+    known = np.flatnonzero(live.any(axis=(0, 2)))
+    distances = np.abs(np.subtract.outer(*[np.sqrt(reach[known])] * 2)) - np.eye(known.size)
+    neighbours = known[np.argsort(distances, kind="stable")[:, :NEIGHBOURHOOD]]
+    traces = np.where(live, sample / np.nanmax(np.abs(sample)), 0).swapaxes(0, 1).reshape(reach.size, -1)
+    live = live.swapaxes(0, 1).reshape(reach.size, -1)
+    curves = np.empty((2, *neighbours.shape))
+    for number, near in enumerate(neighbours):
+        values = traces[near] * live[near].all(axis=0)
+        curves[0, number] = np.einsum("at,t->a", values, values.sum(axis=0))
+        curves[1, number] = np.sqrt(np.einsum("at,at->a", values, values))
+    alike, strength = _off_trend(curves, reach[neighbours])
+    scales = np.full(reach.size, np.nan)
+    scales[known] = 1 + np.median([0 * alike, alike, strength], axis=0)
     return scales

@@ -63,6 +63,13 @@ def band_edges(frequencies: np.ndarray, amplitude: np.ndarray, floor: float) -> 
     return float(strong[0]), float(strong[-1])
 
 
+def shared_spectrum(amplitudes: np.ndarray) -> np.ndarray:
+    """The spectrum, of peak 1, that all of `relative_spectrum`'s angles have."""
+    # A dip at one angle must not confine the band to one side of it, but a band that one angle lacks is not shared.
+    shared = np.minimum(np.prod(amplitudes ** (1 / len(amplitudes)), axis=0), 2 * amplitudes.min(axis=0))
+    return shared / shared.max()
+
+
 def key_frequencies(wavelets: np.ndarray, interval: float) -> tuple[np.ndarray, float]:
     """Five key frequencies and the reference frequency (Hz) for wavelets (angle, lag), after Li et al. (2020).
 
@@ -70,9 +77,7 @@ def key_frequencies(wavelets: np.ndarray, interval: float) -> tuple[np.ndarray, 
     frequencies halfway between. A peak at the edge of a flat or bumpy top gives way to the middle of the band.
     """
     frequencies, amplitudes = relative_spectrum(wavelets, interval)
-    # A dip at one angle must not confine the keys to one side of it, but a band that one angle lacks is not shared.
-    shared = np.minimum(np.prod(amplitudes ** (1 / len(amplitudes)), axis=0), 2 * amplitudes.min(axis=0))
-    shared = shared / shared.max()
+    shared = shared_spectrum(amplitudes)
     peak = frequencies[shared.argmax()]
     spacing = frequencies[1]
     slope = scipy.ndimage.gaussian_filter1d(shared, max(1.0, 0.03 * peak / spacing), order=1)

@@ -15,6 +15,7 @@ from favoflow.io.location import Location
 from favoflow.io.stores.reader import as_volume, only_variable, open_dataset
 from favoflow.labelled.provenance import ORIGIN
 from favoflow.labelled.validation import AnyCase, Hertz, Listed, Number, options_of, validate
+from favoflow.stages.blockwise.lineage import Call, remember
 
 MOST_FREQUENCIES = 2048
 Arguments = ParamSpec("Arguments")
@@ -103,6 +104,10 @@ def checked(stage: Callable[Arguments, Result], datasets: bool = False) -> Calla
             raise FavoflowError(
                 f"{stage.__name__} takes a labelled xarray.DataArray, not {type(data).__name__}; see open_gathers"
             )
-        return stage(data, **dict(validate(options_of(call), dict(options), stage.__name__)))  # type: ignore[arg-type]
+        valid = dict(validate(options_of(call), dict(options), stage.__name__))
+        result = stage(data, **valid)  # type: ignore[arg-type]
+        if isinstance(data, xr.DataArray) and data.chunks:
+            remember(result, Call(call, data, valid))
+        return result
 
     return call

@@ -14,6 +14,7 @@ from favoflow.labelled.axes import FOLDS, LINES, sample_interval
 from favoflow.labelled.labels import listing, main_variable
 from favoflow.labelled.provenance import Steps
 from favoflow.labelled.shapes import path_dim
+from favoflow.stages.cautions import Check, check_fits, check_gathers, check_size
 from favoflow.stages.methods.conventional import avo_attributes
 from favoflow.stages.seismic.balance import balance
 from favoflow.stages.seismic.decompose import decompose
@@ -22,7 +23,6 @@ from favoflow.stages.seismic.maps import horizon_map
 from favoflow.stages.seismic.wavelets import as_wavelet, estimate_wavelet, key_frequencies, wavelet_samples
 from favoflow.stages.wells.logs import well_name
 from favoflow.views import displays, sections
-from favoflow.views.cautions import Check, check_fits, check_gathers, check_size
 from favoflow.views.maps import plot_map
 from favoflow.views.pages import Shown, page, shown
 from favoflow.views.plots import colour_scale, new_figure

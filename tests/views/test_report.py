@@ -7,8 +7,8 @@ import xarray as xr
 
 import favoflow as ff
 from earths import models, wells
+from favoflow.stages.cautions import check_fits, check_gathers
 from favoflow.views import picture
-from favoflow.views.cautions import check_fits, check_gathers
 
 NAME = "<b>&$x^$"
 

@@ -1,6 +1,6 @@
 """The main job: gathers to dispersion, in one task for each chunk."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import pydantic
@@ -8,9 +8,10 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError, note
 from favoflow.inversion.linear.angle_fit import AngleFit
+from favoflow.inversion.linear.depth import FollowingDepth, piece_around
 from favoflow.inversion.linear.dispersion import Dispersion
 from favoflow.inversion.linear.schemes import liu_columns
-from favoflow.labelled.labels import check_nyquist, check_traces, fit_angles, reference_index
+from favoflow.labelled.labels import check_nyquist, check_traces, fit_angles, listing, reference_index
 from favoflow.labelled.provenance import provenance
 from favoflow.labelled.validation import Hertz, Number, Window
 from favoflow.spectral import estimation
@@ -19,6 +20,7 @@ from favoflow.stages.blockwise.chunkwise import map_gathers
 from favoflow.stages.methods.inversion_options import scale_mismatch
 from favoflow.stages.methods.linear import GainError, RatioOption, check_scheme, gradients
 from favoflow.stages.options import Exponent, Frequencies, Scheme, checked
+from favoflow.stages.seismic.geometry import recorded_flattening
 from favoflow.stages.seismic.horizons import HorizonOption
 from favoflow.stages.seismic.maps import check_window
 from favoflow.stages.seismic.wavelet_facts import wavelet_facts
@@ -28,12 +30,21 @@ from favoflow.stages.seismic.wavelets import (
     check_band,
     estimate_wavelet,
     wavelet_samples,
+    wavelets_with_depth,
 )
 
 
-def _choose_frequencies(
-    frequencies: list[float] | None, reference: float | None, wavelets: np.ndarray, interval: float
-) -> tuple[list[float], float]:
+class _Plan(NamedTuple):
+    """The bands for one wavelet, in Hz."""
+
+    frequencies: list[float]
+    reference: float
+    width: float
+
+
+def _plan(
+    frequencies: list[float] | None, reference: float | None, width: float | None, wavelets: np.ndarray, interval: float
+) -> _Plan:
     if frequencies is None or reference is None:
         keys, peak = estimation.key_frequencies(wavelets, interval)
         if frequencies is None:
@@ -42,7 +53,33 @@ def _choose_frequencies(
     others = [frequency for frequency in frequencies if not np.isclose(frequency, reference, rtol=1e-6)]
     if not others:
         raise FavoflowError(f"dispersion needs at least two frequencies, but has only {reference:g} Hz; give more")
-    return sorted([*others, reference]), reference
+    frequencies = sorted([*others, reference])
+    width = width or default_width(np.array(frequencies), reference, interval)
+    if width > reference:
+        raise FavoflowError(f"band_width {width:g} Hz is wider than the reference frequency; give a few Hz")
+    return _Plan(frequencies, reference, width)
+
+
+def _local_frequencies(plans: list[_Plan], knots: np.ndarray, samples: int) -> dict[str, xr.Variable]:
+    tables = {
+        "lowest_frequency": [plan.frequencies[0] for plan in plans],
+        "local_reference_frequency": [plan.reference for plan in plans],
+        "highest_frequency": [plan.frequencies[-1] for plan in plans],
+    }
+    return {
+        name: xr.Variable(
+            "time", np.interp(np.arange(samples), knots, table), {"units": "Hz", "long_name": name.replace("_", " ")}
+        )
+        for name, table in tables.items()
+    }
+
+
+def _note_estimate(wavelet: xr.DataArray) -> None:
+    if "time" in wavelet.dims:
+        how = f"changes with depth, so it is estimated at {listing(wavelet['time'].values)} s, from all the beds there"
+    else:
+        how = "is estimated from whole traces, so any change with depth will read as dispersion"
+    note(f"the wavelet {how}; set window to an elastic interval near the target")
 
 
 @checked
@@ -75,7 +112,8 @@ def dispersion(
         Such that amplitude = reflectivity * wavelet; nothing is then computed yet. Left out, it is estimated for each
         angle from a sample of gathers, and the result is relative.
     window : (float, float), optional
-        Start and end in s of the elastic interval from which the wavelet is estimated. The whole trace by default.
+        Start and end in s of the elastic interval from which the wavelet is estimated. Without one, the wavelet
+        and the frequencies follow the data's change with depth, if they show any.
     scheme : {"liu", "wilson"}, default "liu"
         Which second gradient is returned; see `invert_linear`.
     horizon : xarray.DataArray or path, optional
@@ -96,12 +134,15 @@ def dispersion(
     xarray.Dataset
         `p_dispersion` (Ia), `p_dispersion_error` (one standard deviation), and `mixed_dispersion` or `s_dispersion`
         (Ib), in 1/Hz or relative, on the gathers' dims less `angle`. They are NaN where fewer than two angles are live.
-        Every choice is recorded in the attribute `favoflow_recipe`.
+        Every choice is recorded in the attribute `favoflow_recipe`. If the frequencies follow depth, the coordinates
+        `lowest_frequency`, `local_reference_frequency` and `highest_frequency` (Hz) hold them, and
+        `reference_frequency` is that of the middle of the traces.
 
     Notes
     -----
     dR(angle)/df = Ia sec^2(angle) / 2 - 4 Ib sin^2(angle), with Ia = d(dVp/Vp)/df. R is measured in bands of one
-    shape, against each event's own time and phase.
+    shape, against each event's own time and phase. Noise that a gather shows to be smooth over angle is weighed as
+    such, by generalised least squares.
 
     References
     ----------
@@ -115,46 +156,52 @@ def dispersion(
     if frequencies or reference_frequency:
         check_nyquist([*(frequencies or []), reference_frequency or 0], interval)
     check_window(gathers, window, horizon)
-    estimated = wavelet is None
-    if wavelet is None:
+    owner = "data's" if wavelet is None else "wavelet's"
+    if wavelet is None and window is None:
+        wavelet = wavelets_with_depth(gathers, interval)
+        _note_estimate(wavelet)
+    elif wavelet is None:
         wavelet = estimate_wavelet(gathers, window, horizon=horizon)
-        if window is None:
-            note(
-                "the wavelet is estimated from whole traces, so its change with depth will read as dispersion; "
-                "set window to an elastic interval near the target"
-            )
     wavelet = as_wavelet(wavelet, interval)
-    if window is not None and wavelet_facts(wavelet).scaled:
+    scaled = wavelet_facts(wavelet).scaled
+    if window is not None and scaled:
         note("window is where a wavelet would be estimated; one was given, so window is not used")
-    wavelets = wavelet_samples(wavelet, gathers, interval)
-    if wavelet_facts(wavelet).scaled and (mismatch := scale_mismatch(gathers, ("angle", "time"), wavelets)):
+    follows = {"time", "lag"} <= set(wavelet.dims)
+    local = [wavelet.isel(time=knot, drop=True) for knot in range(wavelet.sizes["time"])] if follows else [wavelet]
+    wavelets = [wavelet_samples(each, gathers, interval, recorded_flattening(gathers)) for each in local]
+    # Lazy gathers are checked when their result is written.
+    if scaled and not gathers.chunks and (mismatch := scale_mismatch(gathers, ("angle", "time"), wavelets[0])):
         note(f"the result is not in true 1/Hz: {mismatch}")
-    frequencies, reference = _choose_frequencies(frequencies, reference_frequency, wavelets, interval)
-    check_band(frequencies, wavelets, interval, "data's" if estimated else "wavelet's")
-    centres = np.array(frequencies)
-    samples = gathers.sizes["time"]
-    band_width = band_width or default_width(centres, reference, interval)
-    if band_width > reference:
-        raise FavoflowError(f"band_width {band_width:g} Hz is wider than the reference frequency; give a few Hz")
+    plans = [_plan(frequencies, reference_frequency, band_width, each, interval) for each in wavelets]
+    # Frequencies that were asked for serve at every depth, and are checked where the band is widest: at the top.
+    check_band(plans[0].frequencies, wavelets[0], interval, owner)
     vs_vp = check_scheme(scheme, vs_vp)
 
-    bands = EqualBands(wavelets, centres, interval, float(gathers["time"][0]), samples, band_width, water_level)
-    kernel = Dispersion(
-        bands,
-        centres,
-        reference_index(centres, reference),
-        AngleFit(liu_columns(angles, gardner_exponent), angles, gain_error),
-        interval,
-    )
-    fit = map_gathers(kernel, gathers, ("angle", "time"), {"time": samples}, "dispersion", 3)
-    result = gradients(
-        fit, vs_vp if scheme == "wilson" else None, gardner_exponent, reference, wavelet_facts(wavelet).scaled
-    )
+    times = gathers["time"].values
+    knots = (wavelet["time"].values - times[0]) / interval if follows else np.zeros(1)
+    fit = AngleFit(liu_columns(angles, gardner_exponent), angles, gain_error)
+    pieces, kernels = [], []
+    for number, (plan, shapes) in enumerate(zip(plans, wavelets, strict=True)):
+        piece = piece_around(knots, number, 1 / (2 * np.pi * plan.width * interval), times.size)
+        centres = np.array(plan.frequencies)
+        bands = EqualBands(
+            shapes, centres, interval, float(times[piece][0]), times[piece].size, plan.width, water_level
+        )
+        pieces.append(piece)
+        kernels.append(Dispersion(bands, centres, reference_index(centres, plan.reference), fit, interval))
+    kernel = FollowingDepth(kernels, pieces, knots) if follows else kernels[0]
+    found = map_gathers(kernel, gathers, ("angle", "time"), {"time": times.size}, "dispersion", 3)
+    middle = plans[np.abs(knots - times.size / 2).argmin()]
+    result = gradients(found, vs_vp if scheme == "wilson" else None, gardner_exponent, middle.reference, scaled)
+    if follows:
+        result = result.assign_coords(_local_frequencies(plans, knots, times.size))
+    else:
+        frequencies, reference_frequency, band_width = middle
     recipe = provenance(
         gathers,
         "dispersion",
         frequencies=frequencies,
-        reference_frequency=reference,
+        reference_frequency=reference_frequency,
         wavelet=wavelet,
         window=window,
         scheme=scheme,
@@ -165,4 +212,4 @@ def dispersion(
         water_level=water_level,
         gain_error=gain_error,
     )
-    return result.assign_attrs(frequencies=frequencies, **recipe)
+    return result.assign_attrs(frequencies=middle.frequencies, **recipe)

@@ -1,17 +1,20 @@
 """Wavelets: made, estimated, checked, and the frequencies that suit them."""
 
 import os
+import warnings
 from typing import Annotated, Any
 
 import numpy as np
 import pydantic
 import xarray as xr
 
-from favoflow.errors import FavoflowError, note
+from favoflow.errors import FavoflowError, FavoflowNote, note
+from favoflow.inversion.linear.depth import depth_windows
 from favoflow.io.location import Location
 from favoflow.io.stores.reader import is_store
 from favoflow.labelled.axes import axis, sample_interval, time_axis
 from favoflow.labelled.labels import check_nyquist, check_traces, listing, match_labels
+from favoflow.labelled.provenance import LARGEST_RECORDED_ARRAY
 from favoflow.labelled.validation import Duration, Hertz, Window, options_of, validate
 from favoflow.moveout.flattening import Flattening
 from favoflow.physics import wavelets as shapes
@@ -125,7 +128,11 @@ def estimate_wavelet(
     """
     interval = check_traces(gathers, "estimate_wavelet")
     fold = "offset" if "offset" in gathers.dims else "angle"
-    traces = sample_window(gathers, (fold, "time"), window, horizon)
+    return _estimated(sample_window(gathers, (fold, "time"), window, horizon), gathers, interval, length)
+
+
+def _estimated(traces: np.ndarray, gathers: xr.DataArray, interval: float, length: float | None) -> xr.DataArray:
+    fold = "offset" if "offset" in gathers.dims else "angle"
     if traces.shape[-1] < FEWEST_SAMPLES:
         raise FavoflowError(
             f"{traces.shape[-1]} samples are too few to estimate a wavelet from; use {FEWEST_SAMPLES} or more"
@@ -151,6 +158,23 @@ def estimate_wavelet(
     return wavelet.assign_coords({fold: axis(fold, gathers[fold].values)}) if fold in gathers.dims else wavelet[0]
 
 
+def wavelets_with_depth(gathers: xr.DataArray, interval: float) -> xr.DataArray:
+    """`estimate_wavelet` of angle gathers: of whole traces, or on an axis `time` if the wavelet changes with that."""
+    traces = sample_window(gathers, ("angle", "time"), None, None)
+    whole = _estimated(traces, gathers, interval, None)
+    # Deep wavelets are longer, and all must fit into the record from which a run is resumed.
+    most = LARGEST_RECORDED_ARRAY // (2 * whole.size)
+    windows = depth_windows(traces[:, np.argsort(gathers["angle"].values)], interval, most)
+    if not windows:
+        return whole
+    with warnings.catch_warnings(action="ignore", category=FavoflowNote):  # that an angle is muted in a window
+        local = [_estimated(traces[..., window], gathers, interval, None) for window, _ in windows]
+    lags = max(local, key=lambda each: each.size)["lag"]
+    lags = lags[np.abs(lags) <= 2 * whole["lag"][-1]]
+    times = axis("time", [round(float(gathers["time"][0]) + centre * interval, 3) for _, centre in windows])
+    return xr.concat([each.reindex(lag=lags, fill_value=0) for each in local], "time").assign_coords(time=times)
+
+
 def as_wavelet(wavelet: WaveletOption, interval: float) -> xr.DataArray:
     return ricker(wavelet["ricker"], interval) if isinstance(wavelet, dict) else wavelet.compute()
 
@@ -160,8 +184,12 @@ def wavelet_samples(
 ) -> np.ndarray:
     """The wavelet that `data` hold, as (angle, lag) on their angles and sampling, with lag 0 in the middle.
 
-    One wavelet for all angles goes through any `flattening`. Then it goes through the data's conditioning.
+    One wavelet for all angles goes through any `flattening`. Then it goes through the data's conditioning. Of wavelets
+    for several times, that nearest the middle of the data is taken.
     """
+    if {"time", "lag"} <= set(wavelet.dims):
+        middle = data["time"].mean().item() if "time" in data.coords else wavelet["time"].mean().item()
+        wavelet = wavelet.sel(time=middle, method="nearest", drop=True)
     values = _resampled(wavelet, data, interval)
     if flattening is not None and "angle" not in wavelet.dims:
         values = flattening.apparent_wavelets(values, interval, np.atleast_1d(data["angle"].values))

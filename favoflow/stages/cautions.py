@@ -19,6 +19,7 @@ MOST_DELAY = 0.1  # of the dominant period, from the nearest angle to the widest
 UNEXPLAINED = 0.06  # of an event's energy; a thin bed leaves 0.08 or more
 LOWEST_Q = 5.0
 COMMON = 0.1  # the share of events or gathers from which a finding is worth a warning
+JUDGED_SAMPLES = 100_000  # in a larger sample, the flatness of only every second to fourth gather is measured
 POOR_FIT = 0.7  # a misfit that leaves half of the data's energy unexplained
 
 
@@ -49,13 +50,17 @@ def _clipping(sample: np.ndarray) -> Check:
 
 
 def _band(grid: np.ndarray, amplitudes: np.ndarray, frequencies: Sequence[float]) -> Check:
-    shared = amplitudes.min(axis=0)
+    shared = estimation.shared_spectrum(amplitudes)  # from which the default frequencies are chosen
     low, high = estimation.band_edges(grid, shared, estimation.FLANK)
     weak = [frequency for frequency in frequencies if np.interp(frequency, grid, shared) < WEAK]
     band = f"All angles share {low:.0f} to {high:.0f} Hz at -12 dB"
     if weak:
-        text = f"At {listing(weak)} Hz some angle has under {WEAK:.0%} of its peak amplitude, so noise is magnified."
-        return Check("Weak band", False, f"{text} {band}; choose frequencies within that.")
+        text = (
+            f"At {listing(weak)} Hz the angles share under {WEAK:.0%} of their peak amplitude, so noise is magnified."
+        )
+        return Check(
+            "Weak band", False, f"{text} {band}; choose frequencies within that. supergathers lower the noise."
+        )
     if high < 2 * low:
         return Check(
             "Weak band", False, f"{band}, which is under an octave: too little to measure a slope with frequency."
@@ -72,12 +77,21 @@ def _angles(sample: np.ndarray, angles: np.ndarray) -> Check:
             "Few angles",
             False,
             f"{text} With fewer than {FEWEST_ANGLES}, or over less than {NARROWEST_SPAN:g} degrees, the P and S terms "
-            "mix, and the stated error is itself uncertain.",
+            "mix, and the stated error is itself uncertain. A wrong gain cannot be seen either; balance_angles with a "
+            "well tie evens the gains out.",
         )
     return Check("Few angles", True, text)
 
 
-def _flatness(sample: np.ndarray, period: float, interval: float) -> Check:
+def _period(sample: np.ndarray, interval: float) -> float:
+    """The dominant period, in samples."""
+    return estimation.default_length(estimation.mean_power(sample), interval) / estimation.PERIODS / interval
+
+
+def check_flatness(sample: np.ndarray, interval: float) -> Check:
+    """Of a sample of gathers (gather, angle, time) with the nearest angle first."""
+    sample = sample[:: int(np.clip(sample.size // JUDGED_SAMPLES, 1, 4))]
+    period = _period(sample, interval)
     delays = np.abs(quality.residual_moveout(sample, period))
     share = np.mean(delays > MOST_DELAY * period) if delays.size else 0
     limit = MOST_DELAY * period * interval * 1e3
@@ -85,7 +99,8 @@ def _flatness(sample: np.ndarray, period: float, interval: float) -> Check:
         f"{share:.0%} of {delays.size} strong events move by over {limit:.1f} ms from the nearest angle to the widest."
     )
     if share > 2 * COMMON:
-        return Check("Gathers not flat", False, f"{text} Residual moveout gives false anomalies. Flatten the gathers.")
+        mend = "Flatten the gathers with trim_statics (the recipe 'conditioning'), or mend their velocities."
+        return Check("Gathers not flat", False, f"{text} Residual moveout gives false anomalies. {mend}")
     return Check("Gathers not flat", True, text)
 
 
@@ -103,11 +118,11 @@ def _tuning(sample: np.ndarray, wavelet: np.ndarray, period: float) -> Check:
     return Check("Tuning", True, text)
 
 
-def check_size(section: xr.DataArray) -> Check:
+def check_size(section: xr.DataArray, where: str = "On the section") -> Check:
     """Of `p_dispersion` in 1/Hz, which constant Q makes 1 / (pi Q f)."""
     limit = 1 / (np.pi * LOWEST_Q * float(section["reference_frequency"]))
     largest = float(np.nanmax(np.abs(section.values), initial=0))
-    text = f"On the section p_dispersion reaches {largest:.1e} /Hz; even Q = {LOWEST_Q:g} gives only {limit:.1e}."
+    text = f"{where} p_dispersion reaches {largest:.1e} /Hz; even Q = {LOWEST_Q:g} gives only {limit:.1e}."
     if largest > limit:
         return Check("Larger than rock gives", False, f"{text} Such values are interference, or a wrong wavelet scale.")
     return Check("Larger than rock gives", True, text)
@@ -150,6 +165,6 @@ def check_gathers(gathers: xr.DataArray, frequencies: Sequence[float], wavelets:
     if fold == "angle" and "angle" in gathers.coords:
         yield _angles(sample, np.atleast_1d(gathers["angle"].values)[order])
     if order.size > 1:
-        yield _flatness(sample, period, interval)
+        yield check_flatness(sample, interval)
     shapes = own if wavelets is None else wavelets / np.abs(wavelets).max(axis=-1, keepdims=True)
     yield _tuning(sample, shapes.mean(axis=0), period)
