@@ -92,3 +92,9 @@ def restore_mutes(gathers: np.ndarray, changed: np.ndarray) -> None:
             for sample in range(source.size):
                 value = target[sample] if (sample >= start) & (sample < stop) else np.float32(0)
                 target[sample] = value if abs(source[sample]) < np.inf else np.float32(np.nan)
+
+
+def recorded_samples(traces: np.ndarray) -> np.ndarray:
+    """True from the first to the last sample of each trace that is finite and not 0."""
+    known = np.isfinite(traces) & (traces != 0)
+    return np.logical_or.accumulate(known, axis=-1) & np.logical_or.accumulate(known[..., ::-1], axis=-1)[..., ::-1]

@@ -1,0 +1,71 @@
+"""Weigh a prospect's reflection against its shadow, and say how likely it is to attenuate."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.special
+
+# An attenuating target is taken to have a 1/Qp above the threshold, log-normal about Q = 20: a judgement, which spans
+# the Q of 10 to 50 that the papers give their gas sands.
+USUAL_INVERSE_Q = 0.05
+LOG_WIDTH = 0.6
+FREEDOM = 10  # of Student's t, since the error is itself an estimate from about as many trials
+
+
+class Estimate(NamedTuple):
+    value: float = np.nan
+    error: float = np.nan
+
+    @property
+    def known(self) -> bool:
+        return bool(np.isfinite(self.value) and np.isfinite(self.error))
+
+
+def combined(*estimates: Estimate) -> Estimate:
+    """The weighted mean of independent estimates. Its error grows if they disagree by more than theirs."""
+    values, errors = np.array([each for each in estimates if each.known]).reshape(-1, 2).T
+    if not values.size:
+        return Estimate()
+    weights = errors**-2.0
+    mean = weights @ values / weights.sum()
+    disagreement = weights @ (values - mean) ** 2 / max(values.size - 1, 1)
+    return Estimate(float(mean), float(np.sqrt(max(disagreement, 1) / weights.sum())))
+
+
+def without_prior(values: np.ndarray, errors: np.ndarray, prior_error: float) -> Estimate:
+    """What many gathers' posteriors, each from a prior of 0 +/- `prior_error`, say by themselves.
+
+    The error is that of one gather: most of it comes from the wavelet, which they all share.
+    """
+    error = float(np.median(errors))
+    from_data = 1 - (error / prior_error) ** 2
+    if not from_data > 0.05:
+        return Estimate()
+    return Estimate(float(np.median(values)) / from_data, error / np.sqrt(from_data))
+
+
+def probability(inverse_q: np.ndarray | float, error: float, threshold: float) -> np.ndarray:
+    """That the target attenuates, with a 1/Qp over `threshold`, and is not elastic, from even odds."""
+    possible = np.geomspace(max(threshold, 1e-3), 20.0, 2000)
+    prior = np.exp(-0.5 * (np.log(possible / USUAL_INVERSE_Q) / LOG_WIDTH) ** 2) + 1e-3  # nothing is ruled out
+    scale = np.hypot(error, 0.005 * possible)  # no finer than the steps of `possible`
+
+    def log_likelihood(true: np.ndarray | float, scale: np.ndarray | float) -> np.ndarray:
+        squares = ((np.asarray(inverse_q)[..., None] - true) / scale) ** 2
+        return -(FREEDOM + 1) / 2 * np.log1p(squares / FREEDOM) - np.log(scale)
+
+    attenuating = scipy.special.logsumexp(log_likelihood(possible, scale), axis=-1, b=prior / prior.sum())
+    # Far below 0 the tails of both hypotheses meet, which must not read as even odds.
+    odds = attenuating - log_likelihood(0.0, error)[..., 0]
+    return (
+        scipy.special.expit(odds)
+        if np.all(np.asarray(inverse_q) >= 0)
+        else np.minimum(scipy.special.expit(odds), probability(0.0, error, threshold))
+    )
+
+
+def smallest_detectable(error: float, threshold: float, confidence: float) -> float:
+    """The least 1/Qp that would have been said to attenuate."""
+    found = np.linspace(0, max(8 * error, threshold), 161)
+    enough = probability(found, error, threshold) >= confidence
+    return float(found[enough.argmax()]) if enough.any() else np.inf
