@@ -1,5 +1,6 @@
 """A lazy synthetic survey of any size, with its truth."""
 
+import copy
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,8 +18,9 @@ from favoflow.labelled.provenance import provenance, to_json
 from favoflow.labelled.validation import validate
 from favoflow.physics import inverse_q
 from favoflow.physics.synthetic import add_noise
+from favoflow.stages.modelling.fine_beds import Column, FineBeds
 from favoflow.stages.modelling.layers import complex_layers
-from favoflow.stages.modelling.survey_model import Earth, Grid, SurveyOptions
+from favoflow.stages.modelling.survey_model import Earth, Grid, SurveyOptions, Wedge
 from favoflow.stages.modelling.synthetics import GatherMaker, modelled_time, warn_past_critical
 from favoflow.stages.seismic.wavelets import as_wavelet
 
@@ -40,15 +42,30 @@ class _Survey:
     maker: GatherMaker
     options: SurveyOptions
     properties: dict[str, np.ndarray]  # of each material, at the reference frequency
+    beds: FineBeds | None
 
     def _lines(self, region: Region) -> list[np.ndarray]:
         return [self.earth.grid.labels(dim)[part] for dim, part in zip(LINES, region, strict=False)]
 
+    def _column(
+        self, lines: list[np.ndarray], place: tuple[int, ...], materials: np.ndarray, thickness: np.ndarray
+    ) -> Column:
+        assert self.beds is not None
+        metres = self.earth.grid.spacing * np.array([own[at] for own, at in zip(lines, place, strict=True)])
+        return self.beds(metres, materials[place], thickness[place])
+
+    def _bedded(self, column: Column) -> np.ndarray:
+        maker = copy.copy(self.maker)
+        p_wave, s_wave, density = column.factors.T
+        maker.vp = maker.vp[column.materials] * p_wave[:, None]
+        maker.vs = maker.vs[column.materials] * s_wave[:, None]
+        maker.density = maker.density[column.materials] * density
+        maker.speed = maker.speed[column.materials] * p_wave
+        return maker(np.arange(density.size), column.thickness[:-1])
+
     def amplitude(self, region: Region) -> np.ndarray:
-        inlines, crosslines = self._lines(region)
-        materials, thickness = (
-            values.reshape(inlines.size, crosslines.size, -1) for values in self.earth.layer_models(inlines, crosslines)
-        )
+        inlines, crosslines = lines = self._lines(region)
+        materials, thickness = self.earth.layer_models(inlines, crosslines)
         gathers = np.empty(
             (inlines.size, crosslines.size, self.maker.angles.size, self.maker.synthesis.samples), np.float32
         )
@@ -56,10 +73,12 @@ class _Survey:
         colour = self.maker.wavelets if self.options.noise == "wavelet" else None
         for place in np.ndindex(gathers.shape[:2]):
             key = materials[place].tobytes() + thickness[place].tobytes()
-            if key not in made:
-                present = thickness[place] > 0
+            if self.beds is not None:
+                made[key] = self._bedded(self._column(lines, place, materials, thickness))
+            elif key not in made:
+                present = thickness[place].ravel() > 0
                 present[1] |= not present[0]  # layer 0 is what the first interface reflects into
-                made[key] = self.maker(materials[place][present], thickness[place][present][:-1])
+                made[key] = self.maker(materials[place].ravel()[present], thickness[place].ravel()[present][:-1])
             gathers[place] = made[key]
             if self.options.signal_to_noise is not None:
                 seed = self.options.seed, int(inlines[place[0]]), int(crosslines[place[1]])
@@ -75,6 +94,10 @@ class _Survey:
             values = whole
         elif name == "top_time":
             delays = (2 * thickness / speed[materials]).sum(axis=-1)[..., :-1]
+            for place in np.ndindex(delays.shape[:2]) if self.beds is not None else ():
+                column = self._column(self._lines(region), place, materials, thickness)
+                through_beds = 2 * column.thickness / (speed[column.materials] * column.factors[:, 0])
+                delays[place] = np.bincount(column.layers, through_beds)[:-1]
             values = np.pad(np.cumsum(delays, axis=-1), [(0, 0), (0, 0), (1, 0)])
         elif name == "p_dispersion":
             # The layer above is the last one that has not pinched out.
@@ -140,7 +163,11 @@ def survey_volume(model: PathLike | Mapping[str, Any]) -> Volume:
     )
     if options.engine == "layered" and options.geometry == "angle":
         _warn_past_critical(earth, maker)
-    survey = _Survey(earth, maker, options, _properties(earth, maker.reference))
+    usual = np.array(
+        [(each.first + each.last) / 2 if isinstance(each, Wedge) else each for each in earth.thickness[:-1]]
+    )
+    beds = None if options.beds is None else FineBeds(options.beds, usual, options.seed)
+    survey = _Survey(earth, maker, options, _properties(earth, maker.reference), beds)
     coords = {dim: axis(dim, options.grid.labels(dim)) for dim in LINES} | {
         "angle": axis("angle", maker.angles),
         "time": time,
@@ -174,7 +201,7 @@ def synthetic_survey(model: PathLike | Mapping[str, Any]) -> xr.Dataset:
     ----------
     model : path or mapping
         A YAML file, or its content: the `grid`, `angles`, `window`, `wavelet` and `layers`, with their wedges and fluid
-        bodies, in SI units.
+        bodies, and any thin random `beds`, in SI units.
 
     Returns
     -------

@@ -9,6 +9,7 @@ import xarray as xr
 
 from favoflow.errors import FavoflowError
 from favoflow.labelled.validation import AnyCase, Duration, Hertz, Listed, Number, Options, Positive, Window, validate
+from favoflow.stages.modelling.fine_beds import Beds
 from favoflow.stages.modelling.layers import Material, blaming, check_material, layer_label, layer_model
 from favoflow.stages.modelling.rocks import parse_rock, rock_velocities
 from favoflow.stages.modelling.synthetics import Angles, Engine, Geometry, Noise
@@ -72,6 +73,7 @@ class SurveyOptions(Options):
     signal_to_noise: Positive | None = None
     noise: Noise = "wavelet"
     seed: int = 0
+    beds: Beds | None = None
     layers: Annotated[list[dict[str, Any]], pydantic.Field(min_length=2)]
 
 
