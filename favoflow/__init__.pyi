@@ -3,6 +3,7 @@ from ._version import __version__ as __version__
 from .errors import FavoflowError as FavoflowError
 from .errors import FavoflowNote as FavoflowNote
 from .flow.export import export as export
+from .flow.prospect import report_prospect as report_prospect
 from .flow.report import report as report
 from .flow.runner import ingest as ingest
 from .flow.runner import run as run
@@ -20,6 +21,7 @@ from .stages.methods.interval_attenuation import interval_attenuation as interva
 from .stages.methods.layer_fit import fit_layer as fit_layer
 from .stages.methods.linear import invert_linear as invert_linear
 from .stages.methods.nonlinear import invert_nonlinear as invert_nonlinear
+from .stages.methods.prospect.stage import assess_prospect as assess_prospect
 from .stages.methods.waveform import invert_avo as invert_avo
 from .stages.methods.waveform import invert_waveform as invert_waveform
 from .stages.modelling.layers import layer_model as layer_model
@@ -36,6 +38,7 @@ from .stages.seismic.conditioning import supergathers as supergathers
 from .stages.seismic.conditioning import trim_statics as trim_statics
 from .stages.seismic.decompose import decompose as decompose
 from .stages.seismic.horizons import read_horizon as read_horizon
+from .stages.seismic.injection import inject_attenuation as inject_attenuation
 from .stages.seismic.maps import flatten as flatten
 from .stages.seismic.maps import horizon_map as horizon_map
 from .stages.seismic.offsets import angle_gathers as angle_gathers

@@ -46,6 +46,7 @@ REQUIRED: dict[str, Any] = {
     "background": BACKGROUND,
     "velocity": 2500,
     "angles": [[0, 20], [20, 35]],
+    "outline": {"crossline": [1, 1]},
     "corners": (4, 8, 60, 80),
     "wells": xr.Dataset(
         {name: ("depth", np.full(900, float(value))) for name, value in BACKGROUND.items()},
@@ -72,7 +73,8 @@ def _step(name: str, chosen: dict[str, Any]) -> dict[str, dict[str, Any]]:
 
 def trial_recipes() -> Iterator[tuple[str, list]]:
     """Each stage's name with a recipe that runs it."""
-    for name in STAGES:
+    # The prospect test needs a whole survey, and has no kernels but the layer fit's.
+    for name in (name for name in STAGES if name != "assess_prospect"):
         for chosen in CHOICES.get(name, [{}]):
             yield (
                 name,

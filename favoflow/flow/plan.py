@@ -91,6 +91,9 @@ def make_plan(
     if ahead:
         small = _sampled_by_offset(volume, ahead) or small
     gathers = lazy_gathers(volume, small)
+    if steps and "assess_prospect" in steps[-1]:  # a table has no blocks
+        table = apply_recipe(steps, gathers, _survey(volume, steps, small))[-1].compute()
+        return Plan(volume, table, (1, 1), np.ones((0, 0), bool), choices_made(steps, table), 0, 0.0)
     if choices is None:
         with dask.config.set({VETTING: True}):
             outputs = apply_recipe(steps, gathers, _survey(volume, steps, small))

@@ -25,11 +25,13 @@ from favoflow.stages.methods.interval_attenuation import interval_attenuation
 from favoflow.stages.methods.layer_fit import fit_layer
 from favoflow.stages.methods.linear import invert_linear
 from favoflow.stages.methods.nonlinear import invert_nonlinear
+from favoflow.stages.methods.prospect.stage import assess_prospect
 from favoflow.stages.methods.waveform import invert_avo, invert_waveform
 from favoflow.stages.seismic.angle_balance import balance_angles
 from favoflow.stages.seismic.balance import balance
 from favoflow.stages.seismic.conditioning import band_pass, supergathers, trim_statics
 from favoflow.stages.seismic.decompose import decompose
+from favoflow.stages.seismic.injection import inject_attenuation
 from favoflow.stages.seismic.maps import flatten, horizon_map
 from favoflow.stages.seismic.offsets import angle_gathers, partial_stacks
 from favoflow.stages.wells.background_model import background_model
@@ -43,6 +45,7 @@ STAGES: dict[str, tuple[Callable, str, str]] = {
     "supergathers": (supergathers, "gathers", "gathers"),
     "trim_statics": (trim_statics, "gathers", "gathers"),
     "balance_angles": (balance_angles, "gathers", "gathers"),
+    "inject_attenuation": (inject_attenuation, "gathers", "gathers"),
     "background_model": (background_model, "gathers", "logs"),
     "avo_attributes": (avo_attributes, "gathers", "a result"),
     "dispersion": (dispersion, "gathers", "a result"),
@@ -57,6 +60,7 @@ STAGES: dict[str, tuple[Callable, str, str]] = {
     "invert_lqei": (invert_lqei, "gathers", "a result"),
     "fit_layer": (fit_layer, "gathers", "maps"),
     "interval_attenuation": (interval_attenuation, "gathers", "maps"),
+    "assess_prospect": (assess_prospect, "gathers", "a table"),
     "flatten": (flatten, ANY, ANY),
     "horizon_map": (horizon_map, ANY, "maps"),
 }
@@ -156,7 +160,7 @@ def load_recipe(recipe: Recipe, settings: Mapping[str, Any] | None = None, allow
             given = ANY
             continue
         _, takes, gives = STAGES[name]
-        fits = given in (ANY, takes) or (takes == ANY and given != "maps")
+        fits = given in (ANY, takes) or (takes == ANY and given not in ("maps", "a table"))
         if not fits and not _takes_logs(name, before):
             raise FavoflowError(f"{source}: {name} takes {takes}, but {before} gives {given}; mend the order")
         given = given if gives == ANY else gives

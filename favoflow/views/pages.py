@@ -26,6 +26,7 @@ def shown(draw: Callable[[], Any], caption: str, wide: bool = False) -> Shown:
 def page(
     title: str,
     *,
+    findings: Sequence[tuple[str, str]] = (),
     checks: Sequence[Any] = (),
     checked_on: str = "",
     notes: Sequence[str] = (),
@@ -41,6 +42,7 @@ def page(
     return template.render(
         title=title,
         maker=f"{MARK} {__version__}",
+        findings=findings,
         checks=checks,
         checked_on=checked_on,
         notes=list(dict.fromkeys(notes)),

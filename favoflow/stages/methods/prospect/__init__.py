@@ -1,0 +1,1 @@
+"""The prospect test: one answer for all the gathers inside an outline."""
