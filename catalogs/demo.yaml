@@ -21,7 +21,7 @@ data:
     user_parameters: {}
 entries:
   survey:
-    metadata: {description: Angle gathers over a gas sand and an elastic sand}
+    metadata: {description: Angle gathers over two bright prospects}
     reader: intake.readers.readers:XArrayDatasetReader
     output_instance: xarray:Dataset
     kwargs: {args: ["{data(survey-store)}"], chunks: {}}

@@ -23,7 +23,7 @@ for command in sys.argv[1:]:
 LAYER_FIT = "layer-fit --set fit_layer.model=favoflow-demo/layers.csv --set fit_layer.wavelet.ricker=30"
 RECIPES = {
     **{name: name for name in ("dispersion", "wilson", "liu")},
-    "layer-fit": f"{LAYER_FIT} --set fit_layer.horizon=favoflow-demo/thin-sand.txt",
+    "layer-fit": f"{LAYER_FIT} --set fit_layer.horizon=favoflow-demo/top.txt",
 }
 
 
@@ -70,23 +70,16 @@ def test_the_demo_finds_the_gas_and_its_catalogs_open(installed, monkeypatch):
     monkeypatch.chdir(installed)
     folder = installed / "favoflow-demo"
     assert imread(folder / "demo.png").std() > 0.1
-    truth = xr.open_zarr(folder / "survey.truth.zarr").isel(layer=-1).compute()
-    bright, gas = truth.true_vp == 2400, truth.true_inverse_qp > 0
+    truth = xr.open_zarr(folder / "survey.truth.zarr").isel(layer=1, drop=True).compute()
+    bright, gas = truth.true_vp == truth.true_vp.min(), truth.true_inverse_qp > 0
     for path in (folder / "catalog.yaml", ROOT / "catalogs/demo.yaml"):
         catalog = intake.from_yaml_file(str(path))
-        found, amplitude = (
-            volume.compute().sel(time=truth.true_top_time, method="nearest")
-            for volume in (catalog["dispersion"].read().p_dispersion, ff.open_gathers(catalog["survey"]).mean("angle"))
-        )
-        assert amplitude.where(gas).mean() == pytest.approx(float(amplitude.where(bright & ~gas).mean()), rel=0.05)
-        assert found.where(gas).mean() == pytest.approx(float(truth.true_p_dispersion.max()), rel=0.1)
-        assert found.where(gas).min() > found.where(~gas).max()
-    thin = xr.open_zarr(folder / "survey.truth.zarr").isel(layer=2).compute()
-    lossy, fit = thin.true_inverse_qp > 0, xr.open_zarr(folder / "layer-fit.zarr").compute()
-    linear = ff.horizon_map(xr.open_zarr(folder / "dispersion.zarr").p_dispersion, folder / "thin-sand.txt")
-    assert (linear.where(~lossy) > thin.true_p_dispersion.max()).sum() > 0.3 * (~lossy).sum()
-    assert fit.inverse_qp.where(lossy).min() > fit.inverse_qp.where(~lossy).max()
-    assert "layer-fit.zarr, inverse_qp" in (folder / "report.html").read_text(encoding="utf-8")
+        stack = ff.open_gathers(catalog["survey"]).mean("angle")
+        amplitude = ff.horizon_map(stack, truth.true_top_time, (-0.016, 0.044), "rms").compute()
+        assert amplitude.where(gas).mean() == pytest.approx(float(amplitude.where(bright & ~gas).mean()), rel=0.15)
+        assert "p_dispersion" in catalog["dispersion"].read()
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert "1. east</th><td>It attenuates" in page and "2. west</th><td>It does not attenuate" in page
 
 
 def test_the_demo_runs_again_on_its_own_files_only(installed, favoflow, monkeypatch):

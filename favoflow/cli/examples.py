@@ -14,7 +14,7 @@ from favoflow.cli.terminal import say
 def demo(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("favoflow-demo"), overwrite: Overwrite = False
 ) -> None:
-    """Model thick and thin sands, with and without gas; find the gas, and draw it."""
+    """Model two equally bright prospects, of which one holds gas; find it, and draw it."""
     from favoflow.examples import demo as demonstration
 
     say(demonstration.demo(folder, overwrite))

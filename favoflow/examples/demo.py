@@ -9,13 +9,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
+import numpy as np
 
 from favoflow._shipped import shipped_folder
 from favoflow.errors import FavoflowError, FavoflowNote
 from favoflow.examples.demo_figure import plot_demo
 from favoflow.flow.export import export
-from favoflow.flow.report import report
+from favoflow.flow.prospect import prospect_results
 from favoflow.flow.runner import ingest, run
 from favoflow.flow.synth import synthesize
 from favoflow.io.gathers import open_gathers, open_result
@@ -23,24 +23,25 @@ from favoflow.io.location import Location
 from favoflow.io.text.decoding import read_yaml
 from favoflow.labelled.axes import LINES
 from favoflow.stages.seismic.maps import horizon_map
+from favoflow.views.prospect_report import render_prospects
 
 MODEL = Path(__file__).with_suffix(".yaml")
-STORES = ("survey.truth.zarr", "survey.zarr", "dispersion.zarr", "layer-fit.zarr")
-FILES = ("model.yaml", "survey.sgy", *STORES, "thin-sand.txt", "layers.csv", "demo.png", "report.html", "catalog.yaml")
-THIN, THICK = 2, 4  # layers of the model
-# What an interpreter might know beforehand: the shales, and only roughly the sand between them.
+STORES = ("survey.truth.zarr", "survey.zarr", "dispersion.zarr")
+INPUTS = ("top.txt", "outlines.csv", "layers.csv")
+FILES = ("model.yaml", "survey.sgy", *STORES, *INPUTS, "demo.png", "report.html", "catalog.yaml")
+SAND = 1  # the layer of the model
+# What an interpreter might know beforehand: the shales, and only roughly the sand between them and the wavelet.
 LAYERS = """name,vp (m/s),vs (m/s),density (kg/m3),thickness (m)
-cap,2743,1394,2160,300
-target,2550,1450,2100,20
-seal,2743,1394,2160,
+cap,2743,1394,2060,700
+target,2450,1450,2020,25
+seal,2743,1394,2060,
 """
-THIN_ELASTIC: dict[str, Any] = {"name": "thin elastic sand", "inline": [105], "crossline": [222]}
+WAVELET = {"ricker": 29}
 WARM_UP = """import numpy, xarray, favoflow
-coords = {"angle": [5, 15, 25], "time": 0.002 * numpy.arange(200)}
-gather = xarray.DataArray(numpy.eye(3, 200, 99, "float32"), coords)
-favoflow.dispersion(gather, wavelet={"ricker": 30})
-favoflow.avo_attributes(gather, 0.5)
-favoflow.balance(favoflow.decompose(gather, [20, 30], "stft"), 30, wavelet={"ricker": 30})
+coords = {"angle": [5, 15, 25], "time": 0.004 * numpy.arange(200)}
+gather = xarray.DataArray(numpy.diff(numpy.eye(3, 201, 99, "float32")) / 10, coords)
+layers = [{"vp": vp, "vs": 1400, "density": 2000, "thickness": 20} for vp in (2700, 2400, 2700)]
+favoflow.fit_layer(gather, layers, {"ricker": 30}, horizon=0.4)
 """
 
 
@@ -74,53 +75,55 @@ def _prepare(folder: Path, overwrite: bool) -> None:
     )
 
 
-def _around(values: xr.DataArray, centre: dict[str, int]) -> float:
-    return float(values.sel({dim: slice(label - 2, label + 2) for dim, label in centre.items()}).mean())
+def _ellipse(body: dict[str, Any]) -> np.ndarray:
+    """The outline that an interpreter would draw around a body, as (vertex, inline and crossline)."""
+    turns = np.linspace(0, 2 * np.pi, 32, endpoint=False)
+    centre = [np.mean(body[dim]) for dim in LINES]
+    radii = [(np.ptp(body[dim]) + 1) / 2 for dim in LINES]
+    return centre + radii * np.column_stack([np.sin(turns), np.cos(turns)])
 
 
 def demo(folder: Path, overwrite: bool = False) -> Iterator[str]:
     """Make FILES in `folder`, and yield a line for each step."""
-    model, segy, truth, survey, linear, fitted, horizon, layers, picture, page, _ = (folder / name for name in FILES)
+    model, segy, truth, survey, linear, horizon, polygons, layers, picture, page, _ = (folder / name for name in FILES)
     _prepare(folder, overwrite)
-    description = read_yaml(Location.of(model), "model")
-    wavelet = description["wavelet"]
+    bodies = read_yaml(Location.of(model), "model")["layers"][SAND]["bodies"]
+    outlines = {body["name"]: _ellipse(body) for body in bodies}
 
     with _compiling_ahead():
         yield f"Modelling {segy} (the first run also compiles the kernels)"
         if overwrite or not (segy.exists() and (truth / "zarr.json").exists()):
             synthesize(model, segy, overwrite=True)
-        true = open_result(truth).compute()
-        tops = true["true_top_time"]
+        true = open_result(truth).isel(layer=SAND, drop=True).compute()
         if overwrite or not horizon.exists():
-            export(tops.isel(layer=THIN, drop=True).rename("time"), horizon, overwrite=True)
-        if overwrite or not layers.exists():
-            layers.write_text(LAYERS, encoding="utf-8")
+            export(true["true_top_time"].rename("time"), horizon, overwrite=True)
+        rows = (f"{name},{inline:.2f},{crossline:.2f}\n" for name in outlines for inline, crossline in outlines[name])
+        for path, text in ((layers, LAYERS), (polygons, "name,inline,crossline\n" + "".join(rows))):
+            if overwrite or not path.exists():
+                path.write_text(text, encoding="utf-8")
         yield f"Ingesting it into {survey}"
         ingest(segy, survey, angle_byte=37, overwrite=overwrite)
-        yield f"Running the recipe 'layer-fit' on the thin sand into {fitted}"
-        settings = {"fit_layer.model": str(layers), "fit_layer.wavelet": wavelet, "fit_layer.horizon": str(horizon)}
-        run("layer-fit", survey, fitted, settings=settings, overwrite=overwrite)
-    yield f"Running the recipe 'dispersion' into {linear}"
-    run("dispersion", survey, linear, settings={"dispersion.wavelet": wavelet}, overwrite=overwrite)
+        yield f"Running the recipe 'dispersion' into {linear}"
+        # Its notes would say that thin beds defeat it, which is what the demo shows.
+        with warnings.catch_warnings(action="ignore", category=FavoflowNote):
+            run("dispersion", survey, linear, settings={"dispersion.wavelet": WAVELET}, overwrite=overwrite)
+    yield f"Testing the two prospects in {polygons}"
+    gathers = open_gathers(survey)
+    options = {"outline": polygons, "horizon": horizon, "model": layers, "wavelet": WAVELET, "geometry": "angle"}
+    found, exhibits, notes = prospect_results(gathers, options)
+    page.write_text(render_prospects(found, exhibits, "Prospect test on the demo's survey", notes), encoding="utf-8")
 
-    dispersion, fit = open_result(linear)["p_dispersion"].compute(), open_result(fitted).compute()
-    along = {
-        THICK: dispersion.sel(time=tops.isel(layer=THICK), method="nearest"),
-        THIN: horizon_map(dispersion, tops.isel(layer=THIN, drop=True), (-0.012, 0.012)),
-    }
-    bodies = [(layer, body) for layer in (THICK, THIN) for body in description["layers"][layer]["bodies"]]
-    places = {}
-    for layer, body in [*bodies, (THIN, THIN_ELASTIC)]:
-        centre = {dim: sum(body[dim]) // len(body[dim]) for dim in LINES}
-        here = true.isel(layer=layer).sel(centre)
-        places[body["name"]] = centre["crossline"], float(here["true_top_time"])
-        line = f"p_dispersion {_around(along[layer], centre):+.1e} /Hz, true {float(here['true_p_dispersion']):+.1e}"
-        if layer == THIN:
-            loss, error = (float(fit[name].sel(centre)) for name in ("inverse_qp", "inverse_qp_error"))
-            line += f"; layer fit 1/Qp {loss:+.3f} +/- {error:.3f}, true {float(here['true_inverse_qp']):.3f}"
-        yield f"  {body['name'] + ':':<19}{line}"
-    stack = open_gathers(survey).sel(inline=centre["inline"]).mean("angle").compute()
-    plot_demo(stack, dispersion, along[THIN], fit["inverse_qp"], places).savefig(picture, dpi=110)
-    with warnings.catch_warnings(action="ignore", category=FavoflowNote):
-        report(linear, page, beside=fitted, horizons=horizon, overwrite=True)
+    stack = gathers.mean("angle").compute()
+    amplitude = horizon_map(stack, true["true_top_time"], (-0.016, 0.044), "rms")
+    dispersion = horizon_map(open_result(linear)["p_dispersion"], true["true_top_time"], (-0.012, 0.012)).compute()
+    for body in bodies:
+        core = {dim: slice(np.mean(body[dim]) - 4, np.mean(body[dim]) + 4) for dim in LINES}
+        brightness, anomaly, inverse_qp = (
+            each.sel(core).median() for each in (amplitude, dispersion, true["true_inverse_qp"])
+        )
+        measured = f"amplitude {brightness:.3f}, p_dispersion {anomaly:+.1e} /Hz"
+        yield f"  {body['name']}: true 1/Qp {inverse_qp:.3f}; {measured}"
+        yield f"    {found['verdict'].sel(prospect=body['name']).item()}"
+    tested = {name: each for name, each in exhibits.items() if each is not None}
+    plot_demo(stack.isel(inline=stack.sizes["inline"] // 2), amplitude, outlines, tested).savefig(picture, dpi=110)
     yield f"The picture is {picture}, and the report is {page}"

@@ -3,39 +3,42 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+import numpy as np
 import xarray as xr
 
-from favoflow.views.plots import new_figure, signed_image
+from favoflow.stages.methods.prospect.exhibits import Exhibits
+from favoflow.views.plots import new_figure, signed_image, whole_ticks
+from favoflow.views.prospect import INSIDE, OUTSIDE, draw_result, draw_spectral_ratio
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-LIMIT = 1.5e-3  # 1/Hz; twice what the gas gives, and less than tuning does
-
 
 def plot_demo(
-    stack: xr.DataArray,
-    dispersion: xr.DataArray,
-    thin_dispersion: xr.DataArray,
-    thin_loss: xr.DataArray,
-    places: Mapping[str, tuple[float, float]],
+    stack: xr.DataArray, amplitude: xr.DataArray, outlines: Mapping[str, np.ndarray], exhibits: Mapping[str, Exhibits]
 ) -> "Figure":
-    """Amplitude beside dispersion on the inline of `stack`, over two maps of the thin sand.
+    """A section and a map of amplitude, over each prospect's shadow and its t* among the null trials.
 
-    `places` are the crossline and time of each name.
+    `outlines` are the (vertex, inline and crossline) of two prospects.
     """
-    figure, (sections, maps) = new_figure(2, 2, (11, 6.4), height_ratios=(2.8, 1), sharex=True)
-    limit, label = LIMIT, "p_dispersion (1/Hz)"
-    signed_image(sections[0], stack, "crossline", "time", "gray", label="stacked amplitude")
-    signed_image(sections[1], dispersion.sel(inline=stack["inline"]), "crossline", "time", "RdBu_r", limit, label)
-    signed_image(maps[0], thin_dispersion, "crossline", "inline", "RdBu_r", limit, label)
-    signed_image(maps[1], thin_loss, "crossline", "inline", "RdBu_r", label="inverse_qp")
-    sections[0].set(title="Amplitude: every sand is bright", xlabel="")
-    sections[1].set(title="Dispersion tells the thick sands apart", xlabel="")
-    maps[0].set_title("Thin sand, linear FAVO: fooled by tuning")
-    maps[1].set_title("Thin sand, layer fit: only the gas shows")
-    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8}
-    for section in sections:
-        for name, (crossline, time) in places.items():
-            section.text(crossline, time + 0.11, name, ha="center", bbox=box)
+    figure, ((section, plan), (ratios, trials)) = new_figure(2, 2, (11, 7))
+    signed_image(section, stack, "crossline", "time", "gray_r")
+    section.set_title(f"Stack on inline {stack['inline'].item()}")
+    mesh = plan.pcolormesh(amplitude["crossline"], amplitude["inline"], amplitude, cmap="magma", vmin=0)
+    figure.colorbar(mesh, ax=plan, label="RMS amplitude of the sand")
+    plan.set(title="Two prospects, equally bright", xlabel="crossline", ylabel="inline")
+    whole_ticks(plan.yaxis)
+    null = np.concatenate([each.at_other_places for each in exhibits.values()])
+    trials.hist(1e3 * null, 20, color="0.8", label="the same outlines elsewhere")
+    for (name, vertices), colour, height in zip(outlines.items(), (OUTSIDE, INSIDE), (0.35, 0.5), strict=True):
+        plan.fill(vertices[:, 1], vertices[:, 0], fill=False, color="cyan", linewidth=1.5)
+        plan.text(vertices[:, 1].mean(), vertices[:, 0].max() + 0.6, name, color="white", ha="center", weight="bold")
+        draw_spectral_ratio(ratios, exhibits[name], colour, name)
+        odds = np.clip(exhibits[name].figures["probability"], 0.01, 0.99)
+        draw_result(trials, exhibits[name], height, colour, f"{name}: probability {odds:.2f}")
+    ratios.set(title="Only one casts a shadow", ylabel="below over above, inside over outside (dB)")
+    trials.set(
+        title="The prospect test, with 90% intervals", xlabel="extra t* below the sand (ms)", ylabel="null trials"
+    )
+    trials.legend(fontsize="small", loc="upper right")
     return figure
