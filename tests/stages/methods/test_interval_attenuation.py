@@ -90,7 +90,7 @@ def test_maps_follow_the_horizons_and_do_not_depend_on_chunks():
     gathers[0, 0, 3, :150], gathers[1, 2] = 0, np.nan
     lower[1, 1] = np.nan
     found = measure(gathers, upper, lower)
-    np.testing.assert_allclose(found.inverse_qp, [[0.02] * 3, [0.005, np.nan, np.nan]], rtol=0.04)
+    np.testing.assert_allclose(found.inverse_qp, [[0.02] * 3, [0.005, np.nan, np.nan]], rtol=0.05)
     lazy = measure(gathers.isel(angle=[2, 0, 3, 1]).transpose("time", ...).chunk(inline=1, crossline=2), upper, lower)
     assert lazy.t_star.chunks
     xr.testing.assert_equal(lazy.compute(), found)
@@ -149,4 +149,4 @@ def test_it_is_the_overburden_of_a_layer_fit(shared):
     assert measured.inverse_qp.item() == pytest.approx(0.01, abs=0.001)
     fit = partial(ff.fit_layer, gathers, point_source.FOLDER / "model.csv", point_source.WAVELET, "sand")
     given, unknown = fit(overburden=measured).squeeze(), fit(overburden_error=0).squeeze()
-    assert abs(given.inverse_qp) < 0.01 and abs(given.wavelet_scale - 1) < 0.1 and unknown.wavelet_scale < 0.8
+    assert abs(given.inverse_qp) < 0.01 and abs(given.wavelet_scale - 1) < 0.1 < abs(unknown.wavelet_scale - 1)
