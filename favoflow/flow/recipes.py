@@ -12,6 +12,7 @@ from favoflow.errors import FavoflowError, FavoflowNote, suggest
 from favoflow.flow.user_code import UserFunction, user_function
 from favoflow.io.inputs import files_read
 from favoflow.io.location import Location, PathLike
+from favoflow.io.origins import origins_of
 from favoflow.io.text.decoding import parse_yaml, read_yaml
 from favoflow.labelled.provenance import Steps, recorded_steps, to_json
 from favoflow.labelled.validation import options_of, validate
@@ -168,7 +169,9 @@ def load_recipe(recipe: Recipe, settings: Mapping[str, Any] | None = None, allow
         loaded = LoadedSteps(
             {name: _checked_options(name, step[name], source)} for name, step in zip(names, steps, strict=True)
         )
-    loaded.files = files
+    values = (value for step in steps for options in step.values() for value in options.values())
+    arrays = [value for value in values if isinstance(value, xr.DataArray | xr.Dataset)]
+    loaded.files = files + [file for array in arrays for file in origins_of(array).found]
     return loaded
 
 

@@ -43,11 +43,11 @@ class Origins(cloudpickle.Pickler):
         return 0  # not looked into: it is known, large, or cannot be pickled
 
 
-def origins_of(dataset: xr.Dataset) -> Origins:
+def origins_of(data: xr.DataArray | xr.Dataset) -> Origins:
     with open(os.devnull, "wb") as nowhere:
         origins = Origins(nowhere)
         origins.found = []
-        origins.dump(dataset.drop_encoding())
+        origins.dump(data.drop_encoding())
     return origins
 
 

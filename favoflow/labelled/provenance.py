@@ -24,10 +24,9 @@ def _plain(value: Any) -> Any:
         if lazy or sum(each.size for each in arrays) > LARGEST_RECORDED_ARRAY:
             origin = value.encoding.get(ORIGIN) or {"fingerprint": tokenize(*(each.data for each in arrays))}
             return {"unrecorded_array": dict(value.sizes), **origin}
-        value = value.drop_vars([name for name, coordinate in value.coords.items() if coordinate.chunks is not None])
-        attributes = {name: item for name, item in value.attrs.items() if not name.startswith("favoflow_")}
-        record = value.to_dict()
-        record["attrs"] = attributes
+        unread = [name for name, coordinate in value.coords.items() if coordinate.chunks is not None]
+        record = (value.drop_vars(unread) if unread else value).to_dict()
+        record["attrs"] = {name: item for name, item in record["attrs"].items() if not name.startswith("favoflow_")}
         for coordinate in record["coords"].values():
             coordinate["attrs"] = {}
         for name, variable in record.get("data_vars", {}).items():

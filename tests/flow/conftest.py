@@ -1,9 +1,14 @@
+import uuid
+
+import distributed
+import fsspec
 import pytest
 import xarray as xr
 
 import favoflow as ff
 from earths import models
 from tests.segy_files import traces_of, write_segy
+from tests.services import Bucket
 
 
 @pytest.fixture(scope="session")
@@ -22,3 +27,42 @@ def is_clean(made):
         xr.testing.assert_identical(ff.open_result(store, **options).compute(), ff.open_result(made / clean).compute())
 
     return check
+
+
+@pytest.fixture(scope="session")
+def server():
+    bucket = Bucket()
+    yield bucket
+    bucket.server.shutdown()
+
+
+@pytest.fixture
+def options(server):
+    yield server.options
+    server.failure = lambda *_: None
+
+
+@pytest.fixture
+def bucket(options):
+    """The URL of an empty bucket."""
+    name = f"bucket-{uuid.uuid4().hex}"
+    fsspec.filesystem("s3", **options).mkdir(name)
+    return f"s3://{name}"
+
+
+@pytest.fixture
+def small(tmp_path, monkeypatch):
+    """Gathers that make six blocks of 2 x 2, in memory and in the current folder as in.zarr."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("favoflow.flow.write.SHARD", 10_000)
+    gathers = models.survey((4, 6)).isel(time=slice(260, 324))
+    ff.write(gathers, "in.zarr")
+    return gathers
+
+
+@pytest.fixture
+def client():
+    """A real scheduler with two workers, in this process."""
+    where = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp", "processes": False}
+    with distributed.Client(n_workers=2, threads_per_worker=1, **where) as client:
+        yield client

@@ -9,34 +9,15 @@ import yaml
 import favoflow as ff
 from favoflow.io import retry
 from tests.conftest import ROOT
-from tests.services import PATIENCE, Bucket, dask_cluster, start_favoflow
+from tests.services import KEY, PATIENCE, SECRET, dask_cluster, start_favoflow
 
-KEY, SECRET = "DUMMYKEYFORTESTS", "dummy/secret+for-tests-1234567890"
 NAMES = (f"bucket-{number}" for number in itertools.count())
-
-
-@pytest.fixture(scope="module")
-def server():
-    bucket = Bucket()
-    yield bucket
-    bucket.server.shutdown()
 
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     with dask_cluster(tmp_path_factory.mktemp("cluster")) as running:
         yield running
-
-
-@pytest.fixture
-def options(server):
-    # The client's own retries are cut short, so that favoflow's are what is tested.
-    return {
-        "endpoint_url": server.endpoint,
-        "key": KEY,
-        "secret": SECRET,
-        "config_kwargs": {"retries": {"total_max_attempts": 1}},
-    }
 
 
 @pytest.fixture

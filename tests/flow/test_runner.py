@@ -12,20 +12,9 @@ from earths import models
 from favoflow.flow.recipes import load_recipe
 from favoflow.flow.runner import Job
 from favoflow.io.segy import saved_scans
+from tests.flow.stopping import Stop, stop_after
 
 SMALL = {"block_memory": "1MB"}
-
-
-class Stop(Exception):
-    pass
-
-
-def stop_after(blocks):
-    def progress(done, _):
-        if done >= blocks:
-            raise Stop
-
-    return progress
 
 
 @pytest.mark.parametrize("recipe", ["dispersion", "wilson", "liu"])

@@ -124,7 +124,7 @@ class Output:
     def protect(self, files: list[Location]) -> None:
         """Refuse to remove any of these."""
         for name in (METADATA, RECORDS, *arrays_of(self.seen.current)) if self.seen.current else ():
-            if any((self.location / name).contains(file) for file in files):
+            if any((self.location / name).contains(file) or file.contains(self.location) for file in files):
                 raise FavoflowError(
                     f"the recipe reads {self.location}, and an input is never overwritten; choose another output"
                 )

@@ -199,7 +199,7 @@ def write_segy(
 def _suits_workers(volume: xr.DataArray, location: Location) -> bool:
     if active_client() is None or volume.chunks is None or isinstance(location.storage, Other):
         return False
-    return origins_of(volume.to_dataset(name="values")).can_travel
+    return origins_of(volume).can_travel
 
 
 def file_parts(volume: xr.DataArray, threads: int) -> list[tuple[int, int, list[dict[str, slice]]]]:
