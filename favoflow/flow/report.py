@@ -66,7 +66,7 @@ def _opened(source: Any, storage_options: Mapping[str, Any] | None) -> tuple[xr.
     if not names:
         raise FavoflowError(f"{name or 'the result'} has nothing on inline and crossline; give a result or gathers")
     dataset = in_seconds(dataset[names])
-    masks = {key: one_array(dataset, key, "report", None) for key in names if dataset[key].dtype.kind == "b"}
+    masks = {key: one_array(dataset, str(key), "report", None) for key in names if dataset[key].dtype.kind == "b"}
     return dataset.assign(masks), name
 
 

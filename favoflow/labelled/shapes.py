@@ -52,8 +52,8 @@ def on_path(option: Data, data: xr.DataArray | xr.Dataset, name: str) -> Data:
     for dim in LINES:
         if dim in option.dims and (dim not in option.indexes or not option.indexes[dim].is_unique):
             raise FavoflowError(f"{name} has an axis '{dim}' that cannot be matched by label; give each {dim} once")
-        missing = np.setdiff1d(wanted[dim], option[dim]) if dim in option.dims else []
-        if len(missing):
+        missing = np.setdiff1d(wanted[dim], option[dim]) if dim in option.dims else np.empty(0)
+        if missing.size:
             raise FavoflowError(f"{name} has no {dim} {missing[0]:g}, which the line crosses; give it for all of them")
     places = {
         dim: xr.Variable(path, option.indexes[dim].get_indexer(wanted[dim].values))

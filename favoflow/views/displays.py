@@ -211,7 +211,7 @@ def crossplot(
     figure, (axes,) = panels(ax, 1, (6.4, 4.8))
     if colour is not None:
         colour_bar(axes, third, colours)
-    axes.scatter(*points[:2], s=8, edgecolors="0.6", linewidths=0.15, rasterized=True, **colours)
+    axes.scatter(points[0], points[1], s=8, edgecolors="0.6", linewidths=0.15, rasterized=True, **colours)
     axes.set(xlabel=label_of(arrays[0], short=True), ylabel=label_of(arrays[1], short=True))
     axes.ticklabel_format(scilimits=(-2, 5))
     axes.grid(color="0.9")

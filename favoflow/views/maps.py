@@ -179,7 +179,8 @@ def plot_map(
     if xy and not has_positions(whole):
         raise FavoflowError("the data have no cdp_x and cdp_y to draw them by; leave out xy")
     whole = with_lines(whole) if path_dim(whole) is None else selection.on_traces(whole)
-    values, title = selection.thinned(whole), ""
+    values = selection.thinned(whole)
+    title = ""
     if "time" in values.dims:
         values, title = _along_horizon(values, extras)
     elif extras.window is not None or extras.statistic is not None:

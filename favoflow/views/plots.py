@@ -95,7 +95,8 @@ def usual_scale(data: xr.DataArray, signed: bool | None = None) -> tuple[str, fl
         return "RdBu_r", -limit, limit
     low, high = map(float, np.quantile(values, [0.002, 0.998]))
     if low == high:
-        low, high = float(values.min()), float(values.max())
+        low = float(values.min())
+        high = float(values.max())
     margin = 0 if low < high else 0.05 * abs(low) or 1.0
     return "viridis", low - margin, high + margin
 

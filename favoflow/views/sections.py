@@ -62,7 +62,7 @@ def label_path(axes: "Axes", line: xr.DataArray) -> None:
     """Name the traces of an arbitrary line by their line numbers."""
     traces = line["trace"].values
 
-    def text(at: float, _: int) -> str:
+    def text(at: float, _: float) -> str:
         index = np.abs(traces - at).argmin()
         return "\n".join(f"{line[dim].values[index]:g}" for dim in LINES) if traces[0] <= at <= traces[-1] else ""
 
@@ -109,7 +109,7 @@ def _draw_well(axes: "Axes", line: xr.DataArray, along: str, marks: WellMarks, l
             place: dict[str, Any] = {"xytext": (10, 0), "textcoords": "offset points", "va": "center"}
             axes.annotate(plain(marker.name), (top, marker.top), fontsize="small", bbox=TAG, **place)
         else:
-            style = {"color": marker.colour, "linewidth": 6, "solid_capstyle": "butt", "zorder": 1.9}
+            style: dict[str, Any] = {"color": marker.colour, "linewidth": 6, "solid_capstyle": "butt", "zorder": 1.9}
             axes.plot([top, base], marker[1:], label=f" {plain(marker.name)}", **style, **fixed)
 
 

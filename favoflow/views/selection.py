@@ -85,7 +85,8 @@ def check_same_times(one: xr.DataArray, other: xr.DataArray) -> None:
         raise FavoflowError(
             f"only one of {names[0]} and {names[1]} is flattened on a horizon; flatten both, or neither"
         )
-    first, second = one["time"].values, other["time"].values
+    first = one["time"].values
+    second = other["time"].values
     if first.min() > second.max() or first.max() < second.min():
         raise FavoflowError(
             f"{names[0]} runs from {first.min():g} to {first.max():g} s and {names[1]} from {second.min():g} to "
@@ -94,7 +95,7 @@ def check_same_times(one: xr.DataArray, other: xr.DataArray) -> None:
 
 
 def _check_label(dim: str, label: Any, own: np.ndarray) -> None:
-    if not (isinstance(label, Real) and np.isclose(own, label, 0, 1e-3).any()):
+    if not (isinstance(label, Real) and np.isclose(own, float(label), 0, 1e-3).any()):
         raise FavoflowError(f"there is no {dim} {label!r}; choose a number from {listing(np.unique(own))}")
 
 
@@ -103,10 +104,10 @@ def at_lines(data: Any, **labels: float | None) -> Any:
     path = path_dim(data)
     if path is not None and labels.keys() & set(LINES):
         matches = np.arange(data.sizes[path])
-        for dim, own in zip(LINES, path_labels(data), strict=True):
+        for dim, line in zip(LINES, path_labels(data), strict=True):
             if (label := labels.pop(dim, None)) is not None:
-                _check_label(dim, label, own.values[matches])
-                matches = matches[np.isclose(own.values[matches], label, 0, 1e-3)]
+                _check_label(dim, label, line.values[matches])
+                matches = matches[np.isclose(line.values[matches], label, 0, 1e-3)]
         data = data.isel({path: matches[matches.size // 2]})
     for dim, label in ((dim, label) for dim, label in labels.items() if dim in data.coords or dim in data.dims):
         own = np.atleast_1d(data[dim].values)
@@ -197,7 +198,8 @@ def section_lines(
     label = crossline if fixed == "crossline" else inline
     label = _shared_line(arrays, fixed) if label is None else label
     lines = [at_lines(each if along in each.dims else each.expand_dims(along), **{fixed: label}) for each in arrays]
-    first, last = lines[0][along].values, lines[-1][along].values
+    first = lines[0][along].values
+    last = lines[-1][along].values
     if first.min() > last.max() or first.max() < last.min():
         raise FavoflowError(
             f"the seismic has {along} {listing(first)} but the attribute {listing(last)}; select the same in both"

@@ -81,7 +81,8 @@ def _pay(well: xr.Dataset) -> list[Marker]:
 
 
 def _in_time(well: xr.Dataset, markers: Sequence[Marker]) -> list[Marker]:
-    depth, timed = well["depth"].values, []
+    depth = well["depth"].values
+    timed = []
     for marker in markers:
         if marker.base < marker.top:
             raise FavoflowError(f"{well_name(well)}: the base of {marker.name} is above its top; swap them")
@@ -118,7 +119,8 @@ class WellMarks:
                 *(own.values - at[:, None] for own, at in zip(path_labels(section), lines, strict=True))
             )
             return section["trace"].values[distances.argmin(axis=1)], distances.min(axis=1)
-        at, labels = lines[LINES.index(along)], section[along].values
+        at = lines[LINES.index(along)]
+        labels = section[along].values
         fixed = 1 - LINES.index(along)
         beyond = np.abs(at - np.clip(at, labels.min() - 0.5, labels.max() + 0.5))
         return at, np.where(beyond > 0, np.inf, np.abs(lines[fixed] - float(section[LINES[fixed]])))
@@ -129,7 +131,7 @@ class WellMarks:
             return np.empty(0), np.empty(0)
         step = max(1, self.well.sizes["depth"] // LOG_POINTS)
         log = self.well[name].astype(float).coarsen(depth=step, boundary="trim").mean()  # type: ignore[attr-defined]
-        return log["time"].values, np.clip((log - log.mean()) / log.std(), -4, 4).values
+        return log["time"].values, ((log - log.mean()) / log.std()).clip(-4, 4).values
 
 
 def log_names(wells: Sequence[xr.Dataset]) -> list[str]:
@@ -154,7 +156,7 @@ def well_marks(wells: Sequence[xr.Dataset], data: xr.DataArray | xr.Dataset, top
         if "time" in well.coords:
             markers = _in_time(well, markers + ([] if any(each.base > 0 for each in markers) else _pay(well)))
             if "east" in well.coords and not set(LINES) <= well.attrs.keys():
-                times = np.linspace(*well["time"].values[[0, -1]], TRACK_POINTS)
+                times = np.linspace(well["time"].values[0], well["time"].values[-1], TRACK_POINTS)
         elif markers:
             note(f"{well_name(well)} has no times, so its tops are not drawn; read it with checkshots")
             markers = []

@@ -57,7 +57,7 @@ def arbitrary_line(
     for place in through:
         is_well = isinstance(place, xr.Dataset)
         name = well_name(place) if is_well else "a place"  # type: ignore[arg-type]
-        labels = well_lines(place, data) if is_well else place  # type: ignore[arg-type]
+        labels: Any = well_lines(place, data) if is_well else place  # type: ignore[arg-type]
         corners.append(
             [
                 _rank(data[dim].values[order], at, dim, name)

@@ -73,7 +73,9 @@ class Page:
         return kind.from_param(self.scene.param[name], **CONTROL, **options)
 
     def _controls(self) -> list[Any]:
-        scene, survey, widgets = self.scene, self.survey, pn.widgets
+        scene = self.scene
+        survey = self.survey
+        widgets = pn.widgets
         number = partial(self._control, kind=widgets.FloatInput)
         choice = partial(self._control, kind=widgets.Select)
         check = partial(self._control, kind=widgets.Checkbox)
@@ -139,7 +141,8 @@ class Page:
     def _changed(self, *changes: Any) -> None:
         if self._busy:
             return
-        scene, names = self.scene, {change.name: change for change in changes}
+        scene = self.scene
+        names = {change.name: change for change in changes}
         self._busy = True
         try:
             scene.param.update({name: change.old for name, change in names.items() if change.new is None})
@@ -166,7 +169,8 @@ class Page:
 
     def _value(self) -> str:
         """The variable at the cursor."""
-        scene, layer = self.scene, self.scene.layer
+        scene = self.scene
+        layer = self.scene.layer
         numbers = []
         for each in (layer, layer.error):
             values = None if each is None else scene.at_cursor(each)

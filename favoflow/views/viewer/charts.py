@@ -31,7 +31,13 @@ def _plain(plot: Any, chart: Any) -> None:
         legend.update(padding=3, margin=3, spacing=0, glyph_height=12, label_height=12, background_fill_alpha=0.7)
 
 
-LOOK = {"responsive": True, "toolbar": None, "show_grid": True, "hooks": [_plain], "fontsize": {"legend": "8pt"}}
+LOOK: dict[str, Any] = {
+    "responsive": True,
+    "toolbar": None,
+    "show_grid": True,
+    "hooks": [_plain],
+    "fontsize": {"legend": "8pt"},
+}
 LOOK |= {"shared_axes": False, "default_tools": [], "backend": "bokeh"}
 
 
@@ -73,7 +79,7 @@ def angle_chart(amplitudes: xr.DataArray) -> Any:
 
 def fit_chart(gather: xr.DataArray, modelled: xr.DataArray) -> Any:
     """Wiggles of the data under the model's, and beside them the residual at the same gain."""
-    inside = modelled.notnull().any(modelled.dims[0]).values
+    inside = modelled.notnull().any(modelled.dims[:1]).values
     chosen = _some(len(gather), MOST_TRACES)
     seen, made = (each.values[chosen][:, inside] for each in (gather, modelled))
     times = np.tile(np.append(gather["time"].values[inside], np.nan), len(chosen))

@@ -1,6 +1,7 @@
 """What is known at the cursor: its gather's spectra, amplitude against angle at each frequency, and any fit."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -55,15 +56,15 @@ def spectrum(gather: xr.DataArray, time: float, highest: float) -> xr.DataArray:
     return xr.DataArray(amplitudes, {gather.dims[0]: gather[gather.dims[0]].values, "frequency": frequencies})
 
 
-def balanced_amplitudes(
-    gather: xr.DataArray, time: float, frequencies: Sequence[float], wavelet: object | None
-) -> xr.DataArray:
+def balanced_amplitudes(gather: xr.DataArray, time: float, frequencies: Sequence[float], wavelet: Any) -> xr.DataArray:
     """R(angle, f) = +/- |X(f)| / |W(f)| about a time, as in figure 10 of Wu et al. (2014).
 
     The wavelet W passes through the same window as the traces X, so the curves of a lone elastic reflection coincide.
     The sign is that of the sum of Re X conj(W) over frequency. Without a wavelet, one is estimated from this gather.
     """
-    interval, times, hertz = sample_interval(gather), gather["time"].values, np.array(frequencies, float)
+    interval = sample_interval(gather)
+    times = gather["time"].values
+    hertz = np.array(frequencies, float)
     if wavelet is None:
         window = max(times[0], time - WAVELET_REACH), min(times[-1], time + WAVELET_REACH)
         wavelet = estimate_wavelet(gather, window)

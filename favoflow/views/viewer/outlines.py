@@ -44,7 +44,7 @@ def save_outline(folder: Location, name: str, corners: Corners) -> Location:
     return location
 
 
-def assess_outline(survey: Survey, name: str, corners: Corners, horizon: object) -> str:
+def assess_outline(survey: Survey, name: str, corners: Corners, horizon: xr.DataArray) -> str:
     """The prospect test's verdict, with its notes."""
     from favoflow.stages.methods.prospect.stage import assess_prospect  # slow to import
 
@@ -52,7 +52,7 @@ def assess_outline(survey: Survey, name: str, corners: Corners, horizon: object)
         raise FavoflowError("the prospect test needs gathers; give them to the viewer too")
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as notes:
         warnings.simplefilter("always", FavoflowNote)
-        path = Path(folder) / "outline.csv"
+        path: Any = Path(folder) / "outline.csv"
         path.write_bytes(outline_table(name, corners))
         found = assess_prospect(survey.gathers.data, path, horizon, survey.model, survey.wavelet, survey.target)
         verdict = str(found["verdict"].values.item())

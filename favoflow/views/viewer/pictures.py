@@ -53,7 +53,8 @@ def _show(source: Any, frame: Raster | None, **images: np.ndarray) -> None:
     if frame is None:
         source.data = {column: [] for column in source.data}
         return
-    (bottom, top), (left, right) = frame.rows, frame.columns
+    bottom, top = frame.rows
+    left, right = frame.columns
     box = {"x": left, "y": bottom, "dw": right - left, "dh": top - bottom}
     source.data = {column: [value] for column, value in (box | images).items()}
 
@@ -133,7 +134,8 @@ class Picture:
         values = cut.values.values
         self.hover.tooltips = [("value", "@value")] if gains is None else None
         if gains is not None:
-            colours, values = slices.blended(values, np.array(gains)), values[..., 1]
+            colours = slices.blended(values, np.array(gains))
+            values = values[..., 1]
         else:
             colours = slices.coloured(values, scene.colours, limits)
         alpha = np.isfinite(values).astype(np.float32)
@@ -189,7 +191,8 @@ class MapPicture(Picture):
         _fill(self.coverage, boxes)
 
     def draw(self) -> None:
-        scene, whole = self.scene, self.scene.extent()
+        scene = self.scene
+        whole = self.scene.extent()
         if self.changed("view", scene.map_view):
             _set_range(self.plot.x_range, scene.map_view["crossline"], whole["crossline"])
             _set_range(self.plot.y_range, scene.map_view["inline"], whole["inline"])
@@ -259,7 +262,9 @@ class SectionPicture(Picture):
             }
 
     def _horizons(self, labels: np.ndarray) -> tuple[list[tuple], list[tuple]]:
-        scene, lines, names = self.scene, [], []
+        scene = self.scene
+        lines = []
+        names = []
         places = {scene.direction: np.array([scene.place[scene.direction]]), scene.along: labels}
         gaps = np.flatnonzero(np.diff(labels) > 1.5 * slices.line_step(labels)) + 1
         for number, name in enumerate(scene.survey.horizons):
@@ -271,9 +276,12 @@ class SectionPicture(Picture):
         return lines, names
 
     def _wells(self, labels: np.ndarray) -> tuple[list[tuple], list[tuple]]:
-        scene, lines, names = self.scene, [], []
+        scene = self.scene
+        lines: list[tuple] = []
+        names: list[tuple] = []
         line: Any = xr.Dataset(coords={scene.along: labels, scene.direction: scene.place[scene.direction]})
-        times = np.linspace(*scene.section_view["time"], 40)
+        start, end = scene.section_view["time"]
+        times = np.linspace(start, end, 40)
         length = max(1.0, float(np.ptp(labels)))
         for marks in scene.survey.wells:
             at, off = marks.position(line, scene.along, times)
@@ -297,7 +305,8 @@ class SectionPicture(Picture):
         return lines, names
 
     def draw(self) -> None:
-        scene, whole = self.scene, self.scene.extent()
+        scene = self.scene
+        whole = self.scene.extent()
         span = scene.section_view[scene.along]
         if self.changed("view", scene.section_view):
             _set_range(self.plot.x_range, span, whole[scene.along])
@@ -346,7 +355,8 @@ class GatherPicture(Picture):
         if not self.changed("gather", scene.place, scene.grey_limit(), scene.section_view["time"]):
             return
         gather = slices.near_times(scene.gather(), scene.section_view["time"], 0)
-        fold, count = gather.dims[0], len(gather)
+        fold = gather.dims[0]
+        count = len(gather)
         frame = slices.raster(gather.assign_coords({fold: np.arange(count)}), "time", str(fold))
         _show(self.values, frame, image=np.ascontiguousarray(frame.values, np.float32))
         swings = np.clip(0.6 * gather.values / scene.grey_limit(), -1.2, 1.2) if count <= MOST_WIGGLES else []

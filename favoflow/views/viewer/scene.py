@@ -249,7 +249,8 @@ class Scene(param.Parameterized):
         level = self.time if self.level == SLICE else (self.level, self.shift)
         key = self.variable, part, level, self.fold, self.frequencies, self.fade
         layers = self.layer, self.layer.error if self.fade else None
-        return Cut(*self._remembered("map", key, lambda: [self._read(each, part, shape) for each in layers]), whole)
+        values, errors = self._remembered("map", key, lambda: [self._read(each, part, shape) for each in layers])
+        return Cut(values, errors, whole)
 
     def _blend(self, traces: xr.DataArray, times: Span) -> xr.DataArray:
         near = slices.near_times(traces, times, slices.blend_window(self.frequencies))
@@ -285,7 +286,8 @@ class Scene(param.Parameterized):
             blend and self.frequencies,
         )
         name = f"section {layer is self.survey.gathers} {blend}"
-        return Cut(*self._remembered(name, key, lambda: [self._read(each, part, shape) for each in layers]), whole)
+        values, errors = self._remembered(name, key, lambda: [self._read(each, part, shape) for each in layers])
+        return Cut(values, errors, whole)
 
     def overlay(self) -> Cut:
         """The variable on the section, unless that is the seismic itself."""

@@ -30,7 +30,8 @@ def line_step(labels: np.ndarray) -> float:
 
 
 def raster(data: xr.DataArray, rows: str, columns: str) -> Raster:
-    values, spans = data.transpose(rows, columns, ...).values, []
+    values = data.transpose(rows, columns, ...).values
+    spans = []
     for axis, dim in enumerate((rows, columns)):
         order = np.argsort(data[dim].values)
         labels = data[dim].values[order].astype(float)

@@ -211,7 +211,8 @@ class Survey:
     @cached_property
     def coverage(self) -> tuple[np.ndarray, list[np.ndarray]]:
         """Whether each of some even cells may hold data, and the cells' edges as positions along the lines."""
-        data, volume = self.base.data, self.base.volume
+        data = self.base.data
+        volume = self.base.volume
         edges = [np.unique(np.linspace(0, size, COVERAGE + 1).astype(int)) for size in data.shape[:2]]
         if volume is None:
             return np.ones([each.size - 1 for each in edges], bool), edges

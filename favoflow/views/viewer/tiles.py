@@ -48,7 +48,8 @@ class Layer:
 
     def part(self, spans: Mapping[str, Span], centre: Mapping[str, float], limit: float) -> tuple[Part | None, bool]:
         """The tiles that meet `spans`, or those of them around `centre` that `limit` affords, and whether it is all."""
-        ranges, middles = [], []
+        ranges = []
+        middles = []
         for dim, edges in zip(LINES, self.edges, strict=True):
             labels = self.data[dim].values
             inside = np.flatnonzero((labels >= min(spans[dim]) - 1e-3) & (labels <= max(spans[dim]) + 1e-3))
