@@ -1,14 +1,15 @@
 """What `favoflow info` says of a text file: what it was taken for, and the units and ranges that are read from it."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import numpy as np
 import xarray as xr
 
-from favoflow.errors import FavoflowError
+from favoflow.errors import FavoflowError, FavoflowNote
 from favoflow.io.location import Location
-from favoflow.io.text import checkshots, deviation, logs, sheets, tables, velocities, wavelets, well_surveys
+from favoflow.io.text import checkshots, deviation, logs, outlines, sheets, tables, velocities, wavelets, well_surveys
 from favoflow.io.text.cells import NUMBER, is_row, read_heading, row_delimiter, split_cells
 from favoflow.io.text.decoding import read_yaml
 from favoflow.io.text.formats import Format, TextFile, open_text, split_choices
@@ -27,6 +28,8 @@ from favoflow.stages.wells.reading import LABELS, read_well, well_arguments
 Facts = Iterator[tuple[str, str]]  # labels with their texts
 DEPTHS = {"depth": "measured depth", "tvd": "TVD", "tvdss": "TVDSS"}
 WAYS = {"twt": "two-way time", "owt": "one-way time", "time": "time (which way?)"}
+BY_FORMAT = {"horizon": "a horizon", "wavelet": "a wavelet", "deviation": "a deviation survey", "outline": "outlines"}
+MOST_LISTED = 20  # outlines
 KNOWN = (
     logs.COLUMNS,
     checkshots.CHECKSHOTS,
@@ -59,6 +62,16 @@ def _horizon(location: Location) -> Facts:
     horizon = read_horizon(location.url)
     yield "name", horizon.attrs["long_name"]
     yield from _variables(horizon)
+
+
+def _outlines(location: Location) -> Facts:
+    shapes, axes = outlines.read_outlines(location)
+    first, second = outlines.AXES[axes] if axes else ("first", "second")
+    yield "coordinates", f"{first} and {second}" if axes else "not named: line numbers or x and y, as the survey shows"
+    yield "outlines", f"{len(shapes)}"
+    for name, shape in list(shapes.items())[:MOST_LISTED]:
+        bounds = "{0} {2:.10g} to {4:.10g}, {1} {3:.10g} to {5:.10g}".format(first, second, *shape.bounds)
+        yield " ".join(name.split())[:18] or "outline", f"{bounds}, area {shape.area:,.6g}"
 
 
 def _logs(location: Location) -> Facts:
@@ -127,6 +140,7 @@ def _keys(location: Location) -> Facts:
 
 KINDS: dict[str, Callable[[Location], Facts]] = {
     "a horizon": _horizon,
+    "outlines": _outlines,
     "well logs": _logs,
     "checkshots": _checkshots,
     "a deviation survey": _deviation,
@@ -205,9 +219,7 @@ def _kinds(file: TextFile) -> list[str]:
         has_logs = any(heading.name not in DEPTHS for sheet in found for heading in sheet.find(logs.COLUMNS))
         return ["well logs"] * (has_logs or not kinds) + kinds
     if file.format.kinds is not None:
-        return [
-            {"horizon": "a horizon", "wavelet": "a wavelet", "deviation": "a deviation survey"}[file.format.kinds[0]]
-        ]
+        return [BY_FORMAT[file.format.kinds[0]]]
     lines = file.head.split("\n", 2000)[:2000]
     lines = [line[: sheets.LONGEST_HEADER] for line in sheets.uncommented(lines) if line.strip()]
     if file.columns or file.format is Format.PETREL_TABLE:
@@ -227,6 +239,23 @@ def _kinds(file: TextFile) -> list[str]:
     return [_kind_by_numbers(list(filter(is_row, lines[start:]))) if file.format is Format.PLAIN else "a horizon"]
 
 
+def _has_outlines(file: TextFile) -> bool:
+    """Whether rows of places are vertices and no picks: they have no value that varies, or they close a ring."""
+    if not file.is_whole or file.columns or file.format not in (Format.PLAIN, Format.PETREL_TABLE):
+        return False
+    lines = [line[: sheets.LONGEST_HEADER] for line in file.head.split("\n", 20_000)[:20_000] if line.strip()]
+    rows = [list(filter(NUMBER.fullmatch, split_cells(line, row_delimiter(line)))) for line in filter(is_row, lines)]
+    rows = [row for row in rows if len(row) > 1 and not (row[0] == row[1] and "999" in row[0])]  # end marks
+    if not rows or all(len(row) == 2 for row in rows):
+        return bool(rows)
+    closes = any(row[:2] == rows[0][:2] for row in rows[3:])
+    if not closes and 3 * len({row[-1] for row in rows}) > len(rows):
+        return False
+    with suppress(FavoflowError), warnings.catch_warnings(action="ignore", category=FavoflowNote):
+        return all(shape.area > 0 for shape in outlines.read_outlines(file.location)[0].values())
+    return False
+
+
 def describe_text(location: Location) -> Facts:
     """`location` may end in a choice, as in FILE#NAME."""
     name = split_choices(location)[0].name
@@ -235,6 +264,7 @@ def describe_text(location: Location) -> Facts:
     else:
         file = open_text(location, "text", LARGEST_HORIZON, any_option=True)
         title, kinds = file.format.title, _kinds(file)
+        kinds = ["outlines"] if kinds == ["a horizon"] and _has_outlines(file) else kinds
     for kind in kinds:
         yield "file", f"{name}: {title}, taken for {kind}"
         yield from KINDS[kind](location)

@@ -16,6 +16,7 @@ WELL_KINDS = ("well", "checkshot", "deviation")
 class Format(Enum):
     """Each has its name, the start of a line that marks it, and the kinds of file that it can be; None is any."""
 
+    GEOJSON = "GeoJSON", r'\{\s{0,200}"', ("outline",)
     HAMPSON_RUSSELL = "a Hampson-Russell wavelet", r"~(?:SR|TZ|NS)\b|#STRATA_WPARAMS", ("wavelet",)
     PETREL_WAVELET = "a Petrel wavelet", r"WAVELET-(?:NAME|TFS)|SAMPLE-RATE\b", ("wavelet",)
     LAS = "a LAS file", r"~[ \t]*(?:[vc]|well|\w+_def)", WELL_KINDS
