@@ -32,7 +32,8 @@ def with_moveout(stacks, folder):
     reach = np.tan(np.radians(stacks.angle.values[:, None])) ** 2
     delays = np.exp(-2j * np.pi * np.fft.rfftfreq(2048, 0.004) * 0.01 * reach / reach.max())
     values = np.fft.irfft(np.fft.rfft(stacks.values, 2048) * delays)[..., : stacks.sizes["time"]]
-    bent = stacks.copy(data=np.where(stacks == 0, 0, values).astype(np.float32))
+    muted = np.cumsum(stacks.values[..., ::-1] != 0, axis=-1)[..., ::-1] == 0
+    bent = stacks.copy(data=np.where(muted, 0, values).astype(np.float32))
     ff.run("conditioning", bent.chunk(), folder / "mended.zarr", settings={"balance_angles.tie": folder / "tie.zarr"})
     return [bent, ff.open_gathers(folder / "mended.zarr").compute()]
 

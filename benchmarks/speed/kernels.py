@@ -51,7 +51,7 @@ def spectral_rows():
         ("CWT", faster, 4),
         ("STFT", "ShortTimeFFT", 20),
         ("SPWVD", "NumPy float64 FFT bank", 3),
-        ("dispersion", "PyWavelets", 8),
+        ("dispersion", "PyWavelets", 20),
     )
     return [row(name, peer, times[name], times[peer], values.size, target) for name, peer, target in pairs]
 

@@ -8,7 +8,7 @@ time. Free shifts for each trace would also take out what FAVO measures.
 import numba
 import numpy as np
 
-from favoflow.numerics.lanes import LANES, aligned_zeros, load, spread, store
+from favoflow.numerics.lanes import LANES, aligned_zeros, load, spread, store, total
 from favoflow.numerics.resampling import SINC, TAPS, resample
 from favoflow.numerics.tiles import as_rows
 from favoflow.numerics.vector_fft import copy_finite, safe_gain
@@ -17,7 +17,7 @@ from favoflow.spectral.mutes import restore_mutes
 STACKS = 6  # partial stacks, at most, between which delays are measured
 HIGHEST = 100.0  # Hz; the measurement reaches at least this, or the Nyquist frequency
 TRIAL_STEP = 0.002  # s, at most, between trial values of q
-TILE = 64  # gathers at a time
+TILE = 48  # gathers at a time
 # Chosen by trial, on lone reflections and on dense random ones with noise, and on flat gathers over attenuating sands.
 DRIFT = 0.005  # s per root second: the prior standard deviation of q's change with time
 OUTLIER = 0.005  # s from the smooth q, at which a window's weight is halved
@@ -65,12 +65,22 @@ def _window_spectra(
 
 
 @numba.njit(nogil=True, cache=True)
-def _scan(spectra: np.ndarray, pairs: np.ndarray, turns: np.ndarray, scores: np.ndarray, best: np.ndarray) -> None:
+def _scan(
+    spectra: np.ndarray,
+    pairs: np.ndarray,
+    differences: np.ndarray,
+    turns: np.ndarray,
+    scores: np.ndarray,
+    sums: np.ndarray,
+) -> None:
     """Score each trial q in each window of `spectra` (window, stack, real or imaginary, frequency).
 
     With C(q) = sum_f Z_b conj(Z_a) exp(2 pi i f q (x_b - x_a)) for each of `pairs`, the `scores` (window, 2, trial) are
-    sum Re(C)^2 and sum |C|^2. Squares make them blind to polarity, and the second is blind to phase. `best` (window,
-    pair) is C at the first score's peak. `turns` (pair, frequency, real or imaginary, trial) are the exponentials.
+    sum Re(C)^2 and sum |C|^2. Squares make them blind to polarity, and the second is blind to phase. `turns` (pair,
+    frequency, real or imaginary, trial) are the exponentials.
+
+    At the first score's peak each pair has a phase p, modulo 180 degrees, and a weight Re(C)^2. `sums` (window, 6) are
+    the weighted sums of 1, x x, x b, b b, x p and b p, with x and b the pair's `differences`.
     """
     frequencies = spectra.shape[3]
     trials = turns.shape[3]
@@ -106,7 +116,29 @@ def _scan(spectra: np.ndarray, pairs: np.ndarray, turns: np.ndarray, scores: np.
                 )
         peak = scores[window, 0].argmax()
         for pair in range(len(pairs)):
-            best[window, pair] = complex(found[pair, 0, peak], found[pair, 1, peak])
+            weight = np.float64(found[pair, 0, peak]) ** 2
+            phase = np.arctan(found[pair, 1, peak] / found[pair, 0, peak]) if weight > 0 else 0.0
+            x, b = differences[pair, 0], differences[pair, 1]
+            for index, term in enumerate((1.0, x * x, x * b, b * b, x * phase, b * phase)):
+                sums[window, index] += weight * term
+
+
+@numba.njit(nogil=True, cache=True)
+def _energies(spectra: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """For each window: the stacks' summed energy, that times frequency, and the sum over pairs of its products."""
+    found = np.zeros((3, len(spectra)))
+    for window in range(len(spectra)):
+        for stack in range(spectra.shape[1]):
+            energy = moment = spread(0)
+            for first in range(0, frequencies.size, LANES):
+                x = load(spectra, (window, stack, 0, first))
+                y = load(spectra, (window, stack, 1, first))
+                energy += x * x + y * y
+                moment += (x * x + y * y) * load(frequencies, first)
+            found[2, window] += found[0, window] * total(energy)
+            found[0, window] += total(energy)
+            found[1, window] += total(moment)
+    return found
 
 
 @numba.njit(nogil=True, cache=True)
@@ -212,16 +244,14 @@ class TrimStatics:
         spectra = aligned_zeros(len(gathers), windows, len(stacks), 2, self.frequencies.size)
         _window_spectra(gathers, self.groups, basis, self.hop, stacks, spectra)
         scores = aligned_zeros(len(gathers) * windows, 2, self.trials.size)
-        best = np.empty((len(scores), len(self.pairs)), np.complex64)
-        _scan(spectra.reshape(-1, *spectra.shape[2:]), self.pairs, turns, scores, best)
+        sums = np.zeros((len(scores), 6))
+        spectra = spectra.reshape(-1, *spectra.shape[2:])
+        _scan(spectra, self.pairs, self.differences, turns, scores, sums)
         places, heights, curvatures = _peak(scores)
         by_phase, by_envelope = (self.trials[0] + places * self.step).T
 
-        power = np.square(spectra, out=spectra).reshape(len(scores), len(stacks), -1)
-        energies = power.sum(axis=-1).astype(float)
-        energy = energies.sum(axis=-1)
-        pace = 2 * np.pi * (power.sum(axis=1) * np.tile(self.frequencies, 2)).sum(axis=-1) / (energy + 1e-300)
-        possible = (energy**2 - np.sum(energies**2, axis=-1)) / 2
+        energy, moment, possible = _energies(spectra, self.frequencies.astype(np.float32))
+        pace = 2 * np.pi * moment / (energy + 1e-300)
         coherence = np.minimum(heights.T / (possible + 1e-300), BEST_COHERENCE)
         # A phase has a variance of about (1 - g) / (2 N g) for a coherence g. Noise alone reaches 0.3 at some trial,
         # and a window that holds only the tail of an event says little: both are turned down.
@@ -230,14 +260,10 @@ class TrimStatics:
         q_precisions = trust * curvatures.T / self.step**2
 
         # The bend, by least squares on the phases (modulo 180 degrees) that the best q leaves between the pairs.
-        weights = np.square(best.real, dtype=float)
-        weights /= weights.sum(axis=-1, keepdims=True) + 1e-300
-        delays = -0.5 * np.angle(best * best) / (pace[:, None] + 1e-9)
-        linear, bend = self.differences.T
-        share = np.sum(weights * linear * bend, axis=-1) / (np.sum(weights * linear**2, axis=-1) + 1e-300)
-        rest = bend - share[:, None] * linear
-        leverage = np.sum(weights * rest**2, axis=-1)
-        c = np.sum(weights * rest * delays, axis=-1) / (leverage + 1e-9)
+        xx, xb, bb, xp, bp = sums.T[1:] / (sums.T[0] + 1e-300)
+        share = xb / (xx + 1e-300)
+        leverage = np.maximum(bb - share * xb, 0)
+        c = (share * xp - bp) / (leverage + 1e-9) / (pace + 1e-9)
         c_precision = trust[0] * 2 * pace**2 * leverage
         values = np.stack([by_phase, by_envelope, c, share])
         return values.reshape(4, -1, windows), np.stack([*q_precisions, c_precision]).reshape(3, -1, windows)
