@@ -1,6 +1,7 @@
 """The shared offset gathers of a 45 m sand, from a frequency-wavenumber solver (PyGRT), as angle gathers."""
 
 import numpy as np
+import scipy.ndimage
 import xarray as xr
 
 import favoflow as ff
@@ -33,3 +34,12 @@ def logs(overburden=False, sand=True):
         for name in ("qp", "qs")
     }
     return xr.Dataset({name: ("time", log) for name, log in values.items()}, {"time": np.arange(701) / 500})
+
+
+def noisy_copies(offsets, count, signal_to_noise, seed):
+    """`count` copies of one offset gather along a line, each with its own noise in the wavelet's band."""
+    copies = offsets.isel(crossline=[0] * count).reset_coords(drop=True).assign_coords(crossline=1 + np.arange(count))
+    noise = np.random.default_rng(seed).standard_normal(copies.shape)
+    noise = scipy.ndimage.convolve1d(noise, ff.ricker(30, 0.002).values, mode="wrap")
+    noise *= float(offsets.std()) / signal_to_noise / noise.std()
+    return copies + (noise * (copies.values != 0)).astype(np.float32)

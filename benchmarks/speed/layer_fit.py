@@ -1,4 +1,4 @@
-"""`fit_layer` on one core, beside the same fit by SciPy's least_squares on a NumPy forward model."""
+"""`fit_layer` on one core, beside the release's and the same fit by SciPy's least_squares on a NumPy forward model."""
 
 from unittest import mock
 
@@ -6,7 +6,7 @@ import numpy as np
 import scipy.optimize
 
 import favoflow as ff
-from benchmarks import timing
+from benchmarks import release, timing
 from benchmarks.speed.layered import tuned_recursion
 from earths import sands
 from favoflow.inversion.layer.gauss_newton import SETTLED, WindowFit
@@ -15,12 +15,16 @@ from favoflow.physics import few_layers
 GATHERS, PEER_GATHERS, WAVELET = 200, 8, ff.ricker(30, 0.002)
 
 
-def numpy_responses(layers, _, angles, frequencies, law):
-    log_vp, log_vs, log_density, inverse_qp, inverse_qs, slope, grading, log_time = layers.T[..., None]
-    vp = np.exp(log_vp) * (1 + law * inverse_qp + (law**2 + 0.25) * slope * np.pi / 2)
-    vs, thickness = np.exp(log_vs) * (1 + law * inverse_qs), np.exp(log_vp + log_time)[:, 0] / 2
+def numpy_responses(layers, _, rays, frequencies, law):
+    """For the `angle` geometry."""
+    log_vp, log_vs, log_density, inverse_qp, inverse_qs, slope, grading, moveout, log_time = layers.T[..., None]
+    vp = np.exp(log_vp) * (1 + law[0] * inverse_qp + (law[0] ** 2 + 0.25) * slope * np.pi / 2)
+    vs, thickness = np.exp(log_vs) * (1 + law[0] * inverse_qs), np.exp(log_vp + log_time)[:, 0] / 2
     fades = {layer: np.exp(-2 * (np.pi * frequencies) ** 2 * grading[layer]) for layer in np.flatnonzero(grading)}
-    return tuned_recursion(vp, vs, np.exp(log_density[:, 0]), thickness, angles, frequencies, "angle", fades)[:, None]
+    tangents = np.tan(np.radians(rays.angles))[:, None] ** 2
+    delays = {layer: np.exp(log_time[layer]) * moveout[layer] * tangents for layer in np.flatnonzero(moveout)}
+    density = np.exp(log_density[:, 0])
+    return tuned_recursion(vp, vs, density, thickness, rays.angles, frequencies, "angle", fades, delays)[None]
 
 
 def own(gathers):
@@ -48,6 +52,12 @@ def peer(gathers, tuned):
         return own(gathers)
 
 
+def jobs(gathers, model):
+    import favoflow as ff
+
+    return {"fit": lambda: ff.fit_layer(gathers, model, ff.ricker(30, 0.002))}
+
+
 if __name__ == "__main__":
     timing.use_one_core()
     gathers = sands.draw(GATHERS, seed=2026)[0]
@@ -61,4 +71,9 @@ if __name__ == "__main__":
     timing.print_table(
         ["gathers/s", "target", "SciPy", "SciPy, loose tolerances", "ratio to SciPy", "ratio to loose", "target"],
         [(f"{rate:.0f}", 50, *(f"{each:.2f}" for each in rates), *(f"{rate / each:.0f}" for each in rates), 30)],
+    )
+    times = release.best_times(jobs, gathers, sands.MODEL)["fit"]
+    rates = (f"{GATHERS / times[version]:.0f}" for version in ("today", "release"))
+    timing.print_table(
+        ["gathers/s", "the release", "ratio", "target"], [(*rates, f"{times['release'] / times['today']:.2f}", 1.5)]
     )

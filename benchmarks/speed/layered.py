@@ -18,10 +18,11 @@ def velocities(model):
     return [model[v].values[:, None] * (1 + factor / model[q].values[:, None]) for v, q in (("vp", "qp"), ("vs", "qs"))]
 
 
-def tuned_recursion(vp, vs, density, thickness, angles, frequencies, geometry, fades=None):
+def tuned_recursion(vp, vs, density, thickness, angles, frequencies, geometry, fades=None, delays=None):
     """The kernel's own shortened algebra, written out element by element: as fast as NumPy gets.
 
-    `fades` maps a layer to a factor on the reflection from its base, as in the layer fit's graded boundaries.
+    `fades` maps a layer to a factor on the reflection from its base, as in the layer fit's graded boundaries, and
+    `delays` to a further two-way P time (angle, 1), as in its residual moveout.
     """
     sines = np.sin(np.radians(angles))[:, None]
     pp = ps = sp = ss = 0
@@ -41,13 +42,17 @@ def tuned_recursion(vp, vs, density, thickness, angles, frequencies, geometry, f
         (pd1, sd1, pu1, su1), (pd2, sd2, pu2, su2) = waves
         slownesses = (1 / vp[above], 1 / vs[above]) if geometry == "angle" else (qp1, qs1)
         ep, es = (np.exp(-2j * np.pi * frequencies * thickness[above] * q) for q in slownesses)
+        turn = 1
+        if delays and above in delays:
+            turn = np.exp(-1j * np.pi * frequencies * delays[above])
+            ep = ep * turn
         inverse = 1 / (pd1 * sd2 - pd2 * sd1)
         pp, ps = (pu1 * sd2 - pu2 * sd1) * inverse * (ep * ep), (pu2 * pd1 - pu1 * pd2) * inverse * (ep * es)
         sp, ss = (su1 * sd2 - su2 * sd1) * inverse * (ep * es), (su2 * pd1 - su1 * pd2) * inverse * (es * es)
         qp, qs = qp1, qs1
         if fades and above in fades:
             pair = (each[above : above + 2] for each in (vp, vs, density, thickness))
-            own = pp if below == len(vp) - 1 else tuned_recursion(*pair, angles, frequencies, geometry)
+            own = pp if below == len(vp) - 1 else tuned_recursion(*pair, angles, frequencies, geometry) * turn**2
             pp = pp + (fades[above] - 1) * own
     return pp
 

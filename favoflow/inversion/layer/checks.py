@@ -27,19 +27,25 @@ MOST_DEVIATIONS = 4.0  # of any unknown from its prior
 MOST_GAIN = 3.0  # errors by which 1/Qp may lie below 0
 
 
+def _as_plausible(values: np.ndarray, other: np.ndarray) -> bool:
+    return bool(values @ values < other @ other + LESS_PLAUSIBLE)
+
+
 def reversal(fit: WindowFit, modes: list[Posterior], scanned: Scanned) -> float:
     """The log odds that the polarity is opposite to the model's. The scan is too rough to decide that alone.
 
     They are no more than the odds that there is such a target at all, since a dim one fits either way.
     """
     start = scanned.reversed_start
-    if start is None or start @ start > scanned.starts[0] @ scanned.starts[0] + LESS_PLAUSIBLE:
+    if start is None or not _as_plausible(start, scanned.starts[0]):
         return 0.0
     visible = float(np.logaddexp.reduce(scanned.scores[1], axis=None))
     if visible < MOST_REVERSAL:
         return 0.0
     opposite = replace(fit, predictor=replace(fit.predictor, gain=-fit.predictor.gain))
     found = opposite.descend(opposite.posterior(opposite.at(start)), 6, 0.3)
+    if not _as_plausible(found.point.values, modes[0].point.values):
+        return 0.0
     return min(found.log_evidence - max(each.log_evidence for each in modes), visible)
 
 

@@ -28,6 +28,7 @@ CORE = 1.0  # periods above and below the target over which a trace must be live
 FREE_SCALE = 0.7  # the prior of a scale that is taken from the data
 # Data this many times stronger or weaker than the model widen the prior of the wavelet's scale, or give it themselves.
 UNCERTAIN_SCALE, WRONG_SCALE = 2.0, 5.0
+RESIDUAL_MOVEOUT = 0.05  # periods at 30 degrees, from one recorded event to the next
 UNLIKELY = 10.0  # a peak with this much less log evidence than the best is left out
 # Shares of the data's power: layering, noise of the wavelet's spectrum and white noise at first; the least noise.
 FIRST_VARIANCES, FLOORS = np.array([0.5, 0.05, 0.001]), np.array([1e-5, 1e-6])
@@ -92,6 +93,7 @@ class LayerFit:
         self.base = edges[target]
         inside = (edges > window[0] - self.period) & (edges < window[1] + self.period)
         seen = np.append(inside, False) | np.append(False, inside)
+        prior = prior._replace(other_moveout=RESIDUAL_MOVEOUT * recording.flattening.recorded)
         self.unknowns = Unknowns(layers, target, seen, len(wavelets), prior, self.period)
         loose = prior._replace(scale=max(FREE_SCALE, prior.scale))
         self.unscaled = Unknowns(layers, target, seen, len(wavelets), loose, self.period)
@@ -172,7 +174,7 @@ class LayerFit:
                 if all(self._distinct(rival.point.values, each.point.values) for each in found):
                     found.append(rival)
         best, *others = sorted(found, key=lambda each: each.cost)
-        best = fit.descend(fit.settle(best, self.iterations), self.iterations)
+        best = fit.descend(fit.settle(best, self.iterations), 2 * self.iterations)
         modes = [best, *(fit.posterior(each.point) for each in others)]
         return Solution(window, stacks, window_basis(self.sampling, samples), fit, modes, scanned)
 

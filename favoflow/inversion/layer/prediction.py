@@ -6,7 +6,6 @@ R is the response of the layers. The terms are the errors of the wavelet, the pi
 """
 
 import cmath
-import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -19,7 +18,7 @@ from favoflow.inversion.layer.unknowns import DELAY, PHASE, RIPPLE_COUNT, SCALE,
 from favoflow.inversion.layer.window_basis import Sampling
 from favoflow.physics import few_layers
 from favoflow.physics.attenuation import constant_q_law
-from favoflow.physics.few_layer_table import LOG_TIME
+from favoflow.physics.few_layer_table import LOG_TIME, MOVEOUT
 
 _compiled = numba.njit(nogil=True, cache=True, error_model="numpy")
 
@@ -28,6 +27,7 @@ class Spectra(NamedTuple):
     frequencies: np.ndarray  # complex, of the flat gather
     law: np.ndarray  # (angle, frequency): the constant-Q law where they were recorded
     terms: np.ndarray  # (term, angle, frequency)
+    tangents: np.ndarray  # (angle), squared
 
 
 @lru_cache(maxsize=12)
@@ -41,7 +41,7 @@ def spectra_for(sampling: Sampling, angles: tuple[float, ...], stretch: tuple[fl
     far -= far.mean()
     ripples = [np.cos(np.pi * order * recorded / sampling.band[1]) for order in range(2, 2 + RIPPLE_COUNT)]
     terms = [delay, 1, 1j, -delay * law, delay * far, far, *ripples]
-    return Spectra(frequencies, law, np.array(np.broadcast_arrays(*terms)))
+    return Spectra(frequencies, law, np.array(np.broadcast_arrays(*terms)), np.tan(np.radians(angles)) ** 2)
 
 
 @_compiled
@@ -85,17 +85,17 @@ def _rows(
 ) -> np.ndarray:
     """The chain rule, from derivatives by the directions and by each term's coefficient to those by the unknowns.
 
-    The terms' unknowns have these prior `deviations`. Each direction also `delays` the response, and the last, which
+    The terms' unknowns have these prior `deviations`. Each direction also `delays` each angle, and the last, which
     is the overburden's, adds `t_stars` (angle). Each angle's gain and phase have their `places` and `own` deviations.
     """
     angles, _, count = projected.shape
-    first = 1 + delays.size
+    first = 1 + len(delays)
     rows = np.zeros((angles, 1 + unknowns, count))
     for angle in range(angles):
         source = projected[angle]
         target = rows[angle]
         for row in range(first):
-            delay = delays[row - 1] if row else 0.0
+            delay = delays[row - 1, angle] if row else 0.0
             for k in range(count):
                 target[row, k] = gain * (source[row, k] + delay * source[first + DELAY, k])
         for k in range(count):
@@ -121,16 +121,21 @@ class Predictor:
     top: float  # s after the window's first sample, at which the target's top is expected
     gain: float = 1.0  # the wavelet's expected scale
 
+    def _times_above(self, layers: np.ndarray) -> np.ndarray:
+        """(layer, angle): the times across the layers above the target, with their own moveout."""
+        above = layers[: self.unknowns.target, :, None]
+        return np.exp(above[:, LOG_TIME]) * (1 + above[:, MOVEOUT] * self.spectra.tangents)
+
     def response(self, values: np.ndarray, derivatives: bool = False) -> np.ndarray:
         """(angle, row, frequency) at a `gain` of 1; then, if asked, its derivatives by the directions and terms."""
         unknowns = self.unknowns
         prior = unknowns.prior
         paths = self.paths
-        frequencies, law, terms = self.spectra
+        frequencies, law, terms, _ = self.spectra
         layers = unknowns.layers_at(values)
         directions = unknowns.directions if derivatives else unknowns.directions[:0]
         coefficients = np.repeat(unknowns.terms_at(values)[:, None], self.live.size, axis=1)
-        coefficients[DELAY] += self.top - np.exp(layers[: unknowns.target, LOG_TIME]).sum() - paths.moveout
+        coefficients[DELAY] += self.top - self._times_above(layers).sum(axis=0) - paths.moveout
         coefficients[T_STAR] -= paths.held_t_star + paths.held_time * (prior.overburden * values[unknowns.overburden])
         coefficients[SCALE] += prior.angle_gain * values[unknowns.first_gain + self.live]
         coefficients[PHASE] += prior.angle_phase * values[unknowns.first_phase + self.live]
@@ -145,11 +150,10 @@ class Predictor:
         unknowns = self.unknowns
         prior = unknowns.prior
         # The target's top stays where it is as the layers above it thicken.
-        delays = np.zeros(unknowns.first_term)
-        for layer in range(1, unknowns.target):
-            if (index := unknowns.place.get((layer, LOG_TIME))) is not None:
-                deviation = unknowns.directions[index, layer, LOG_TIME]
-                delays[index] = -deviation * math.exp(unknowns.layers[layer, LOG_TIME] + deviation * values[index])
+        layers = unknowns.layers_at(values)
+        moves = unknowns.directions[:, : unknowns.target]
+        moveouts = moves[..., MOVEOUT] @ np.exp(layers[: unknowns.target, LOG_TIME])
+        delays = -moves[..., LOG_TIME] @ self._times_above(layers) - moveouts[:, None] * self.spectra.tangents
         t_stars = -prior.overburden * self.paths.held_time
         places = self.live + unknowns.first_gain, self.live + unknowns.first_phase
         own = prior.angle_gain, prior.angle_phase

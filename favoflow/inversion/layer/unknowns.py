@@ -47,6 +47,7 @@ class Prior(NamedTuple):
     inverse_qs: float = 0.005
     grading: float = 0.1**2  # the variance of the times over which the target's top or base is spread, in periods^2
     base_moveout: float = 0.12  # what a bed gets that is 12% slower than the NMO velocity
+    other_moveout: float = 0.0  # what each other layer adds at 30 degrees, in periods; none in ideal gathers
 
 
 class Unknowns:
@@ -76,6 +77,9 @@ class Unknowns:
             moves |= {(layer, column): prior.host * (2 if column == LOG_VS else 1) for column in ELASTIC}
             if 0 < layer < len(layers) - 1:
                 moves[layer, LOG_TIME] = min(0.4, np.hypot(0.05, 0.1 * period / np.exp(layers[layer, LOG_TIME])))
+                if prior.other_moveout:
+                    share = prior.other_moveout * period / np.exp(layers[layer, LOG_TIME]) / np.tan(np.pi / 6) ** 2
+                    moves[layer, MOVEOUT] = min(prior.base_moveout, share)
         self.place = {move: index for index, move in enumerate(moves)}
         self.overburden = len(moves)
         self.directions = np.zeros((len(moves) + 1, *layers.shape))
