@@ -12,7 +12,7 @@ import xarray as xr
 
 import favoflow as ff
 from benchmarks import timing
-from earths import moveout, point_source, sands
+from earths import moveout, point_source, prospects, sands
 
 SEED, WAVELET = 4201, ff.ricker(30, 0.002)
 SCORES = ["mean error of 1/Qp", "RMS error", "stated error", "covered", "flagged", "misled"]
@@ -77,8 +77,6 @@ def smooth_noise(count=200):
 
 def prospect_surveys(count=48):
     """Sixteen gathers of each survey, evenly spread. Its seeds were not used in tuning."""
-    from earths import prospects
-
     results, spread = [], {"inline": slice(2, None, 4), "crossline": slice(2, None, 4)}
     for case in map(prospects.survey, range(SEED, SEED + count)):
         result = ff.fit_layer(case.gathers[spread], case.model, case.wavelet, horizon=case.horizon[spread])
