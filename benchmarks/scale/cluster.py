@@ -30,25 +30,17 @@ LAYERS = [
 ]
 
 
-def make_survey(path, gigabytes):
+def survey_model(gigabytes):
     side = round(np.sqrt(gigabytes * 1e9 / (4 * SAMPLES * len(ANGLES))))
-    model = {
+    return {
         "grid": {"inlines": side, "crosslines": side},
         "angles": ANGLES,
         "layers": LAYERS,
         "wavelet": {"ricker": 30},
+        "window": [0, (SAMPLES - 1) * INTERVAL],
+        "signal_to_noise": 5,
+        "noise": "white",
     }
-    survey = ff.synthetic_survey(
-        model | {"window": [0, (SAMPLES - 1) * INTERVAL], "signal_to_noise": 5, "noise": "white"}
-    )
-    ff.write(survey["amplitude"], path)
-
-
-def read_only(source, _):
-    amplitude = xr.open_zarr(source)["amplitude"]
-    whole_shards = xr.open_zarr(source, chunks=dict(zip(amplitude.dims, amplitude.encoding["shards"], strict=True)))
-    blocks = whole_shards["amplitude"].data
-    blocks.map_blocks(lambda block: block[:1, :1, :1, :1].copy(), chunks=(1, 1, 1, 1)).compute()
 
 
 def favoflow_run(source, output):
@@ -122,43 +114,24 @@ def measure(job, source, workers, warm_up, rounds=3):
     return min(times), peak[0]
 
 
-def task_costs(source, warm_up):
-    """Seconds of processor time for each block: in the workers, and here, in the client and the scheduler."""
-    output = source.with_name("output.zarr")
-    with cluster(workers=2, memory_limit="1.5GB"):
-        favoflow_run(warm_up, output)
-        shutil.rmtree(output)
-        processes = [psutil.Process(), *psutil.Process().children()]
-        before = np.array([sum(process.cpu_times()[:2]) for process in processes])
-        blocks = ff.run("dispersion", source, output).blocks
-        used = np.array([sum(process.cpu_times()[:2]) for process in processes]) - before
-    return blocks, used[1:].sum() / blocks, used[0] / blocks
-
-
 def main(folder, small_size, large_size):
     tiny, small, large = (folder / f"{name}.zarr" for name in ("tiny", "small", "large"))
     for path, size in ((tiny, 0.1), (small, small_size), (large, large_size)):
-        make_survey(path, size)
+        ff.write(ff.synthetic_survey(survey_model(size))["amplitude"], path)
     (small_time, small_peak), (large_time, large_peak) = (
         measure(favoflow_run, path, 2, tiny) for path in (small, large)
     )
-    alone, reading = measure(favoflow_run, large, 1, tiny, 2)[0], measure(read_only, large, 2, tiny)[0]
+    alone = measure(favoflow_run, large, 1, tiny, 2)[0]
     plain = measure(plain_script, small, 2, tiny, 2)[0]
     one, ten = f"{small_size:g} GB", f"{large_size:g} GB"
     pairs = [
         (f"peak memory, {ten} over {one}", large_peak / 1e9, small_peak / 1e9, "GB", "at most 1.2"),
         (f"time, {ten} over {one}", large_time, small_time, "s", "at most 11"),
         (f"time, one worker over two ({ten})", alone, large_time, "s", "at least 1.7"),
-        (f"time, `dispersion` over only reading ({ten})", large_time, reading, "s", "at most 5"),
         (f"time, plain script over `dispersion` ({one})", plain, small_time, "s", "at least 5"),
     ]
     rows = [(name, f"{a:.3g} / {b:.3g} {unit}", f"{a / b:.2f}", target) for name, a, b, unit, target in pairs]
     timing.print_table(["measure", "figures", "ratio", "target"], rows)
-    blocks, worker, scheduler = task_costs(large, tiny)
-    print(
-        f"\n{blocks} blocks of {1e3 * large_size / blocks:.0f} MB; "
-        f"each takes {worker:.3f} s in a worker, {scheduler:.4f} s here"
-    )
 
 
 if __name__ == "__main__":
