@@ -65,13 +65,13 @@ def plot_flattened_section(exhibits: Exhibits) -> "Figure":
 
 
 def draw_spectral_ratio(axes: "Axes", exhibits: Exhibits, colour: str = INSIDE, name: str = "") -> None:
-    spectra, figures = exhibits.spectra, exhibits.figures
-    ratios = spectra.sel(side="inside") - spectra.sel(side="outside")
-    hertz = spectra["frequency"].values
-    decibels = -20 * np.log10(np.e) * np.pi * hertz  # for each second of t*
-    axes.plot(hertz, ratios.sel(window="below") - ratios.sel(window="above"), color=colour, label=name or "measured")
-    low, high = (decibels * (figures["t_star"] + sign * 1.645 * figures["t_star_error"]) for sign in (-1, 1))
-    axes.fill_between(hertz, low, high, color=colour, alpha=0.2, linewidth=0, label=None if name else "t* found, 90%")
+    hertz, ratio, error = exhibits.ratio
+    to_decibels = 20 * np.log10(np.e)
+    axes.errorbar(hertz, to_decibels * ratio, to_decibels * error, fmt="o", color=colour, label=name or "measured")
+    ends = np.array([0, hertz.max()])
+    t_star = exhibits.figures["t_star"] + 1.645 * exhibits.figures["t_star_error"] * np.array([-1, 1])
+    low, high = -np.pi * to_decibels * np.outer(t_star, ends)
+    axes.fill_between(ends, low, high, color=colour, alpha=0.2, linewidth=0, label=None if name else "t* found, 90%")
     axes.axhline(0, color="0.5", linewidth=0.8)
     axes.set(xlabel="frequency (Hz)", ylabel="below over above, inside over outside (dB)")
     axes.legend(fontsize="small")

@@ -92,8 +92,8 @@ def _pictures(row: xr.Dataset, exhibits: Exhibits) -> Iterator[Shown]:
     )
     yield shown(
         partial(pictures.plot_prospect_spectra, exhibits),
-        "Mean spectra of the stack. Attenuation makes the ratio on the right fall with frequency. The test weighs "
-        "gathers, angles and bands by what they can show, so this plain mean is the rougher of the two.",
+        "Mean spectra of the stack, and the step that each band takes at the outline: below over above, inside over "
+        "outside. Attenuation makes it fall with frequency.",
         wide=True,
     )
     yield shown(

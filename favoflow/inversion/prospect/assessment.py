@@ -83,7 +83,7 @@ def assess_shadow(
     below = base, _reflecting(patches, base, below[1])
     if true_amplitude is None:
         true_amplitude = not amplitudes.is_equalised(patches, above, below)
-    outline = Outline(patches.cell_means(patches.inside.astype(float)), patches.fold > 0)
+    outline = Outline.of(patches)
     shadow = measure_shadow(patches, outline, above, below, true_amplitude)
     for side, coherence in zip(("above", "below"), shadow.coherence, strict=True):
         if not coherence >= LEAST_COHERENCE:

@@ -8,6 +8,8 @@ The geology's covariance is learnt from the map itself. Lengths are in cells; a 
 import numpy as np
 import scipy.ndimage
 
+from favoflow.inversion.prospect.patches import Patches
+
 # The geology is a sum of four fields: white, and with these covariances. The exponential one has the roughness of
 # beds, and the wide Gaussian one has patches of the prospect's own size, which are what could pass for it.
 NARROW = 1.1
@@ -55,6 +57,10 @@ class Outline:
             ]
         )
         self.moved = self._moved(soft * filled)
+
+    @classmethod
+    def of(cls, patches: Patches) -> "Outline":
+        return cls(patches.cell_means(patches.inside.astype(float)), patches.fold > 0)
 
     def _moved(self, soft: np.ndarray) -> np.ndarray:
         """(trial, cell): the same outline at other places."""

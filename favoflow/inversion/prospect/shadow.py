@@ -43,17 +43,26 @@ class Shadow(NamedTuple):
     coherence: tuple[float, float]  # the signal's share of the power, above and below
 
 
+def _shares(weights: np.ndarray) -> np.ndarray:
+    return (weights.ravel() + TINY) / (weights + TINY).sum()
+
+
+def _ratios(power: np.ndarray) -> np.ndarray:
+    """(cell, all else): each cell's power over the mean of all."""
+    mean = power.mean(axis=0)
+    return np.divide(power, mean, out=np.ones_like(power), where=mean > 0).reshape(len(power), -1)
+
+
 def _level_and_slope(power: np.ndarray, weights: np.ndarray, hertz: np.ndarray) -> np.ndarray:
     """Two maps of t* (s), each relative to its own mean, from powers (cell, window, band, component).
 
     With r = power / mean power = c exp(-2 pi f t*), and means over frequency by `weights`:
     level = -ln <r> / (2 pi <f>), and slope = -<r (f - <f>)> / (2 pi <r> var f).
     """
-    weights = weights.ravel() / weights.sum()
+    weights = _shares(weights)
     centre = weights @ hertz.ravel()
     offsets = hertz.ravel() - centre
-    mean = power.mean(axis=0)
-    ratios = np.divide(power, mean, out=np.ones_like(power), where=mean > 0).reshape(len(power), -1)
+    ratios = _ratios(power)
     level = np.maximum(ratios @ weights, LEAST_POWER)
     slope = ratios @ (weights * offsets) / (level * max(weights @ offsets**2, TINY))
     return np.array([np.log(level) / centre, slope]) / (-2 * np.pi)
@@ -203,3 +212,20 @@ def measure_shadow(
         float(weights @ maps.is_level / (np.pi * centre)),
         (float(above_share), float(below_share)),
     )
+
+
+def spectral_ratio(patches: Patches, above: tuple[float, float], below: tuple[float, float]) -> np.ndarray:
+    """Rows of frequency (Hz), of the step in ln(amplitude below / above) at the outline, and of its error."""
+    outline = Outline.of(patches)
+    maps = _Maps(patches, band_powers(patches, _halves(above) + _halves(below)), outline, True)
+    rows = []
+    for band in range(maps.powers.hertz.shape[1]):
+        found = []
+        for power, imprint, weights in maps.kinds:
+            upper, lower = (_ratios(power[:, side, band]) @ _shares(weights[side, band]) for side in (ABOVE, BELOW))
+            values = np.log(np.maximum(lower, LEAST_POWER) / np.maximum(upper, LEAST_POWER)) / 2
+            found.append(Geology(outline, imprint, values, updates=0).step(values)[:2])
+        step, variance = _pooled(*np.transpose(found))
+        hertz = maps.powers.hertz[BELOW, band].ravel() @ _shares(maps.kinds[0][2][BELOW, band])
+        rows.append((hertz, step, np.sqrt(variance)))
+    return np.transpose(rows)

@@ -7,6 +7,7 @@ import scipy.fft
 import scipy.ndimage
 import xarray as xr
 
+from favoflow.inversion.prospect.shadow import spectral_ratio
 from favoflow.inversion.prospect import amplitudes
 from favoflow.inversion.prospect.assessment import Assessment
 from favoflow.inversion.prospect.patches import Patches, taper
@@ -26,6 +27,7 @@ class Exhibits(NamedTuple):
     section: xr.DataArray  # (inline or crossline, time from the horizon), stacked, with the coordinate `inside`
     windows: dict[str, tuple[float, float]]
     spectra: xr.DataArray  # (window, side, frequency) in dB
+    ratio: np.ndarray  # as `spectral_ratio` gives it
     at_other_places: np.ndarray  # s
     at_other_times: np.ndarray
     gathers: tuple[xr.DataArray, xr.DataArray] | None  # real and modelled
@@ -93,6 +95,7 @@ def exhibits_of(finding: Finding) -> Exhibits | None:
         _section(patches, labels),
         windows,
         _spectra(patches, windows),
+        spectral_ratio(patches, *windows.values()),
         assessment.shadow.at_other_places,
         assessment.shadow.at_other_times,
         _typical_gather(reflection, assessment, patches.period),
