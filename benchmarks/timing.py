@@ -1,5 +1,6 @@
 """What the benchmarks share: one core, fair timing, and the table."""
 
+import itertools
 import os
 import platform
 import time
@@ -24,5 +25,5 @@ def best_times(contenders, rounds=7):
 
 def print_table(headings, rows):
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
-    for row in (headings, ["---"] * len(headings), *rows):
-        print("| " + " | ".join(map(str, row)) + " |")
+    for row in itertools.chain([headings, ["---"] * len(headings)], rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)

@@ -6,6 +6,7 @@ The geology's covariance is learnt from the map itself. Lengths are in cells; a 
 """
 
 import numpy as np
+import scipy.linalg
 import scipy.ndimage
 
 from favoflow.inversion.prospect.patches import Patches
@@ -89,21 +90,22 @@ class Geology:
 
     def __init__(self, outline: Outline, imprint: np.ndarray, values: np.ndarray, updates: int) -> None:
         self.outline = outline
-        self.imprint = imprint
+        self._drift = np.column_stack([np.ones_like(imprint), imprint])
         self._set(FIRST_SHARES)
-        expected = self.level(values) * FIRST_SHARES
-        variances = expected
+        level = self.level(values)
+        self.covariance *= level
+        self._blind /= level
+        variances = expected = level * FIRST_SHARES
         for _ in range(updates):
-            self._set(variances)
             weighted = self._blind @ values
             squares = variances**2 * (outline.fields @ weighted @ weighted)
             freedom = variances * np.tensordot(outline.fields, self._blind, 2)
             variances = (squares + BELIEF * expected) / (freedom + BELIEF)
-        self._set(variances)
+            self._set(variances)
 
     def _set(self, variances: np.ndarray) -> None:
         self.covariance = np.tensordot(variances, self.outline.fields, 1)
-        self._blind = _projected_precision(self.covariance, np.column_stack([np.ones_like(self.imprint), self.imprint]))
+        self._blind = _projected_precision(self.covariance, self._drift)
 
     def level(self, values: np.ndarray) -> float:
         """The variance of a map, over that which this covariance gives."""
@@ -117,8 +119,8 @@ class Geology:
     def step(self, values: np.ndarray, size: float = 0.0) -> tuple[float, float, float]:
         """The step, its variance from the geology, and that from the edge of a step of about this `size`."""
         edge = size**2 * self.outline.edge_covariance
-        weights = _projected_precision(self.covariance + edge, np.ones((values.size, 1))) @ self.imprint
-        weights /= weights @ self.imprint
+        weighted = scipy.linalg.cho_solve(scipy.linalg.cho_factor(self.covariance + edge), self._drift)
+        weights = weighted @ np.linalg.inv(self._drift.T @ weighted)[1]
         return float(weights @ values), float(weights @ self.covariance @ weights), float(weights @ edge @ weights)
 
     def trials(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

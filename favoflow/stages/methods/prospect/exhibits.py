@@ -7,10 +7,10 @@ import scipy.fft
 import scipy.ndimage
 import xarray as xr
 
-from favoflow.inversion.prospect.shadow import spectral_ratio
 from favoflow.inversion.prospect import amplitudes
 from favoflow.inversion.prospect.assessment import Assessment
 from favoflow.inversion.prospect.patches import Patches, taper
+from favoflow.inversion.prospect.shadow import spectral_ratio
 from favoflow.labelled.axes import LINES, axis
 from favoflow.stages.methods.layer_fit import modelled_gather
 from favoflow.stages.methods.prospect.finding import Finding
