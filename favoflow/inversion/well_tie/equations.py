@@ -5,7 +5,8 @@
     time = vertical time + shift + stretch and squeeze + tuning + share x drift
 
 L is the constant-Q law. t* counts from the reference time, so W is the wavelet as it arrives there. 1/Qp is one value
-for all the rock, plus one for each of the well's `patterns`, such as a gas sand.
+for all the rock, plus one for each of the well's `patterns`, such as a gas sand. If the rock attenuates, so did
+its overburden, whose dispersion bends the wavelet's phase about its middle frequency.
 """
 
 from typing import NamedTuple
@@ -24,6 +25,7 @@ BED_STD, BED_LIMITS = 0.05, (-0.1, 0.25)  # 1/Qp
 TIME_GAIN_STD = 0.7  # of the logarithm, in a second
 WELL_GAIN_STD = 0.2  # of the logarithm
 DRIFT_MEAN, DRIFT_STD = 0.5, 0.5
+BEND_MEAN, BEND_STD = 0.8, 0.4  # the share of the overburden's dispersion that processing has left
 STRETCH_SPAN, MOST_SPANS = 5.0, 16  # periods over which the stretch is even; shorter ones could move single events
 TRIAL_STEP = 1e-3  # of 1/Qp, for a difference
 
@@ -56,23 +58,30 @@ class Unknowns:
 
 
 class Shared:
-    """The wavelet and the host rock, which all wells have in common."""
+    """The wavelet and the host rock, which all wells have in common.
 
-    def __init__(self, unknowns: Unknowns, shapes: WaveletShapes, interval: float, angles: int) -> None:
+    `paths` (angle) is the overburden's t* (s) for a 1/Qp of 1.
+    """
+
+    def __init__(self, unknowns: Unknowns, shapes: WaveletShapes, interval: float, paths: np.ndarray) -> None:
         self.shapes = shapes
         self.interval = interval
         self.spectra = Spectra(shapes.length, interval, shapes.middle / interval, shapes.highest / interval)
-        self.scales = unknowns.add(angles, limits=(1e-6, np.inf))
-        self.phases = unknowns.add(angles)
+        self.scales = unknowns.add(paths.size, limits=(1e-6, np.inf))
+        self.phases = unknowns.add(paths.size)
         self.weights = unknowns.add(shapes.count, std=1.0)
         self.host = unknowns.add(1, std=HOST_STD, limits=HOST_LIMITS)
         self.time_gain = unknowns.add(1, std=TIME_GAIN_STD)
         self.drift = unknowns.add(1, DRIFT_MEAN, DRIFT_STD, (-1, 2))
+        self.bend = unknowns.add(1, BEND_MEAN, BEND_STD, (0, 2))
+        held = np.minimum(self.spectra.hertz, shapes.highest / interval)
+        self.dispersion = np.outer(paths, self.spectra.path.imag - 2 * (held - shapes.middle / interval))
 
     def wavelets(self, values: np.ndarray) -> np.ndarray:
         """The spectra (angle, frequency), before they are cut to length."""
         factors = values[self.scales] * np.exp(1j * values[self.phases])
-        return self.shapes.amplitudes(values[self.weights]) * factors[:, None]
+        bend = np.exp(1j * values[self.bend] * values[self.host] * self.dispersion)
+        return self.shapes.amplitudes(values[self.weights]) * factors[:, None] * bend
 
 
 class WellEquations:
@@ -159,9 +168,11 @@ class WellEquations:
         amplitude = shapes.amplitudes(values[shared.weights])
         by_term = self.traces(response[:, None] * shapes.cut(shapes.slopes(amplitude) * (whole / amplitude)[:, None]))
         rates = self.largest_stretch / np.cosh(values[self.stretches]) ** 2
+        by_bend = self.traces(response * shapes.cut(1j * shared.dispersion * whole))
         columns = [
             *np.einsum("ab,akt->bkat", shapes.over_angle, by_term).reshape(-1, *synthetic.shape),
-            self.traces(spectra * shared.spectra.path) * on_samples(self.host_path),
+            self.traces(spectra * shared.spectra.path) * on_samples(self.host_path) + values[shared.bend] * by_bend,
+            values[shared.host] * by_bend,
             synthetic * (own_times - self.site.reference),
             by_delay * on_samples(self.site.reflectors.drift),
             by_delay,
@@ -171,7 +182,7 @@ class WellEquations:
         for bed in self.beds:
             moved = self.response(values + TRIAL_STEP * (np.arange(values.size) == bed))
             columns.append(self.traces((moved - response) * wavelets) / TRIAL_STEP)
-        places = [shared.weights, shared.host, shared.time_gain, shared.drift]
+        places = [shared.weights, shared.host, shared.bend, shared.time_gain, shared.drift]
         places += [self.shift, self.gain, self.stretches, self.beds]
         own = np.stack([synthetic / values[shared.scales, None], self.traces(response * shapes.cut(1j * whole))])
         return synthetic, np.stack(columns, axis=-1), np.concatenate(places), own

@@ -180,7 +180,7 @@ def _stretch_evidence(stretches: np.ndarray, covariance: np.ndarray) -> float:
 
 
 class Matching:
-    """Wells and their traces, sampled at `interval` (s), for a wavelet of 2 `half` + 1 samples."""
+    """Wells and their traces, sampled at `interval` (s), for 2 `half` + 1 samples of the wavelet at `reference` (s)."""
 
     def __init__(
         self,
@@ -188,6 +188,7 @@ class Matching:
         angles: np.ndarray,
         interval: float,
         half: int,
+        reference: float,
         largest_shift: float,
         largest_stretch: float,
     ) -> None:
@@ -208,7 +209,8 @@ class Matching:
             half,
         )
         self.unknowns = Unknowns()
-        self.shared = Shared(self.unknowns, shapes, interval, angles.size)
+        paths = reference * np.median(sites[0].reflectors.slant, axis=1)
+        self.shared = Shared(self.unknowns, shapes, interval, paths)
         self.wells = [WellEquations(site, self.shared, self.unknowns, largest_shift, largest_stretch) for site in sites]
         first = shapes.cut(shapes.amplitudes(np.zeros(shapes.count)))
         self.searches = [
@@ -243,7 +245,8 @@ class Matching:
             values = unknowns.means.copy()
             values[shared.phases] = np.radians(phase or 0)
             free = unknowns.lows < unknowns.highs
-            free[shared.phases] = phase is None
+            values[shared.bend] *= phase is None
+            free[shared.phases] = free[shared.bend] = phase is None
             for well, match, stretch in zip(self.wells, matches, stretched, strict=True):
                 values[well.shift] = shared.interval * (match.shift if stretch else match.rigid_shift)
                 values[well.stretches] = np.arctanh(match.stretch / well.largest_stretch) if stretch else 0

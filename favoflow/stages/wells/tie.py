@@ -174,7 +174,8 @@ def tie_well(
     Notes
     -----
     The wavelet is W(f) = scale A(f) exp(i phase), with A smooth and such that the envelope peaks at `scale`. It is as
-    it appears in the gathers at its `reference_time`, which is the target's top if there is one::
+    it appears in the gathers at its `reference_time`, which is the target's top if there is one. Unless
+    the phase is held, the dispersion of the overburden bends it about the middle frequency::
 
         trace = sum over the logs of R(angle, f) W(f) exp(2 pi i f L(f) t*) exp(-2 pi i f time)
 
@@ -205,7 +206,7 @@ def tie_well(
     reference = float(np.mean([site.anchor + at.times[0] for site, at in zip(sites, places, strict=True)]))
     sites = [site._replace(reference=reference - at.times[0]) for site, at in zip(sites, places, strict=True)]
 
-    matching = Matching(sites, angles, interval, half, largest_shift, largest_stretch)
+    matching = Matching(sites, angles, interval, half, reference, largest_shift, largest_stretch)
     found = matching.tie(phase)
     used = [each for each, left_out in zip(found.wells, found.left_out, strict=True) if not left_out]
     for at, each, left_out in zip(places, found.wells, found.left_out, strict=True):
