@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.ndimage
 
+from favoflow.inversion.attenuation.angle_scatter import DISTINCT
 from favoflow.inversion.attenuation.event_bands import CHANNELS, EventBands
 from favoflow.inversion.attenuation.event_equations import (
     LEVELS,
@@ -77,7 +78,9 @@ class _Channels:
         self.basis = np.pad(np.linalg.qr(curves)[0], [(0, 0), (0, CHANNELS - terms)])
         traces, seen, leaked = bands.cut(gather, live)
         self.bands = bands
-        self.floor = bands.least_variance(traces * seen) + least * np.mean(traces[seen] ** 2)
+        self.floor = bands.least_variance(traces * seen) + least * max(1, alive.sum() / DISTINCT) * np.mean(
+            traces[seen] ** 2
+        )
         stacked = self.basis.T @ (traces * seen)
         noise = (
             bands.unexplained_variance(stacked[:terms], (self.basis[:, :terms].T ** 2 @ seen) > 0.5).min(axis=0)

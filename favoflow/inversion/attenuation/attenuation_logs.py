@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from favoflow.inversion.attenuation.angle_scatter import noise_covariance, scatter
 from favoflow.inversion.attenuation.attenuating_events import Events, fit_events
 from favoflow.inversion.attenuation.event_bands import EventBands
 from favoflow.inversion.attenuation.event_equations import MEMORY, STEP_SHARE, WAVES, AttenuationPrior, Path
@@ -16,7 +17,6 @@ from favoflow.inversion.attenuation.log_traces import (
     ROCK_COVARIANCE_ROOT,
     Whitened,
     modelled,
-    noise_covariance,
     trimmed,
     whitened,
 )
@@ -27,6 +27,7 @@ from favoflow.spectral.mutes import live_spans
 # Judgements, checked on the gathers of earths/attenuating_sands.py and on Poseidon.
 EVENT_ITERATIONS, GUIDE_ITERATIONS = 6, 10
 EVENT_STD = 0.03  # of 1/Qp beside the reflections that stand out, which are too few to measure it by
+EVENT_GAIN_ERROR = 0.05  # relative, of their 1/Q. Each has its own AVO, so an angle's gain can only scale its step
 FLAG_ERRORS = 2.5  # 1/Qp this far below 0 is no rock's, so beds are unresolved or the wavelet is wrong
 LARGEST_INVERSE_Q = 0.15  # nor is a 1/Qp above this
 LEAST_SHEAR_SHARE = 0.2
@@ -154,7 +155,7 @@ def _event_logs(events: Events, std: float, period: float) -> Logs:
     covariance = kept**2 * (events.level_covariance / scales + hidden_level) + (1 - kept**2) * std**2 * np.eye(2)
     levels = kept[:, 0] * events.levels / WAVES
     steps = np.where(found[:, None, None], events.step_covariance / scales, hidden_step)
-    return Logs(levels, covariance, steps, std, events.converged, levels)
+    return Logs(levels, covariance, steps, std, events.converged, levels, EVENT_GAIN_ERROR * levels[None])
 
 
 class LogInversion:
@@ -210,15 +211,16 @@ class LogInversion:
         terms: int,
         whole: np.ndarray,
         known: tuple[np.ndarray, float] | None = None,
+        together: bool = True,
     ) -> Whitened:
         """Whitened for the noise, which is what no `terms` curves in angle explain. `whole` is the data themselves."""
         settings = self.settings
-        sines = np.sin(np.radians(self.settings.angles)) ** 2
-        shapes = np.stack([1 / (1 - sines), sines, np.ones_like(sines)][:terms], axis=1)
+        found = scatter(traces, live, wavelets, settings.angles, terms, settings.period)
         covariance = noise_covariance(
-            traces, live, wavelets, shapes, settings.period, whole, settings.signal_to_noise, known
+            found, live, wavelets, settings.period, whole, settings.signal_to_noise, known, together
         )
-        return whitened(traces, live, wavelets, covariance, np.sum(whole**2) / live.sum())
+        data = whitened(traces, live, wavelets, covariance, np.sum(whole**2) / live.sum())
+        return data._replace(gain_error=found.gain_error)
 
     def _elastic(
         self,

@@ -98,6 +98,7 @@ class FluidFactor:
         parts = self.logs(piece, model, self.iterations)
         if parts is None:
             return None
+        parts = parts._replace(elastic=parts.elastic.with_gains(), attenuation=parts.attenuation.with_gains())
         if parts.path is None:
             weights = np.broadcast_to(np.diag(units), parts.attenuation.covariance.shape)
         else:

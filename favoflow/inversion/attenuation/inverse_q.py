@@ -28,6 +28,7 @@ FAINT = 0.05  # of the damping, a judgement; data that say less may not move an 
 PRINTED = np.array(
     [[2.0, 0, -1], [0, 2, -1]]
 )  # eq. 7 multiplies the attenuations by these sums of the elastic logarithms
+P90 = 1.2816  # standard deviations, of a Gaussian
 MOST_DRAWS = 2**17  # held at once
 AGREEMENT, AGREEING = 1.1, 0.99  # the largest R-hat of chains that agree, and the share of samples at which they must
 
@@ -68,6 +69,20 @@ def statistics(draws: np.ndarray, trend: np.ndarray, scales: np.ndarray) -> dict
         "_narrowing": np.maximum(1 - width / (mcmc.PRIOR_WIDTH * np.abs(scales).sum(axis=1)), 0),
         "r_hat": mcmc.r_hat(draws),
     }
+
+
+def _allow_for_gains(found: dict[str, np.ndarray], parts: Parts, scales: np.ndarray) -> None:
+    """Widen the `statistics` by what the angles' own gains may have added, which the chains know nothing of."""
+    stds = []
+    for logs, part in ((parts.elastic, slice(3)), (parts.attenuation, slice(3, None))):
+        changes = logs.gain_changes @ scales[part, part].T / (CAUCHY_SCALE * logs.std)
+        stds.append(np.linalg.norm(changes, axis=0))
+    std = np.hstack([stds[0] * found[""][:, :3], stds[1]])
+    found["_error"] = np.hypot(found["_error"], std)
+    half = (found["_p90"] - found["_p10"]) / 2
+    wider = np.hypot(half, P90 * std) - half
+    found["_p10"] -= wider
+    found["_p90"] += wider
 
 
 class Attenuation:
@@ -127,6 +142,7 @@ class Attenuation:
             draws = mcmc.sample(mcmc.Posteriors(*(each[block] for each in posteriors)), self.draws, random)
             for ending, values in statistics(draws, trend[block], scales).items():
                 found.setdefault(ending, np.zeros_like(trend))[block] = values
+        _allow_for_gains(found, parts, scales)
         r_hat = found.pop("r_hat").max(axis=1)
         logs = {name + ending: values[:, at] for ending, values in found.items() for at, name in enumerate(NAMES)}
         converged = parts.attenuation.converged and np.mean(r_hat[seen] < AGREEMENT) >= AGREEING

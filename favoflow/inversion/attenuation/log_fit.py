@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from favoflow.inversion.attenuation.bedded_prior import bed_correlations, bedded_or_plain
 from favoflow.inversion.attenuation.log_traces import Prior, Whitened, add_prior, likeliest_prior, modelled
@@ -20,6 +21,13 @@ class Logs(NamedTuple):
     std: float
     converged: bool
     padded: np.ndarray  # the perturbations, with those beyond the ends whose wavelets reach into the traces
+    gain_changes: np.ndarray  # (angle, time, log): what one standard deviation of each angle's gain would add
+
+    def with_gains(self) -> "Logs":
+        """With covariances that allow for the angles' gains, which no least-squares fit can tell from AVO."""
+        steps = np.diff(self.gain_changes, axis=1, prepend=self.gain_changes[:, :1])
+        levels, steps = (np.einsum("atp,atq->tpq", each, each) for each in (self.gain_changes, steps))
+        return self._replace(covariance=self.covariance + levels, step_covariance=self.step_covariance + steps)
 
     def traces(self, columns: np.ndarray, wavelets: np.ndarray) -> np.ndarray:
         pad = (len(self.padded) - len(self.perturbations)) // 2
@@ -37,10 +45,13 @@ def solve_logs(data: Whitened, columns: np.ndarray, prior: Prior, iterations: in
 
     `columns` are (angle, log, time). One iteration is damped least squares, with a Gaussian prior on the steps.
     """
-    return _solve(*data.normal_equations(data.padded(columns)), columns.shape[1], data.pad, prior, iterations)
+    return _solve(data, columns, *data.normal_equations(data.padded(columns)), prior, iterations)
 
 
-def _solve(normal: np.ndarray, right: np.ndarray, logs: int, pad: int, prior: Prior, iterations: int) -> Logs:
+def _solve(
+    data: Whitened, columns: np.ndarray, normal: np.ndarray, right: np.ndarray, prior: Prior, iterations: int
+) -> Logs:
+    logs = columns.shape[1]
     matrix = np.empty_like(normal)
     perturbations = np.zeros((right.size // logs, logs))
     converged = iterations == 1
@@ -58,9 +69,11 @@ def _solve(normal: np.ndarray, right: np.ndarray, logs: int, pad: int, prior: Pr
     covariance = inverse[:, np.minimum(one, two), np.abs(one - two)]
     across = inverse[:-1, one, logs + two - one]
     steps = covariance[1:] + covariance[:-1] - across - across.mT
-    kept = slice(pad, len(perturbations) - pad)
+    kept = slice(data.pad, len(perturbations) - data.pad)
     steps = steps[kept.start - 1 : kept.stop - 1]
-    return Logs(perturbations[kept], covariance[kept], steps, prior.std, converged, perturbations)
+    by_angle = scipy.linalg.cho_solve_banded((factor.T, True), data.angle_right_sides(data.padded(columns)).T)
+    changes = data.gain_error * by_angle.T.reshape(len(columns), -1, logs)[:, kept]
+    return Logs(perturbations[kept], covariance[kept], steps, prior.std, converged, perturbations, changes)
 
 
 def fit_logs(
@@ -81,4 +94,4 @@ def fit_logs(
         return solve_logs(data, columns, prior, iterations)
     normal, right = data.normal_equations(data.padded(columns))
     prior = bedded_or_plain(normal, right, prior, bed_correlations(guide, period, data.pad), None if std else typical)
-    return _solve(normal, right, columns.shape[1], data.pad, prior, iterations)
+    return _solve(data, columns, normal, right, prior, iterations)

@@ -1,4 +1,4 @@
-"""Traces that are wavelets convolved with the steps of logs: their noise, and the prior that suits them."""
+"""Traces that are wavelets convolved with the steps of logs: their whitening, and the prior that suits them."""
 
 from typing import NamedTuple
 
@@ -12,8 +12,6 @@ from favoflow.numerics.band_matrices import add_block, log_normal_matrix
 # Judgements, checked on the wells of benchmarks/accuracy/attenuating_wells.py.
 CLEANEST = 40.0  # signal-to-noise; no linear equation fits better
 NEGLIGIBLE = 1e-3  # of the peak of a wavelet, or of the RMS of a gather
-ASSUMED = 5.0  # signal-to-noise, where two angles leave nothing over to measure it by
-WHITENING = 0.6  # periods: the length of the filter that whitens the noise
 WHITE_FLOOR = 0.02  # of the noise's power within the band, assumed at every frequency
 MEMORIES = (0.15, 0.4)  # periods: correlation times of a log's perturbations; what is slower is the background's
 STD_FACTORS = np.exp(np.linspace(-4, 3, 36))  # of the typical one
@@ -41,9 +39,10 @@ class Whitened(NamedTuple):
     head_rows: np.ndarray
     head_starts: np.ndarray
     pad: int
+    gain_error: float = 0.0  # the relative standard deviation of each angle's own gain
 
     def angle(self, index: int) -> "Whitened":
-        return self._replace(**{name: getattr(self, name)[[index]] for name in self._fields[:-1]})
+        return self._replace(**{name: getattr(self, name)[[index]] for name in self._fields[:-2]})
 
     def padded(self, values: np.ndarray) -> np.ndarray:
         return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(self.pad, self.pad)], "edge")
@@ -63,6 +62,12 @@ class Whitened(NamedTuple):
             add_block(matrix, (start - 1) * logs, rows.T @ rows)
             right[(start - 1) * logs : (start + length) * logs] += self.heads[alike].ravel() @ rows
         return matrix, right
+
+    def angle_right_sides(self, columns: np.ndarray) -> np.ndarray:
+        """Each angle's part (angle, time x log) of that right side, leaving out the heads."""
+        steps = columns.mT * convolved(self.traces, self.wavelets[:, ::-1])[..., None]
+        steps[:, 0] = 0
+        return -np.diff(steps, axis=1, append=0).reshape(len(steps), -1)
 
     def gains(self, length: int) -> np.ndarray:
         """The spectra (angle, frequency) of the response to a log."""
@@ -115,62 +120,9 @@ def modelled(logs: np.ndarray, columns: np.ndarray, wavelets: np.ndarray) -> np.
     return convolved(np.einsum("apt,pt->at", columns, np.diff(logs, prepend=logs[:, :1])), wavelets)
 
 
-def _scatter(
-    traces: np.ndarray, live: np.ndarray, wavelets: np.ndarray, shapes: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """What no curve with the `shapes` (angle, term) explains, which is noise, and its degrees of freedom."""
-    order = np.argsort(-live.sum(axis=1), kind="stable")
-    terms = shapes.shape[1]
-    shared = np.logical_and.accumulate(live[order])
-    count = int(np.argmax((np.arange(1, order.size + 1) - terms) * shared.sum(axis=1))) + 1
-    chosen = order[:count]
-    usable = shared[count - 1]
-    samples = traces.shape[1]
-    if count <= terms:
-        return np.zeros((0, samples)), 0.0
-    if (wavelets[chosen] == wavelets[chosen[0]]).all():
-        basis = np.linalg.qr(shapes[chosen])[0]
-        rest = traces[chosen] - basis @ (basis.T @ traces[chosen])
-    else:
-        length = scipy.fft.next_fast_len(samples + wavelets.shape[1], real=True)
-        basis = np.linalg.qr(scipy.fft.rfft(wavelets[chosen], length).T[..., None] * shapes[chosen])[0]
-        spectra = scipy.fft.rfft(traces[chosen], length).T[..., None]
-        rest = scipy.fft.irfft((spectra - basis @ (basis.conj().mT @ spectra))[..., 0].T, length)[:, :samples]
-        usable = scipy.ndimage.minimum_filter1d(usable, min(wavelets.shape[1], usable.sum() // 2 + 1), mode="constant")
-    return rest * usable, float((count - terms) * usable.sum())
-
-
-def _lagged_products(traces: np.ndarray, lags: int) -> np.ndarray:
+def lagged_products(traces: np.ndarray, lags: int) -> np.ndarray:
     spaced = np.pad(traces, [(0, 0), (0, lags)]).ravel()
     return np.correlate(np.append(spaced, np.zeros(lags)), spaced) if spaced.size else np.zeros(lags + 1)
-
-
-def noise_covariance(
-    traces: np.ndarray,
-    live: np.ndarray,
-    wavelets: np.ndarray,
-    shapes: np.ndarray,
-    period: float,
-    whole: np.ndarray,
-    signal_to_noise: float | None,
-    known: tuple[np.ndarray, float] | None,
-) -> np.ndarray:
-    """The noise's autocovariance, from the scatter over angle and from `known` noise with its degrees of freedom.
-
-    A `signal_to_noise` sets its least size, as a share of the `whole` data, since noise may be alike at all angles.
-    """
-    lags = 2 * max(1, round(WHITENING * period / 2))
-    parts = [_scatter(traces, live, wavelets, shapes), *([known] if known else [])]
-    freedom = sum(count for _, count in parts)
-    if freedom < period:
-        return _lagged_products(whole, lags) / (live.sum() * (1 + (signal_to_noise or ASSUMED) ** 2))
-    covariance = np.sum([_lagged_products(noise, lags) for noise, _ in parts], axis=0) / freedom
-    if signal_to_noise:
-        # What the scatter does not show is taken to be like the signal, since that is why it does not show.
-        missing = np.sum(whole**2) / (live.sum() * (1 + signal_to_noise**2)) - covariance[0]
-        own = _lagged_products(wavelets, lags)
-        covariance += max(missing, 0) * own / own[0]
-    return covariance
 
 
 def whitened(
@@ -178,8 +130,8 @@ def whitened(
 ) -> Whitened:
     """Filter traces and wavelets alike by the noise's prediction-error filter. `power` is the data's own."""
     lags = covariance.size - 1
-    covariance = covariance + _lagged_products(traces, lags) / (live.sum() * CLEANEST**2)
-    own = _lagged_products(wavelets, lags)
+    covariance = covariance + lagged_products(traces, lags) / (live.sum() * CLEANEST**2)
+    own = lagged_products(wavelets, lags)
     within_band = max(covariance[0], 2 * covariance @ own / own[0] - covariance[0])
     covariance[0] += WHITE_FLOOR * within_band + NEGLIGIBLE**2 * max(power, NEGLIGIBLE**2 * own[0] / len(wavelets))
     taps = scipy.linalg.solve_toeplitz(covariance, np.eye(lags + 1)[0])

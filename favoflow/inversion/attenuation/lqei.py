@@ -44,11 +44,11 @@ class Lqei:
             if not traces.any():
                 continue
             rest = traces - modelled(trend, elastic_columns(settings.angles, rocks), wavelets) * live
-            data = logs.white(rest, live, wavelets, 2, traces)
+            data = logs.white(rest, live, wavelets, 2, traces, together=False)
             for angle in np.flatnonzero(data.live.any(axis=1)):
                 fit = fit_logs(data.angle(int(angle)), half, IMPEDANCE_STD, settings.period, 1)
                 found[index, angle] += fit.perturbations[:, 0]
-                errors[index, angle] = np.where(live[angle], np.sqrt(fit.covariance[:, 0, 0]), np.nan)
+                errors[index, angle] = np.where(live[angle], np.sqrt(fit.with_gains().covariance[:, 0, 0]), np.nan)
         order = np.ix_(np.argsort(logs.by_frequency), np.argsort(logs.by_angle))
         both = {"lqei": np.where(np.isnan(errors), np.nan, found), "lqei_error": errors}
         return {name: np.moveaxis(piece.whole(values[order]), 0, 2) for name, values in both.items()}

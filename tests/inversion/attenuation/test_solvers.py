@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from earths import dense_logs, posteriors
+from earths import dense_logs, posteriors, wells
 from favoflow.inversion.attenuation import mcmc
+from favoflow.inversion.attenuation.angle_scatter import scatter
 from favoflow.inversion.attenuation.bedded_prior import evidence
 from favoflow.inversion.attenuation.log_fit import solve_logs
 from favoflow.inversion.attenuation.log_traces import Prior, modelled, whitened
@@ -81,3 +82,29 @@ def test_r_hat_sees_chains_that_disagree_or_drift():
     draws[2] += np.linspace(-1.5, 1.5, 400)
     agreeing, apart, drifting = mcmc.r_hat(draws)
     assert agreeing.max() < 1.02 and apart.min() > 1.1 and drifting.min() > 1.1
+
+
+def test_the_change_for_an_angles_gain_is_what_that_gain_does():
+    random = np.random.default_rng(0)
+    wavelets, columns, live = random.standard_normal((3, 9)), random.uniform(0.5, 1, (3, 2, 60)), np.ones((3, 60), bool)
+    traces = random.standard_normal((3, 60)) * (np.arange(60) > 12)
+
+    def solved(gains):
+        data = whitened(traces, live, wavelets, 0.5 ** np.arange(3), 1.0)
+        return solve_logs(data._replace(traces=data.traces * gains, gain_error=0.1), columns, Prior(0.5, 0.8), 1)
+
+    plain, louder = solved(1), solved([[1], [1.1], [1]])
+    np.testing.assert_allclose(plain.gain_changes[1], louder.perturbations - plain.perturbations, atol=1e-9)
+    assert (np.diagonal(plain.with_gains().covariance - plain.covariance, axis1=1, axis2=2) > 0).all()
+
+
+@pytest.mark.parametrize(("smoothing", "gain_error"), [(0.0, 0.0), (0.0, 0.1), (5.0, 0.0), (5.0, 0.1)])
+def test_the_scatter_over_angle_gives_the_noise_and_the_gains(smoothing, gain_error):
+    random, angles = np.random.default_rng(1), np.arange(41.0)
+    signal = (3 - 4 * np.sin(np.radians(angles)) ** 2)[:, None] * random.standard_normal(1500)
+    gains = 1 + gain_error * random.standard_normal((41, 1))
+    traces = signal * gains + wells.white_noise(random, angles, 1500, smoothing)
+    found = scatter(traces, np.ones(traces.shape, bool), np.ones((41, 1)), angles, 3, 2.0)
+    assert np.sum(found.noise**2) / found.freedom == pytest.approx(1, abs=0.3)
+    assert found.gain_error == pytest.approx(gain_error, abs=0.035)  # smooth noise looks a little like a gain
+    assert 8 < found.repeats < 18 if smoothing else found.repeats < 1.3

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import favoflow as ff
-from earths import attenuating_sands, models, wells
+from earths import angle_trouble, attenuating_sands, models, wells
 from favoflow.examples.papers import chen, well_tests, zong
 
 attenuation = partial(ff.invert_attenuation, iterations=100)
@@ -317,3 +317,14 @@ def test_the_papers_experiments(shared):
     well = well_tests.sonic_well(ff.read_well(shared / "data/heimdal/qsiwell2.csv"))
     assert all(claim.holds for claim in zong.well_test(well)[1])
     assert [bool(claim.holds) for claim in chen.well_test(well)[1]] == [True, True, False, True, False]
+
+
+@both
+def test_many_angles_with_smooth_noise_and_gains_do_as_well_as_few(stage):
+    name, sizes = "shear_modulus" if stage is ff.invert_fluid_factor else "s_impedance", []
+    for count in (6, 41):
+        gather, truth = angle_trouble.draw(0, count, gains=0.12, smoothing=5.0)
+        found = stage(gather, SHALE, {"ricker": 30}).squeeze()
+        sizes.append(float((found[name] - truth[name]).std()))
+        assert 0.5 < sizes[-1] / found[f"{name}_error"].mean() < 1.3
+    assert sizes[1] < 1.2 * sizes[0]
