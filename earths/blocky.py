@@ -4,6 +4,7 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
+import scipy.interpolate
 import scipy.ndimage
 import xarray as xr
 
@@ -69,6 +70,28 @@ class Well(NamedTuple):
         source = models.ricker_spectrum(frequencies, self.peak, self.interval) * np.exp(1j * np.radians(phase))
         return models.label(np.fft.irfft(response * source, 3 * samples)[:, :samples], angles, self.interval)
 
+    def recorded(self, angles, fan=24):
+        """As a survey has it: exact plane waves, moved out by the logs' RMS velocity over 0.2 s, with their stretch."""
+        rocks, samples = np.array(list(self.fine.values())), self.fine["vp"].size // FINER
+        tops = np.flatnonzero(np.abs(np.diff(rocks, prepend=0)).any(axis=0))
+        vp, vs, density, qp, qs = rocks[:, tops, None]
+        thickness = vp[:, 0] * np.diff(tops, append=tops[-1]) * self.interval / FINER / 2
+        frequencies = np.fft.rfftfreq(3 * samples, self.interval)
+        frequencies = frequencies[frequencies < 3.6 * self.peak]
+        velocities = [solvers.constant_q(*wave, frequencies, self.peak) for wave in ((vp, qp), (vs, qs))]
+        nmo = np.sqrt(scipy.ndimage.uniform_filter1d(self.logs().vp.values ** 2, round(0.2 / self.interval)))
+        wanted = np.outer(np.sin(np.radians(angles)), 1 / nmo)
+        slownesses = np.linspace(0, wanted.max(), fan)
+        waves = np.zeros(fan), frequencies, "plane-wave"
+        response = solvers.compound_response(*velocities, density[:, 0], thickness, *waves, slowness=slownesses)
+        spectra = response * models.ricker_spectrum(frequencies, self.peak, self.interval)
+        cosines = np.sqrt(np.maximum(1 - np.outer(slownesses, nmo) ** 2, 0))
+        intercepts = self.interval * (np.cumsum(cosines, axis=1) - cosines)
+        phases = np.exp(2j * np.pi * intercepts[..., None] * frequencies)
+        flat = 2 * np.einsum("pf,ptf->pt", spectra, phases).real / (3 * samples)
+        traces = [scipy.interpolate.CubicSpline(slownesses, flat[:, at])(wanted[:, at]) for at in range(samples)]
+        return models.label(np.transpose(traces), angles, self.interval)
+
 
 def well(seed, samples=250, interval=0.002, peak=40.0, q=60.0, bed=0.016, contrast=0.07, tied=True):
     """Beds of `bed` seconds on average, whose Vp scatters by `contrast`. With q=None, Q = 5.7 Vp^2.25."""
@@ -82,11 +105,18 @@ def well(seed, samples=250, interval=0.002, peak=40.0, q=60.0, bed=0.016, contra
     return Well({"vp": vp, "vs": vs, "density": density, "qp": quality, "qs": quality}, interval, peak)
 
 
-def noisy(gather, signal_to_noise, seed, peak=40.0, white=False):
+def noisy(gather, signal_to_noise, seed, peak=40.0, white=False, smooth=None):
+    """With `smooth`, the noise has passed through a Gaussian of that many degrees, and is the same for any angles."""
     if signal_to_noise is None:
         return gather
     samples, interval = gather.sizes["time"], float(gather.time[1] - gather.time[0])
     noise = np.random.default_rng([seed, 1]).standard_normal((*gather.shape[:-1], 2 * samples))
+    if smooth:
+        sources = np.arange(-20.0, 81)
+        weights = np.exp(-0.5 * (np.subtract.outer(gather.angle.values, sources) / smooth) ** 2)
+        noise = weights @ np.random.default_rng([seed, 1]).standard_normal(
+            (*gather.shape[:-2], sources.size, 2 * samples)
+        )
     if not white:
         colour = models.ricker_spectrum(np.fft.rfftfreq(2 * samples, interval), peak, interval)
         noise = np.fft.irfft(np.fft.rfft(noise) * colour)

@@ -10,6 +10,8 @@ from earths import SHARED
 FOLDER = SHARED / "reference" / "point-source"
 TOP, BASE = 0.868978, 0.868978 + 2 * 45 / 2400  # s
 WAVELET = str(FOLDER / "wavelet.csv")
+WINDOW = (0.76, 1.02)  # s, around the sand
+DISPERSION = 2400 / (np.pi * 20 * 30)  # m/s per Hz, of the attenuating sand at 30 Hz
 
 
 def offset_gathers(attenuating, law, overburden=False):
@@ -23,7 +25,7 @@ def angle_gathers(offsets, law, **options):
 
 
 def logs(overburden=False, sand=True):
-    """On the gathers' samples, each the mean from its time to the next. The sand is elastic, or left out."""
+    """On the gathers' samples, each the mean from its time to the next. The sand has the shale's Q, or is left out."""
     model = np.genfromtxt(FOLDER / ("model_ob100.csv" if overburden else "model.csv"), delimiter=",", names=True)
     bases = np.cumsum(2 * model["thickness"] / model["vp"])
     layers = np.searchsorted(bases, (np.arange(701 * 20) + 0.5) * 1e-4).reshape(701, 20)
@@ -43,3 +45,9 @@ def noisy_copies(offsets, count, signal_to_noise, seed):
     noise = scipy.ndimage.convolve1d(noise, ff.ricker(30, 0.002).values, mode="wrap")
     noise *= float(offsets.std()) / signal_to_noise / noise.std()
     return copies + (noise * (copies.values != 0)).astype(np.float32)
+
+
+def in_sand(result):
+    """The means of dVp/df and of its error over the sand, as they are at 30 Hz."""
+    sand = result.sel(time=slice(TOP + 0.002, BASE - 0.002)) * float(result.reference_frequency) / 30
+    return float(sand.velocity_dispersion.mean()), float(sand.velocity_dispersion_error.mean())

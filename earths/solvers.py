@@ -43,13 +43,16 @@ def minors(matrix):
     return matrix[..., i, k] * matrix[..., j, m] - matrix[..., i, m] * matrix[..., j, k]
 
 
-def compound_response(vp, vs, density, thickness, angles, frequencies, geometry, converted=False):
-    """The PP response (angle, frequency) by compound matrices, for velocities (layer, frequency)."""
+def compound_response(vp, vs, density, thickness, angles, frequencies, geometry, converted=False, slowness=None):
+    """The PP response (angle, frequency) by compound matrices, for velocities (layer, frequency).
+
+    A real `slowness` (s/m) replaces that of the plane wave.
+    """
     sines = np.sin(np.radians(np.asarray(angles, float)))[:, None]
     vector = np.zeros((sines.size, len(frequencies), 6), complex)
     vector[..., 0] = 1  # only downgoing waves in the half-space
     for layer in range(len(density) - 2, -1, -1):
-        p = sines / vp[layer if geometry == "angle" else 0]
+        p = sines / vp[layer if geometry == "angle" else 0] if slowness is None else np.reshape(slowness, (-1, 1))
         above, below = (wave_matrix(vp[at], vs[at], density[at], p) for at in (layer, layer + 1))
         vector = np.einsum("...ij,...j->...i", minors(np.linalg.solve(above, below)), vector)
         qp, qs = (vertical(velocity[layer], 0 * p if geometry == "angle" else p) for velocity in (vp, vs))

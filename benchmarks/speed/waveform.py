@@ -1,6 +1,7 @@
-"""Speed of the derivatives and of the waveform inversions on one core, and invert_avo against PyLops.
+"""Speed of the waveform inversions on one core: beside the release, and invert_avo beside PyLops.
 
-With --survey it runs the `nonlinear` recipe over 200 gathers on two workers instead.
+With --release it stops after the first table, and --cpu counts CPU time there. With --survey it runs
+ the `nonlinear` recipe over 200 gathers on two workers instead.
 """
 
 import sys
@@ -14,7 +15,7 @@ import xarray as xr
 from pylops.avo.prestack import PrestackInversion
 
 import favoflow as ff
-from benchmarks import timing
+from benchmarks import release, timing
 from earths import blocky
 from favoflow.physics.frechet import LayerModel
 
@@ -47,21 +48,43 @@ def pylops(gathers, background, damping):
     return xr.Dataset(logs, {"time": background.time})
 
 
+def inversions(gathers, background, well, wavelet):
+    import favoflow as ff
+
+    fitted = ff.invert_waveform(gathers, background, wavelet)
+    return {
+        "invert_waveform": lambda: ff.invert_waveform(gathers, background, wavelet),
+        "invert_nonlinear after it": lambda: ff.invert_nonlinear(gathers, fitted, wavelet),
+        "invert_nonlinear with a well's logs": lambda: ff.invert_nonlinear(gathers, well, wavelet),
+        "invert_avo, blocky": lambda: ff.invert_avo(gathers, background, wavelet, prior="blocky"),
+    }
+
+
+def beside_release(count=3):
+    arguments = survey(WELL.with_zone().gather(), (1, count)), WELL.background(), WELL.logs(), WAVELET
+    clock = "process_time" if "--cpu" in sys.argv else "perf_counter"
+    rows = [
+        [
+            job,
+            *(f"{1e3 * best[each] / count:.0f}" for each in ("release", "today")),
+            f"{best['release'] / best['today']:.2f}",
+        ]
+        for job, best in release.best_times(inversions, *arguments, rounds=2, clock=clock).items()
+    ]
+    timing.print_table(["a gather of 250 samples and 6 angles", "release (ms)", "today (ms)", "times as fast"], rows)
+
+
 def one_core():
-    timing.use_one_core()
     logs, background = WELL.logs(), WELL.background()
     rocks = np.array([logs.vp, logs.vs, logs.density, 1 / logs.qp, 1 / logs.qs, logs.vp * 0.001])
     earth, mixes, one = LayerModel(rocks, blocky.ANGLES, np.linspace(1, 128, 128), 40.0), np.eye(6)[:5], np.ones(1)
     gather = survey(WELL.with_zone().gather(), (1, 1))
-    many, fitted = survey(gather, (10, GATHERS // 10)), ff.invert_waveform(gather, background, WAVELET)
+    many = survey(gather, (10, GATHERS // 10))
     fresh = (WAVELET * (1 + 1e-9 * run) for run in range(1, 1000))  # so that no run reuses another's factors
     best = timing.best_times(
         {
             "forward": earth.response,
-            "gradient": lambda: earth.gradient(one, mixes),
             "Jacobian": lambda: earth.jacobian(one, mixes),
-            "waveform": lambda: ff.invert_waveform(gather, background, WAVELET),
-            "nonlinear": lambda: ff.invert_nonlinear(gather, fitted, WAVELET),
             "avo": lambda: ff.invert_avo(gather, background, next(fresh)),
             "PyLops": lambda: pylops(gather, background, 3e-3),
             "avo, many": lambda: ff.invert_avo(many, background, next(fresh)),
@@ -72,10 +95,7 @@ def one_core():
         (job, f"{1e3 * best[key]:.1f}", f"{best[key] / best[peer]:.2f} of {name}" if peer else "")
         for job, key, peer, name in (
             ("forward run, 250 layers, 6 angles, 128 frequencies", "forward", None, ""),
-            ("gradient by 5 parameters of each layer", "gradient", "forward", "a forward run"),
-            ("the whole Jacobian", "Jacobian", "forward", "a forward run"),
-            ("invert_waveform, 250 samples, 6 angles", "waveform", None, ""),
-            ("invert_nonlinear after it", "nonlinear", None, ""),
+            ("the Jacobian by 5 parameters of each layer", "Jacobian", "forward", "a forward run"),
             ("invert_avo, one gather", "avo", "PyLops", "PyLops"),
             (f"invert_avo, {GATHERS} gathers", "avo, many", "PyLops, many", "PyLops"),
         )
@@ -122,5 +142,8 @@ if __name__ == "__main__":
     if "--survey" in sys.argv:
         two_workers()
     else:
-        one_core()
-        against_pylops()
+        timing.use_one_core()
+        beside_release()
+        if "--release" not in sys.argv:
+            one_core()
+            against_pylops()

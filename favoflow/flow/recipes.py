@@ -65,7 +65,13 @@ STAGES: dict[str, tuple[Callable, str, str]] = {
     "flatten": (flatten, ANY, ANY),
     "horizon_map": (horizon_map, ANY, "maps"),
 }
-INHERITED = ("wavelet", "window", "horizon", "reference_frequency")  # by a stage that takes the logs of the one before
+INHERITED = (
+    "wavelet",
+    "window",
+    "horizon",
+    "reference_frequency",
+    "geometry",
+)  # by a stage that takes the logs of the one before
 Recipe = PathLike | Mapping[str, Any]
 
 

@@ -109,14 +109,14 @@ class Flattening:
         horizontal = slowness(np.reshape(angles, (-1, 1)), incident)
         return horizontal, 1 / ray_cosine(horizontal, within)
 
-    def path_factor(self, angles: ArrayLike, time: float, start: float = 0.0) -> np.ndarray:
-        """The time along each angle's ray to an event at `time`, over the vertical time, counted from `start`.
+    def path_factor(self, angles: ArrayLike, time: float, start: float = 0.0, stop: float | None = None) -> np.ndarray:
+        """The time along each angle's ray to an event at `time`, over the vertical time, from `start` to `stop` or it.
 
         Under one Q this is t*(angle) / t*(0). Without velocities the ray is straight.
         """
         if self.velocities is None or not self.recorded:
             return self.stretch(angles)
-        edges = np.linspace(min(start, time), max(start, time), 65)
+        edges = np.linspace(*sorted([start, time if stop is None else stop]), 65)
         incident = float(self.rms_velocity(time - ABOVE[1], time - ABOVE[0]))
         return slant_t_star(angles, 1 / 64, self.rms_velocity(edges[:-1], edges[1:]), 1.0, incident)
 

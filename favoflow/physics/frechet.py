@@ -1,4 +1,4 @@
-"""Derivatives of the layered response by every layer's Vp, Vs, density, 1/Qp and 1/Qs.
+"""Derivatives of the reflectivity method's response by the layers' Vp, Vs, density, 1/Qp, 1/Qs and thickness.
 
 A sweep up the layers keeps the reflection matrix R under each interface. A sweep down carries two waves: `down`, which
 the source sends to that depth, and `up`, which says how much of a wave leaving it is recorded. A change dR there
@@ -6,26 +6,25 @@ changes the response by up . dR . down, so all derivatives together cost a few f
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from favoflow.physics import layered
 from favoflow.physics.attenuation import constant_q_law
+from favoflow.physics.flattened import _flat_step, flat_response
 from favoflow.physics.layered import (
     FREQUENCY,
     LANES,
     P_ABOVE,
     P_BELOW,
-    P_TOP,
-    P_VERTICAL,
     PP,
     PS,
     RIGIDITY_ABOVE,
     RIGIDITY_BELOW,
     S_ABOVE,
     S_BELOW,
-    S_VERTICAL,
     SP,
     SS,
     SS_PHASE,
@@ -34,7 +33,6 @@ from favoflow.physics.layered import (
     _delay,
     _get,
     _move_up,
-    _plane_wave_step,
     _put,
     _reciprocal,
     _scaled,
@@ -42,65 +40,85 @@ from favoflow.physics.layered import (
     _vertical_phases,
 )
 
+VP, VS, DENSITY, INVERSE_QP, INVERSE_QS, THICKNESS = range(6)  # the rows of a LayerModel's rocks
 P_PHASE, S_PHASE = SS_PHASE + 1, SS_PHASE + 2  # one-way; further rows of what all angles share
-# Rows of the downward sweep: its two waves, then what one interface adds to the derivatives by the logarithms of the
-# complex Vp and Vs, the density and the thickness above it, of the first three below it, and of the top layer's Vp.
-UP_P, UP_S, DOWN_P, DOWN_S, ABOVE, BELOW, TOP = 0, 1, 2, 3, 4, 8, 11
+# Rows of the downward sweep: its two waves; the derivatives by the logarithms of the complex Vp and Vs, the density and
+# the thickness of the layer just crossed; and what the interface adds to the first three for the layer below it.
+UP_P, UP_S, DOWN_P, DOWN_S, ABOVE, BELOW, WORK_ROWS = 0, 1, 2, 3, 4, 8, 11
 ROW = 2 * LANES
 
 
 @_compiled
-def _one_way_phases(shared: np.ndarray, sine: float, thickness: float) -> None:
+def _one_way_phases(shared: np.ndarray, slowness: float, path: float) -> None:
+    p = complex(slowness, 0.0)
     for lane in range(LANES):
-        p, path = _scaled(_get(shared, P_TOP, lane), sine), _scaled(_get(shared, FREQUENCY, lane), thickness)
-        _put(shared, P_PHASE, lane, _delay(path * _vertical(_get(shared, P_ABOVE, lane), p)))
-        _put(shared, S_PHASE, lane, _delay(path * _vertical(_get(shared, S_ABOVE, lane), p)))
+        cycles = _scaled(_get(shared, FREQUENCY, lane), path)
+        _put(shared, P_PHASE, lane, _delay(cycles * _vertical(_get(shared, P_ABOVE, lane), p)))
+        _put(shared, S_PHASE, lane, _delay(cycles * _vertical(_get(shared, S_ABOVE, lane), p)))
 
 
 @_compiled
 def _step_down(
-    work: np.ndarray,
-    state: np.ndarray,
-    shared: np.ndarray,
-    densities: tuple,
-    sine: float,
-    thickness: float,
-    plane: bool,
+    work: np.ndarray, state: np.ndarray, shared: np.ndarray, densities: tuple, ray: tuple, path: float, bent: float
 ) -> None:
     """The adjoint of `layered._cross_interface`, whose names it keeps; `state` is R just below the interface.
 
     With S and G the matrices of sums and gaps, R above is X = (S - G) / (S + G), and
-    dX = [(1 - X) dS - (1 + X) dG] / (S + G).
+    dX = [(1 - X) dS - (1 + X) dG] / (S + G). A name `by_x` is the response's derivative by x.
+
+    The horizontal slowness is ray[0] / vp + ray[1]. `bent` is 0 in the angle geometry, which has only the first term
+    and vertical delays, and 1 for recorded gathers, which have only the second. A branch would not vectorise.
     """
-    bent = 1.0 if plane else 0.0  # whether delays and the horizontal slowness are those of a plane wave
     size = densities[0] + densities[1]  # by which `up` would grow and `down` shrink at each interface, until overflow
     for lane in range(LANES):
-        p_above, s_above = _get(shared, P_ABOVE, lane), _get(shared, S_ABOVE, lane)
-        p = _scaled(_get(shared, P_TOP, lane), sine * bent) + _scaled(p_above, sine * (1 - bent))
-        qp_above, qs_above = _vertical(p_above, p), _vertical(s_above, p)
-        qp, qs = _vertical(_get(shared, P_BELOW, lane), p), _vertical(_get(shared, S_BELOW, lane), p)
-        over_qp, over_qs = _reciprocal(qp_above), _reciprocal(qs_above)
+        p_above = _get(shared, P_ABOVE, lane)
+        s_above = _get(shared, S_ABOVE, lane)
+        p = _scaled(p_above, ray[0]) + ray[1]
+        qp_above = _vertical(p_above, p)
+        qs_above = _vertical(s_above, p)
+        qp = _vertical(_get(shared, P_BELOW, lane), p)
+        qs = _vertical(_get(shared, S_BELOW, lane), p)
+        over_qp = _reciprocal(qp_above)
+        over_qs = _reciprocal(qs_above)
         dp = _scaled(_get(shared, RIGIDITY_BELOW, lane) - _get(shared, RIGIDITY_ABOVE, lane), 2.0) * p
-        b, c = densities[1] - dp * p, densities[0] + dp * p
+        b = densities[1] - dp * p
+        c = densities[0] + dp * p
         ap = (b - densities[0]) * p
-        sum_ps, sum_sp, sum_ss = dp * qs, ap * over_qs, c * qs * over_qs
-        gap_pp, gap_ps, gap_sp = c * qp * over_qp, ap * over_qp, dp * qp
-        pp, ps, sp, ss = _get(state, PP, lane), _get(state, PS, lane), _get(state, SP, lane), _get(state, SS, lane)
-        p_sum_1, s_sum_1 = b * (1 + pp) - sum_ps * sp, sum_ss * sp - sum_sp * (1 + pp)
-        p_sum_2, s_sum_2 = b * ps - sum_ps * (1 + ss), sum_ss * (1 + ss) - sum_sp * ps
-        p_down_1, s_down_1 = p_sum_1 + gap_pp * (1 - pp) - gap_ps * sp, s_sum_1 + gap_sp * (1 - pp) - b * sp
-        p_down_2, s_down_2 = p_sum_2 + gap_ps * (1 - ss) - gap_pp * ps, s_sum_2 + b * (1 - ss) - gap_sp * ps
+        sum_ps = dp * qs
+        sum_sp = ap * over_qs
+        sum_ss = c * qs * over_qs
+        gap_pp = c * qp * over_qp
+        gap_ps = ap * over_qp
+        gap_sp = dp * qp
+        pp = _get(state, PP, lane)
+        ps = _get(state, PS, lane)
+        sp = _get(state, SP, lane)
+        ss = _get(state, SS, lane)
+        p_sum_1 = b * (1 + pp) - sum_ps * sp
+        s_sum_1 = sum_ss * sp - sum_sp * (1 + pp)
+        p_sum_2 = b * ps - sum_ps * (1 + ss)
+        s_sum_2 = sum_ss * (1 + ss) - sum_sp * ps
+        p_down_1 = p_sum_1 + gap_pp * (1 - pp) - gap_ps * sp
+        s_down_1 = s_sum_1 + gap_sp * (1 - pp) - b * sp
+        p_down_2 = p_sum_2 + gap_ps * (1 - ss) - gap_pp * ps
+        s_down_2 = s_sum_2 + b * (1 - ss) - gap_sp * ps
         inverse = _reciprocal(p_down_1 * s_down_2 - p_down_2 * s_down_1)
 
-        p_phase, s_phase = _get(shared, P_PHASE, lane), _get(shared, S_PHASE, lane)
-        up_p, up_s = _get(work, UP_P, lane) * p_phase, _get(work, UP_S, lane) * s_phase
-        down_p, down_s = _get(work, DOWN_P, lane) * p_phase, _get(work, DOWN_S, lane) * s_phase
+        # Carry both waves through the layer, and across the interface.
+        p_phase = _get(shared, P_PHASE, lane)
+        s_phase = _get(shared, S_PHASE, lane)
+        up_p = _get(work, UP_P, lane) * p_phase
+        up_s = _get(work, UP_S, lane) * s_phase
+        down_p = _get(work, DOWN_P, lane) * p_phase
+        down_s = _get(work, DOWN_S, lane) * s_phase
         sent_p = (s_down_2 * down_p - p_down_2 * down_s) * inverse
         sent_s = (p_down_1 * down_s - s_down_1 * down_p) * inverse
-        heard_1, heard_2 = up_p * p_sum_1 + up_s * s_sum_1, up_p * p_sum_2 + up_s * s_sum_2
+        heard_1 = up_p * p_sum_1 + up_s * s_sum_1
+        heard_2 = up_p * p_sum_2 + up_s * s_sum_2
         by_gap_p = _scaled((heard_1 * s_down_2 - heard_2 * s_down_1) * inverse, 2.0)  # up . (1 + X)
         by_gap_s = _scaled((heard_2 * p_down_1 - heard_1 * p_down_2) * inverse, 2.0)
-        by_sum_p, by_sum_s = up_p + up_p - by_gap_p, up_s + up_s - by_gap_s  # up . (1 - X)
+        by_sum_p = up_p + up_p - by_gap_p  # up . (1 - X)
+        by_sum_s = up_s + up_s - by_gap_s
         next_p = by_sum_p * b - by_sum_s * sum_sp + by_gap_p * gap_pp + by_gap_s * gap_sp
         next_s = by_sum_s * sum_ss - by_sum_p * sum_ps + by_gap_p * gap_ps + by_gap_s * b
         _put(work, DOWN_P, lane, _scaled(sent_p, size))
@@ -109,16 +127,23 @@ def _step_down(
         _put(work, UP_S, lane, _scaled(next_s, 1 / size))
 
         # The layer's delays, each by its logarithm.
-        turn = _scaled(_get(shared, FREQUENCY, lane), thickness) * (-2j * math.pi)
+        turn = _scaled(_get(shared, FREQUENCY, lane), path) * (-2j * math.pi)
         p_delay = _scaled(up_p * (p_sum_1 * sent_p + p_sum_2 * sent_s), 2.0) - by_sum_p * down_p
         s_delay = _scaled(up_s * (s_sum_1 * sent_p + s_sum_2 * sent_s), 2.0) - by_sum_s * down_s
         p_delay *= turn * (_scaled(qp_above, bent) + _scaled(p_above, 1 - bent))
         s_delay *= turn * (_scaled(qs_above, bent) + _scaled(s_above, 1 - bent))
 
         # The interface's coefficients b, c, dp and ap.
-        back_p, back_s = pp * sent_p + ps * sent_s, sp * sent_p + ss * sent_s
-        sum_p, sum_s, gap_p, gap_s = sent_p + back_p, sent_s + back_s, sent_p - back_p, sent_s - back_s
-        by_sum_s, by_gap_p, tilted_s, tilted_p = by_sum_s * over_qs, by_gap_p * over_qp, sum_s * qs, gap_p * qp
+        back_p = pp * sent_p + ps * sent_s
+        back_s = sp * sent_p + ss * sent_s
+        sum_p = sent_p + back_p
+        sum_s = sent_s + back_s
+        gap_p = sent_p - back_p
+        gap_s = sent_s - back_s
+        by_sum_s *= over_qs
+        by_gap_p *= over_qp
+        tilted_s = sum_s * qs
+        tilted_p = gap_p * qp
         by_ap = -(by_sum_s * sum_p + by_gap_p * gap_s)
         by_b = by_sum_p * sum_p - by_gap_s * gap_s + by_ap * p
         by_c = by_sum_s * tilted_s - by_gap_p * tilted_p
@@ -132,38 +157,54 @@ def _step_down(
         by_qs = sum_s * (c * by_sum_s - dp * by_sum_p) * _reciprocal(qs)
         by_p = by_ap * ap + ((by_c - by_b) * p + by_dp) * dp - (by_qp_above + by_qs_above + by_qp + by_qs) * (p * p)
 
-        upper, lower = (
-            by_rigidity * _get(shared, RIGIDITY_ABOVE, lane),
-            by_rigidity * _get(shared, RIGIDITY_BELOW, lane),
-        )
-        p_below, s_below = _get(shared, P_BELOW, lane), _get(shared, S_BELOW, lane)
-        _put(work, ABOVE, lane, -by_qp_above * (p_above * p_above) - _scaled(by_p + p_delay, 1 - bent))
-        _put(work, ABOVE + 1, lane, -by_qs_above * (s_above * s_above) - _scaled(s_delay, 1 - bent) - upper - upper)
-        _put(work, ABOVE + 2, lane, _scaled(by_c - by_ap * p, densities[0]) - upper)
+        upper = by_rigidity * _get(shared, RIGIDITY_ABOVE, lane)
+        lower = by_rigidity * _get(shared, RIGIDITY_BELOW, lane)
+        p_below = _get(shared, P_BELOW, lane)
+        s_below = _get(shared, S_BELOW, lane)
+        by_vp = -by_qp_above * (p_above * p_above) - _scaled(by_p + p_delay, 1 - bent)
+        by_vs = -by_qs_above * (s_above * s_above) - _scaled(s_delay, 1 - bent) - upper - upper
+        by_density = _scaled(by_c - by_ap * p, densities[0]) - upper
+        _put(work, ABOVE, lane, _get(work, BELOW, lane) + by_vp)
+        _put(work, ABOVE + 1, lane, _get(work, BELOW + 1, lane) + by_vs)
+        _put(work, ABOVE + 2, lane, _get(work, BELOW + 2, lane) + by_density)
         _put(work, ABOVE + 3, lane, p_delay + s_delay)
         _put(work, BELOW, lane, -by_qp * (p_below * p_below))
         _put(work, BELOW + 1, lane, lower + lower - by_qs * (s_below * s_below))
         _put(work, BELOW + 2, lane, _scaled(by_b, densities[1]) + lower)
-        _put(work, TOP, lane, _get(work, TOP, lane) - _scaled(by_p, bent))
 
 
 @_compiled
-def _add(target: np.ndarray, source: np.ndarray, keep: float) -> None:
-    """target = keep * target + source. Numba's own slice assignment is several times slower."""
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    """Numba's own slice assignment is several times slower."""
     for index in range(source.size):
-        target[index] = keep * target[index] + source[index]
+        target[index] = source[index]
 
 
 @_compiled
-def _combine(sums: np.ndarray, law: np.ndarray, inverse_q: tuple, mix: np.ndarray, result: np.ndarray) -> None:
-    """One mixture of the derivatives by ln Vp, ln Vs, ln density, 1/Qp, 1/Qs and ln thickness, into `result`."""
-    vp, vs, density, inverse_qp, inverse_qs, thickness = mix[0], mix[1], mix[2], mix[3], mix[4], mix[5]
+def _accumulate(
+    work: np.ndarray, shared: np.ndarray, law: np.ndarray, speeds: tuple, mix: np.ndarray, total: np.ndarray
+) -> None:
+    """Add a mixture of a layer's derivatives to `total`. As v(f) = v (1 + law / Q), d ln v(f) = law v/v(f) d(1/Q)."""
+    vp, vs, density, thickness = mix[VP], mix[VS], mix[DENSITY], mix[THICKNESS]
+    for index in range(ROW):
+        velocities = vp * work[ABOVE * ROW + index] + vs * work[(ABOVE + 1) * ROW + index]
+        total[index] += (
+            velocities + density * work[(ABOVE + 2) * ROW + index] + thickness * work[(ABOVE + 3) * ROW + index]
+        )
+    p_share = mix[INVERSE_QP] * speeds[0]
+    s_share = mix[INVERSE_QS] * speeds[1]
+    if p_share != 0 or s_share != 0:
+        for lane in range(LANES):
+            p_wave = _scaled(_get(work, ABOVE, lane) * _get(shared, P_ABOVE, lane), p_share)
+            s_wave = _scaled(_get(work, ABOVE + 1, lane) * _get(shared, S_ABOVE, lane), s_share)
+            _put(total, 0, lane, _get(total, 0, lane) + (p_wave + s_wave) * _get(law, 0, lane))
+
+
+@_compiled
+def _store(total: np.ndarray, target: np.ndarray) -> None:
     for lane in range(LANES):
-        shape = _get(law, 0, lane)
-        p_wave = vp + _scaled(shape * _reciprocal(1 + _scaled(shape, inverse_q[0])), inverse_qp)
-        s_wave = vs + _scaled(shape * _reciprocal(1 + _scaled(shape, inverse_q[1])), inverse_qs)
-        rest = _scaled(_get(sums, 2, lane), density) + _scaled(_get(sums, 3, lane), thickness)
-        _put(result, 0, lane, _get(sums, 0, lane) * p_wave + _get(sums, 1, lane) * s_wave + rest)
+        target[2 * lane] = total[lane]
+        target[2 * lane + 1] = total[LANES + lane]
 
 
 @_compiled
@@ -172,70 +213,75 @@ def _sweeps(
     vs: np.ndarray,
     rocks: np.ndarray,
     sines: np.ndarray,
+    slowness: np.ndarray,
+    paths: np.ndarray,
     frequencies: np.ndarray,
-    shapes: np.ndarray,
+    laws: np.ndarray,
     weights: np.ndarray,
     mixes: np.ndarray,
-    plane: bool,
-    summed: bool,
+    response: np.ndarray,
     result: np.ndarray,
 ) -> None:
-    """Fill `result` (angle, mix, layer, frequency); if `summed`, sum over angle and frequency."""
+    """Fill `response` (angle, frequency), and `result` (angle, mix, cell, frequency's real and imaginary parts).
+
+    `slowness` is empty in the angle geometry. Otherwise it is for each layer, there is one angle, and its sine is 0.
+    """
     layers, count = vp.shape
-    density, thickness = rocks[2], rocks[5]
-    shared, states = np.zeros((layers, (S_PHASE + 1) * ROW)), np.zeros((layers, (S_VERTICAL + 1) * ROW))
-    sums, work, law, mixed = np.zeros((layers, 4 * ROW)), np.zeros((TOP + 1) * ROW), np.zeros(ROW), np.zeros(ROW)
+    cell = layers // result.shape[2]
+    flat = slowness.size > 0
+    bent = 1.0 if flat else 0.0
+    density = rocks[DENSITY]
+    shared = np.empty((layers, (S_PHASE + 1) * ROW))
+    states = np.empty((layers, (SS + 1) * ROW))
+    work = np.empty(WORK_ROWS * ROW)
+    totals = np.empty((len(mixes), ROW))
+    law = np.empty(ROW)
+    shared[-1] = 0
+    states[-1] = 0
     for first in range(0, count, LANES):
-        used = min(LANES, count - first)
         for lane in range(LANES):
-            at = min(first + lane, count - 1)
-            _put(shared[-1], FREQUENCY, lane, frequencies[at])
-            _put(shared[-1], P_TOP, lane, 1 / vp[0, at])
-            _put(law, 0, lane, shapes[at])
+            _put(shared[-1], FREQUENCY, lane, frequencies[min(first + lane, count - 1)])
+            _put(law, 0, lane, laws[min(first + lane, count - 1)])
         _move_up(shared[-1], vp[-1, first:], vs[-1, first:], density[-1])
         for layer in range(layers - 2, -1, -1):
-            _add(shared[layer], shared[layer + 1, : (FREQUENCY + 1) * ROW], 0.0)
+            _copy(shared[layer + 1, : (FREQUENCY + 1) * ROW], shared[layer])
             _move_up(shared[layer], vp[layer, first:], vs[layer, first:], density[layer])
-            if not plane:
-                _vertical_phases(shared[layer], thickness[layer])
-                _one_way_phases(shared[layer], 0.0, thickness[layer])
+            _one_way_phases(shared[layer], slowness[layer] if flat else 0.0, paths[layer])
+            if not flat:
+                _vertical_phases(shared[layer], paths[layer])
         for angle in range(sines.size):
-            sine = sines[angle]
+            for layer in range(layers - 2, -1, -1):
+                densities = density[layer], density[layer + 1]
+                _copy(states[layer + 1], states[layer])
+                if flat:
+                    _flat_step(states[layer], shared[layer], densities, slowness[layer], paths[layer])
+                else:
+                    _angle_step(states[layer], shared[layer], densities, sines[angle])
             work[:] = 0
-            for lane in range(used):
+            totals[:] = 0
+            for lane in range(min(LANES, count - first)):
+                response[angle, first + lane] = weights[angle, first + lane] * _get(states[0], PP, lane)
                 _put(work, UP_P, lane, weights[angle, first + lane])
                 _put(work, DOWN_P, lane, 1 + 0j)
-            for lane in range(LANES if plane else 0):
-                p = _scaled(_get(shared[-1], P_TOP, lane), sine)
-                _put(states[-1], P_VERTICAL, lane, _vertical(_get(shared[-1], P_ABOVE, lane), p))
-                _put(states[-1], S_VERTICAL, lane, _vertical(_get(shared[-1], S_ABOVE, lane), p))
-            for layer in range(layers - 2, 0, -1):
-                densities = density[layer], density[layer + 1]
-                _add(states[layer], states[layer + 1, : (S_VERTICAL + 1 if plane else SS + 1) * ROW], 0.0)
-                if plane:
-                    _plane_wave_step(states[layer], shared[layer], densities, sine, thickness[layer])
+            for layer in range(layers):
+                if layer < layers - 1:
+                    ray = sines[angle], slowness[layer] if flat else 0.0
+                    densities = density[layer], density[layer + 1]
+                    _step_down(work, states[layer + 1], shared[layer], densities, ray, paths[layer], bent)
                 else:
-                    _angle_step(states[layer], shared[layer], densities, sine)
-            keep = 1.0 if summed and angle > 0 else 0.0
-            for layer in range(layers - 1):
-                if plane:
-                    _one_way_phases(shared[layer], sine, thickness[layer])
-                densities = density[layer], density[layer + 1]
-                _step_down(work, states[layer + 1], shared[layer], densities, sine, thickness[layer], plane)
-                _add(sums[layer], work[ABOVE * ROW : (BELOW - 1) * ROW], 1.0 if layer > 0 else keep)
-                _add(sums[layer, 3 * ROW :], work[(BELOW - 1) * ROW : BELOW * ROW], keep)
-                _add(sums[layer + 1], work[BELOW * ROW : TOP * ROW], keep)
-            _add(sums[0], work[TOP * ROW :], 1.0)
-            for layer in range(layers if angle == sines.size - 1 or not summed else 0):
-                inverse_q = rocks[3, layer], rocks[4, layer]
+                    _copy(work[BELOW * ROW :], work[ABOVE * ROW :])
+                    work[(ABOVE + 3) * ROW : BELOW * ROW] = 0
                 for mix in range(len(mixes)):
-                    _combine(sums[layer], law, inverse_q, mixes[mix], mixed)
-                    if summed:
-                        result[0, mix, layer, 0] += mixed[:LANES].sum()
-                    else:
-                        target = result[angle, mix, layer, first:]
-                        for lane in range(used):
-                            target[lane] = _get(mixed, 0, lane)
+                    _accumulate(work, shared[layer], law, (rocks[VP, layer], rocks[VS, layer]), mixes[mix], totals[mix])
+                    if (layer + 1) % cell == 0:
+                        _store(totals[mix], result[angle, mix, layer // cell, 2 * first :])
+
+
+class Rays(NamedTuple):
+    """Of recorded gathers, as `physics.flattened` has them. Both are (angle, layer)."""
+
+    slowness: np.ndarray  # s/m, horizontal, at the layer's base
+    stretch: np.ndarray
 
 
 class LayerModel(NamedTuple):
@@ -248,46 +294,50 @@ class LayerModel(NamedTuple):
     angles: np.ndarray  # degrees
     frequencies: np.ndarray  # Hz
     reference: float
-    geometry: str = "angle"
+    rays: Rays | None = None  # None in the angle geometry
 
-    def _velocities(self) -> list[np.ndarray]:
-        shape = constant_q_law(self.frequencies, self.reference)
-        velocities = [np.multiply.outer(self.rocks[row] * self.rocks[row + 3], shape) for row in (0, 1)]
-        for row, velocity in enumerate(velocities):
-            velocity += self.rocks[row, :, None]
-        return velocities
+    def at(self, angles: slice) -> "LayerModel":
+        rays = self.rays and Rays(self.rays.slowness[angles], self.rays.stretch[angles])
+        return self._replace(angles=self.angles[angles], rays=rays)
+
+    def _velocities(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Complex Vp and Vs (layer, frequency) and their law: once, or at each angle's recorded frequencies."""
+        law = constant_q_law(self.frequencies, self.reference)
+        for shift in [0] if self.rays is None else -np.log(np.cos(np.radians(self.angles))) / np.pi:
+            vp = np.multiply.outer(self.rocks[VP] * self.rocks[INVERSE_QP], law + shift)
+            vs = np.multiply.outer(self.rocks[VS] * self.rocks[INVERSE_QS], law + shift)
+            vp += self.rocks[VP, :, None]
+            vs += self.rocks[VS, :, None]
+            yield vp, vs, law + shift
 
     def response(self) -> np.ndarray:
         """The PP response (angle, frequency) at the top of layer 0."""
-        vp, vs = self._velocities()
-        density, thickness = self.rocks[2], self.rocks[5]
-        return layered.layered_response(vp, vs, density, thickness, self.angles, self.frequencies, self.geometry)
+        rest = self.rocks[DENSITY], self.rocks[THICKNESS]
+        if self.rays is None:
+            vp, vs, _ = next(self._velocities())
+            return layered.layered_response(vp, vs, *rest, self.angles, self.frequencies, "angle")
+        waves = zip(self._velocities(), *self.rays, strict=True)
+        return np.array([flat_response(vp, vs, *rest, *ray, self.frequencies) for (vp, vs, _), *ray in waves])
 
-    def _derivatives(self, weights: np.ndarray, mixes: np.ndarray, summed: bool) -> np.ndarray:
-        angles, frequencies = (1, 1) if summed else (self.angles.size, self.frequencies.size)
-        result = np.zeros((angles, len(mixes), self.rocks.shape[1], frequencies), complex)
-        _sweeps(
-            *self._velocities(),
-            np.array(self.rocks, float, order="C"),
-            np.sin(np.radians(self.angles, dtype=float)),
-            np.array(self.frequencies, complex),
-            constant_q_law(self.frequencies, self.reference),
-            np.array(np.broadcast_to(weights, (self.angles.size, self.frequencies.size)), complex, order="C"),
-            np.array(mixes, float, order="C"),
-            self.geometry == "plane-wave",
-            summed,
-            result,
-        )
-        return result
+    def jacobian(self, weights: np.ndarray, mixes: np.ndarray, cell: int = 1) -> tuple[np.ndarray, np.ndarray]:
+        """`weights` * response, and its derivatives (angle, mix, cell, frequency) in single precision.
 
-    def jacobian(self, weights: np.ndarray, mixes: np.ndarray) -> np.ndarray:
-        """Derivatives (angle, mix, layer, frequency) of `weights` * response.
-
+        A `cell` is that many layers, and each derivative is by a change of all layers from the top down to its base.
         Each row of `mixes` is a direction in (ln Vp, ln Vs, ln density, 1/Qp, 1/Qs, ln thickness). The identity gives
-        the plain derivatives; (1, 0, 0, 0, 0, 1) is that by ln Vp for a layer whose two-way time is fixed.
+        the plain derivatives; (1, 0, 0, 0, 0, 1) is that by ln Vp for layers whose two-way times are fixed.
         """
-        return self._derivatives(weights, mixes, False)
-
-    def gradient(self, weights: np.ndarray, mixes: np.ndarray) -> np.ndarray:
-        """The adjoint: derivatives (mix, layer) of Re sum(`weights` * response), with no Jacobian ever stored."""
-        return self._derivatives(weights, mixes, True)[0, :, :, 0].real
+        shape = self.angles.size, self.frequencies.size
+        rocks = np.array(self.rocks, float, order="C")
+        weights = np.array(np.broadcast_to(weights, shape), complex, order="C")
+        mixes = np.array(mixes, float, order="C")
+        frequencies = np.array(self.frequencies, complex)
+        response = np.empty(shape, complex)
+        result = np.empty((shape[0], len(mixes), rocks.shape[1] // cell, ROW * -(-shape[1] // LANES)), np.float32)
+        for angle, (vp, vs, law) in enumerate(self._velocities()):
+            some = slice(None) if self.rays is None else slice(angle, angle + 1)
+            if self.rays is None:
+                rays = np.sin(np.radians(self.angles, dtype=float)), np.empty(0), rocks[THICKNESS]
+            else:
+                rays = np.zeros(1), np.array(self.rays.slowness[angle]), rocks[THICKNESS] * self.rays.stretch[angle]
+            _sweeps(vp, vs, rocks, *rays, frequencies, law, weights[some], mixes, response[some], result[some])
+        return response, result.view(np.complex64)[..., : shape[1]]

@@ -8,25 +8,34 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy  # scipy.signal is slow to import, and so loads on first use
 import scipy.fft
 
-from favoflow.inversion.waveform.full_wave import FullWave, source_spectrum
-from favoflow.inversion.waveform.gauss_newton import Solver
+from favoflow.inversion.waveform.full_wave import FullWave
+from favoflow.inversion.waveform.gauss_newton import Fit, Solver
 from favoflow.inversion.waveform.overburden import gain_and_coda, traces_under_beds
 from favoflow.inversion.waveform.window import FIRST_STEP, STRONGEST, WORST_MISFIT, GatherWindow, Windowed
 from favoflow.physics.attenuation import constant_q_law
+from favoflow.physics.frechet import INVERSE_QP, INVERSE_QS
 from favoflow.physics.wells import smoothed
 
-WIDTHS = (0.55, 1.3), (1.5,)  # periods between the bumps in 1/Qp, and in 1/Qs
-OVERLAP = 1.7  # the reach of a bump, in those steps
-TREND = 6.0  # Hz; of logs that were fitted to the gather, only what is slower than this is knowledge
-SCALE_ERROR, PHASE_ERROR = 0.1, np.radians(15)  # of the wavelet
+# Judgements of how well a tie knows the wavelet, and a background the overburden.
+SCALE_ERROR = 0.1
+PHASE_ERROR = np.radians(15)
 DELAY_ERROR = 0.05  # periods
-T_STAR_ERROR = 0.03, 0.3  # in the overburden's time / Q: in periods, and relative
-LOUDEST = 4.0  # starting misfit; the fit would dim a synthetic that much too strong with false loss
+T_STAR_ERROR = 0.03  # periods
+RELATIVE_T_STAR_ERROR = 0.3
+# The rest were chosen by trial on blocky random wells and on a real well's logs, at seeds that no benchmark scores.
+WIDTHS = {INVERSE_QP: (0.55, 1.3), INVERSE_QS: (1.5,)}  # periods between the bumps of which a change in 1/Q is made
+OVERLAP = 1.7  # the reach of a bump, in those steps
+THINNEST_BED, THICKEST_BED = 0.5, 4.0  # periods, of a bed that may have a 1/Qp of its own
+WEAKEST_BED = 0.03  # the step in ln impedance at its edges
+BED_SHARE = 0.5  # and that step's share of the window's largest
+TREND = 6.0  # Hz; of logs that were fitted to the gather, only what is slower than this is knowledge
+LOUDEST = 4.0  # starting misfit; the fit would dim a synthetic that much too strong with false attenuation
 LEAST_LIKENESS = 0.3  # of synthetic and seismic, for one to be balanced by the other
 BEST_RATIO = 15.0  # of signal to noise; beyond it, layering finer than the samples would be read as dispersion
-TAILS = 0.3  # of the logs' prior; loss shows only in the shape of a sharp boundary's reflection
+TAILS = 0.3  # of the logs' prior; attenuation shows only in the shape of a sharp boundary's reflection
 ROUNDS = {False: 6, True: 8}  # of learning, by whether the logs are refitted
 
 
@@ -38,31 +47,55 @@ class NonlinearInversion(Windowed):
     refit: bool
     inverse_q_deviation: float
 
-    def _attenuation_bases(self) -> tuple[np.ndarray, ...]:
-        """Bumps (layer, any) of which the changes in 1/Qp and 1/Qs are made, each as large as it is likely to be."""
-        periods, bases = np.arange(self.frame.layers) * self.frame.interval * self.frame.dominant, []
-        for widths in WIDTHS[: 1 + self.shear]:
-            bumps = []
-            for width in widths:
-                centres = np.linspace(0, periods[-1], int(periods[-1] / width) + 2)
-                bump = (
-                    np.cos(np.pi / 2 * np.minimum(np.abs(periods[:, None] - centres) / (OVERLAP * centres[1]), 1)) ** 2
-                )
-                bumps.append(bump / np.sqrt(np.square(bump).sum(axis=1).mean() * len(widths)))
-            bases.append(self.inverse_q_deviation * np.hstack(bumps))
-        return tuple(bases)
+    def _beds(self, logs: np.ndarray) -> np.ndarray:
+        """Boxes (cell, bed) for the beds that stand out in P impedance, which a fluid may fill to their edges."""
+        frame = self.frame
+        period = 1 / (frame.dominant * frame.cell * frame.interval)  # in cells
+        impedance = np.log(logs[0] * logs[2]).reshape(frame.cells, -1).mean(axis=1)
+        reach = max(1, round(THINNEST_BED * period / 2))
+        means = np.convolve(np.pad(impedance, reach, "edge"), np.ones(reach) / reach, "valid")
+        steps = np.abs(means[reach:] - means[:-reach])  # at the top of each cell
+        least = max(WEAKEST_BED, BED_SHARE * steps.max())
+        edges = scipy.signal.find_peaks(steps, least, distance=max(1, THINNEST_BED * period))[0]
+        cells = np.arange(frame.cells)[:, None]
+        boxes = (cells >= edges[:-1]) & (cells < edges[1:])
+        return boxes[:, np.diff(edges) <= THICKEST_BED * period].astype(float)
 
-    def _filters(self, window: GatherWindow) -> np.ndarray:
-        """Likely errors in the logarithm of the wavelet's spectrum: scale, phase, delay and the overburden's loss."""
-        frequencies, dominant = self.frame.frequencies, self.frame.dominant
-        turn, flat = 2j * np.pi * frequencies, np.ones(frequencies.size)
-        loss = np.hypot(T_STAR_ERROR[0] / dominant, T_STAR_ERROR[1] * np.prod(self.passage(window)))
-        dimming = loss * turn * constant_q_law(frequencies, self.reference)
-        return np.array([SCALE_ERROR * flat, 1j * PHASE_ERROR * flat, DELAY_ERROR / dominant * turn, dimming])
+    def _attenuation_bases(self, logs: np.ndarray) -> dict[int, np.ndarray]:
+        """Shapes (cell, any) of which the changes in 1/Qp and 1/Qs are made, each as large as it is likely to be."""
+        frame = self.frame
+        periods = np.arange(frame.cells) * frame.cell * frame.interval * frame.dominant
+        bases = {}
+        for row in (INVERSE_QP, INVERSE_QS)[: 1 + self.shear]:
+            bumps = []
+            for width in WIDTHS[row]:
+                centres = np.linspace(0, periods[-1], int(periods[-1] / width) + 2)
+                distances = np.abs(periods[:, None] - centres) / (OVERLAP * centres[1])
+                bump = np.cos(np.pi / 2 * np.minimum(distances, 1)) ** 2
+                bumps.append(bump / np.sqrt(np.square(bump).sum(axis=1).mean() * len(WIDTHS[row])))
+            if row == INVERSE_QP:
+                beds = self._beds(logs)
+                bumps.append(beds / max(1, beds.shape[1]))  # among many beds, none stands out
+            bases[row] = self.inverse_q_deviation * np.hstack(bumps)
+        return bases
+
+    def _wavelet_errors(self, window: GatherWindow) -> np.ndarray:
+        """Likely errors in the logarithm of its spectrum (any, live angle, frequency): scale, phase, delay and t*."""
+        dominant = self.frame.dominant
+        stretch = self.flattening.stretch(window.space.angles)[:, None]
+        recorded = stretch * self.frame.frequencies
+        turn = 2j * np.pi * recorded
+        level = np.ones(recorded.shape)
+        (times, inverse_q), *above = self.passages(window)
+        t_stars = [np.hypot(T_STAR_ERROR / dominant, RELATIVE_T_STAR_ERROR * times * inverse_q)]
+        t_stars += [RELATIVE_T_STAR_ERROR * times * inverse_q for times, inverse_q in above]
+        dimming = [t_star[:, None] * turn * constant_q_law(recorded, self.reference) for t_star in t_stars]
+        return np.array([SCALE_ERROR * level, 1j * PHASE_ERROR * level, DELAY_ERROR / dominant * turn, *dimming])
 
     def _balanced(self, window: GatherWindow, model: FullWave, start: np.ndarray) -> bool:
         """Li's eq. 16: give the synthetic the data's RMS at each key frequency and angle, by changing the wavelet."""
-        frame, live = self.frame, window.space.live[window.space.rows]
+        frame = self.frame
+        live = window.space.live[window.space.rows]
         length = scipy.fft.next_fast_len(2 * frame.samples)
         offsets = np.subtract.outer(self.frequencies, scipy.fft.fftfreq(length, frame.interval))
         bands = np.exp(-0.5 * (offsets / (self.reference / 6)) ** 2)
@@ -81,49 +114,62 @@ class NonlinearInversion(Windowed):
         return True
 
     def invert(self, window: GatherWindow) -> dict[str, Any] | None:
-        frame, (space, traces, logs) = self.frame, window[:3]
-        known, prior = logs.copy(), self.prior(window, 1.0, TAILS)
-        if self.refit:
-            known[:3] = np.exp([smoothed(log, TREND, frame.interval) for log in np.log(logs[:3])])
-        source, inverse_q_bases = (
-            source_spectrum(frame, self.reference, *self.passage(window))[space.rows],
-            self._attenuation_bases(),
-        )
-        given = FullWave(space, prior, logs, source, self.reference)
+        space, traces, logs = window[:3]
+        prior = self.prior(window, 1.0, TAILS)
+        source = self.source(window)
+        rays = self.rays(window)
+        given = FullWave(space, prior, logs, source, self.reference, rays)
         if self.balance is not None and not self._balanced(window, given, np.zeros(prior.size)):
             return None
-        before, whole, coda = given.traces(np.zeros(prior.size)), window, np.zeros_like(traces)
+        before = given.traces(np.zeros(prior.size))
+        coda = np.zeros_like(traces)
+        rest = window  # without the coda
         if self.balance is None and not self.refit and (under := traces_under_beds(self, window)) is not None:
             gains, coda = gain_and_coda(window, before, under)
             # The multiples that are still unexplained count as noise.
             left = space.misfit(traces, gains * before + coda) / max(space.misfit(traces, before), 1e-12)
-            given.source, before, traces = gains * given.source, gains * before, traces - coda
-            window = window._replace(traces=traces, above=window.above * np.sqrt(min(left, 1)))
+            given.source = gains * given.source
+            before = gains * before
+            rest = window._replace(traces=traces - coda, above=window.above * np.sqrt(min(left, 1)))
         scale = np.abs(given.source).max() / np.abs(source).max()
         if window.strength > STRONGEST * scale:
             return None
-        doubt = 1.0 if self.refit else min(1.0, space.misfit(traces, before))
-        prior = self.prior(window, max(1e-4, FIRST_STEP * doubt * window.strength / scale), TAILS)
-        model = FullWave(space, prior, known, given.source, self.reference, inverse_q_bases, self._filters(window))
+
+        step = FIRST_STEP * window.strength / scale
+        unexplained = 1.0 if self.refit else min(1.0, space.misfit(rest.traces, before))
+        prior = self.prior(window, max(1e-4, unexplained * step), TAILS)
+        known = logs.copy()
         if self.refit:
+            known[:3] = np.exp([smoothed(log, TREND, self.frame.interval) for log in np.log(logs[:3])])
             prior.flatten(known)
         else:
-            prior.loosen_ends(frame.margin // frame.cell, FIRST_STEP * window.strength / scale)
+            prior.loosen_ends(self.frame.margin // self.frame.cell, step)
+        bases, filters = self.moveout_errors(window)
+        filters = np.concatenate([self._wavelet_errors(window), filters])
+        bases = self._attenuation_bases(logs) | bases
+        model = FullWave(space, prior, known, given.source, self.reference, rays, bases, filters)
         start = np.append(prior.unknowns(np.log(logs[:3] / known[:3])), np.zeros(model.extras))
-        fit = Solver(model, space, traces, prior, self.noise(window, BEST_RATIO, scale))(
-            start, ROUNDS[self.refit], self.iterations
-        )
+        solver = Solver(model, space, rest.traces, prior, self.noise(rest, BEST_RATIO, scale))
+        fit = solver(start, ROUNDS[self.refit], self.iterations)
 
-        rocks, result = model.rocks(fit.unknowns), {}
-        slopes = rocks[:2] / (np.pi * self.reference)
-        for wave, (name, basis) in enumerate(zip(("velocity", "shear_velocity"), inverse_q_bases, strict=False)):
-            spread = np.linalg.norm(basis @ fit.root[model.spans[wave]], axis=1)
-            result[f"{name}_dispersion"] = slopes[wave] * rocks[3 + wave]
-            result[f"{name}_dispersion_error"] = slopes[wave] * spread
-            if wave == 0:
-                result["excess_dispersion"] = slopes[0] * (rocks[3] - logs[3])
-                result["resolution"] = 1 - spread**2 / np.square(basis).sum(axis=1)
-        quality = self.quality(whole, before + coda, fit.traces + coda, fit.converged)
+        result = self._dispersion(model, fit)
+        quality = self.quality(window, before + coda, fit.traces + coda, fit.converged)
         if quality["misfit"] >= WORST_MISFIT or quality["starting_misfit"] > LOUDEST:
             return dict.fromkeys(result, np.nan) | quality | {"converged": 0}
         return dict(zip(result, self.placed(list(result.values()), window.first), strict=True)) | quality
+
+    def _dispersion(self, model: FullWave, fit: Fit) -> dict[str, np.ndarray]:
+        """dv/df = v / (pi Q f) in each layer, and what goes with it."""
+        rocks = model.rocks(fit.unknowns)
+        slopes = rocks[:2] / (np.pi * self.reference)
+        result = {}
+        for name, row, slope in zip(("velocity", "shear_velocity"), WIDTHS, slopes[: 1 + self.shear], strict=False):
+            basis = np.repeat(model.bases[row], self.frame.cell, axis=0)
+            root = fit.root[model.spans[row]].astype(float)
+            variance = np.sum(basis @ (root @ root.T) * basis, axis=1)
+            result[f"{name}_dispersion"] = slope * rocks[row]
+            result[f"{name}_dispersion_error"] = slope * np.sqrt(variance)
+            if row == INVERSE_QP:
+                result["excess_dispersion"] = slope * (rocks[row] - model.logs[row])
+                result["resolution"] = 1 - variance / np.square(basis).sum(axis=1)
+        return result

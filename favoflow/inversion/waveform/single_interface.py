@@ -6,12 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from favoflow.inversion.waveform.noise import BEST_SIGNAL_TO_NOISE, GAIN_DEVIATION, MODEL_ANGLES
 from favoflow.inversion.waveform.prior import COVARIANCE, LogPrior, precision_spectra
-from favoflow.inversion.waveform.trace_space import BEST_SIGNAL_TO_NOISE, Space, convolved
+from favoflow.inversion.waveform.trace_space import Space, convolved
+from favoflow.numerics.angle_noise import AngleCorrelation
 from favoflow.numerics.windows import cosine_basis
 from favoflow.physics.reflectivity import aki_richards_weights
 
-# Kinds of noise: its white share, the rest having the wavelet's spectrum, and the power of the far angles' doubt in it.
+# These were chosen by trial on blocky random wells. The kinds of noise have a white share, the rest having the
+# wavelet's spectrum, and the power to which the far angles' extra variance is in them.
 NOISES = (0.7, 0), (0.01, 0), (0.01, 1)
 BEST_RATIO = 10.0  # of signal to noise; what the equation leaves out would otherwise be fitted as density
 RATIOS = np.geomspace(0.1, BEST_SIGNAL_TO_NOISE, 49)  # of signal to noise, among which the data choose
@@ -55,20 +58,22 @@ def _spikes(space: Space, angle: int) -> np.ndarray:
 class SingleInterface:
     """The linear model, for the solver that the full wave uses."""
 
-    extras, rare = 0, 0
+    extras = rare = 0
     dimming: np.ndarray | None = None
 
     def __init__(self, model: Primaries, prior: LogPrior) -> None:
-        self.model, self.prior, space = model, prior, model.space
+        self.model = model
+        self.prior = prior
+        space = model.space
         weights = np.einsum("apl,pq->aql", model.weights, prior.directions)
         tops = slice(None, None, space.frame.cell)
-        steps = np.concatenate(
-            [each[:, tops, None] * _spikes(space, at)[tops] for at, each in enumerate(weights)], axis=2
-        )
-        self.matrix = -np.diff(steps, axis=1, append=0).reshape(prior.size, -1)
+        by_top = [each[:, tops, None] * _spikes(space, at)[tops] for at, each in enumerate(weights)]
+        # An unknown is a step upwards at a cell's base. The first top reflects nothing, like the last base.
+        by_base = -np.roll(np.concatenate(by_top, axis=2), -1, axis=1)
+        self.matrix = np.ascontiguousarray(by_base.reshape(prior.size, -1).T, np.float32)
 
     def traces(self, unknowns: np.ndarray) -> np.ndarray:
-        change = self.prior.directions @ unknowns.reshape(self.prior.parts, -1)
+        change = self.prior.change(unknowns)
         return self.model(np.repeat(change, self.model.space.frame.cell, axis=1))
 
     def jacobian(self, unknowns: np.ndarray) -> np.ndarray:
@@ -76,16 +81,22 @@ class SingleInterface:
 
 
 class _Factors(NamedTuple):
-    """The singular value decomposition of the problem with white noise and a white prior."""
+    """The singular value decomposition G = U s V' of the model, with the noise and the prior both made white."""
 
     weights: np.ndarray  # (k), which whiten the noise
-    data: np.ndarray  # (mode, k), scaled by the singular values
-    modes: np.ndarray  # (3 * shape, mode)
+    data: np.ndarray  # (mode, k): s U'
+    modes: np.ndarray  # (3 * shape, mode): V, as the logs' share of each shape
     shapes: np.ndarray  # (layer, shape)
-    gains: np.ndarray  # (ratio, mode): 1 / (singular value^2 + damping)
-    damping: np.ndarray  # (ratio)
+    gains: np.ndarray  # (ratio, mode): 1 / (s^2 + damping)
+    damping: np.ndarray  # (ratio): the noise's strength over the prior's
     volume: np.ndarray  # (ratio): ln det of the data's covariance, for noise of strength 1
-    spread: np.ndarray  # (ratio, 3, layer): posterior variance, for a prior of strength 1
+    variance: np.ndarray  # (ratio, 3, layer): the posterior's, for a prior of strength 1
+    leverage: np.ndarray  # (ratio, angle): how many modes each angle determines
+
+    def logs(self, modes: np.ndarray) -> np.ndarray:
+        """The logarithms (..., 3, layer) for the modes' sizes (..., mode)."""
+        shares = modes.astype(np.float32) @ self.modes.T
+        return shares.reshape(*modes.shape[:-1], 3, -1) @ self.shapes.T
 
 
 @lru_cache(maxsize=3)
@@ -95,48 +106,124 @@ def _factors(space: Space, ratio: float) -> list[_Factors]:
     variances = 1 / np.add(*precision_spectra(frame.layers, frame.interval))
     shapes = cosine_basis(frame.layers) * np.sqrt(variances)
     unseen = np.outer(np.diag(COVARIANCE), np.square(shapes[:, count:]).sum(axis=1))
-    shapes, root = shapes[:, :count], np.linalg.cholesky(COVARIANCE)
+    shapes = shapes[:, :count].astype(np.float32)
+    root = np.linalg.cholesky(COVARIANCE)
     steps = np.diff(shapes, axis=0, prepend=shapes[:1]).T
     weights = aki_richards_weights(space.angles, ratio) @ root
     matrix = np.hstack([np.kron(each[:, None], steps @ _spikes(space, at)) for at, each in enumerate(weights)])
+    damping = np.sum(matrix**2) / (space.live.sum() * space.colours[0].mean() * RATIOS**2)
     factors = []
     for share, power in NOISES:
-        variance = np.array([share, 1 - share]) @ space.colours * space.far_angle_variance**power
-        whitened = matrix * variance**-0.5
-        values, vectors = scipy.linalg.eigh(whitened @ whitened.T, driver="evd")
-        modes = np.tensordot(root, vectors.reshape(3, count, -1), 1)
-        damping = np.sum(matrix**2) / (space.live.sum() * space.colours[0].mean() * RATIOS**2)
+        noise = np.array([share, 1 - share]) @ space.colours[:2]
+        noise *= space.far_angle_variance**power
+        whitened = (matrix * noise**-0.5).astype(np.float32)
+        values, vectors = scipy.linalg.eigh(whitened @ whitened.T, driver="evd", check_finite=False)
+        modes = np.tensordot(root.astype(np.float32), vectors.reshape(3, count, -1), 1)
+        data = vectors.T @ whitened
         gains = 1 / (np.maximum(values, 0) + damping[:, None])
-        volume = np.log(variance).sum() - np.log(gains * damping[:, None]).sum(axis=1)
-        spread = np.stack([gains * damping[:, None] @ np.square(shapes @ each).T for each in modes], axis=1) + unseen
-        data, modes = (each.astype(np.float32).reshape(3 * count, -1) for each in (vectors.T @ whitened, modes))
-        factors.append(_Factors(variance**-0.5, data, modes, shapes, gains, damping, volume, spread))
+        remaining = gains * damping[:, None]
+        volume = np.log(noise).sum() - np.log(remaining).sum(axis=1)
+        variance = np.stack([remaining @ np.square(shapes @ each).T for each in modes], axis=1) + unseen
+        leverage = gains @ np.stack([np.vecdot(data[:, part], data[:, part]) for part in space.parts], axis=1)
+        modes = modes.reshape(3 * count, -1)
+        factors.append(_Factors(noise**-0.5, data, modes, shapes, gains, damping, volume, variance, leverage))
     return factors
+
+
+class _Solution(NamedTuple):
+    cost: float
+    factors: _Factors
+    best: int  # among the RATIOS
+    strength: float  # of the noise
+    whitened: np.ndarray  # the data
+    modes: np.ndarray
+
+
+def _solve(factors: _Factors, data: np.ndarray, allowed: np.ndarray, hidden: float = 0.0) -> _Solution:
+    """At the ratio of greatest evidence, where (n ln(d' inv(C) d) + ln det C) / 2 plus `allowed` is least.
+
+    `hidden` is energy of the noise that the data hold too little of to show its level.
+    """
+    whitened = data * factors.weights
+    projected = (factors.data @ whitened.astype(np.float32)).astype(float)
+    total = whitened @ whitened
+    strength = (np.maximum(total - factors.gains @ projected**2, 1e-7 * total + 1e-300) + hidden) / data.size
+    costs = (data.size * np.log(strength) + factors.volume) / 2 + allowed
+    best = int(costs.argmin())
+    return _Solution(costs[best], factors, best, strength[best], whitened, projected * factors.gains[best])
+
+
+def _angle_gains(space: Space, solution: _Solution, start: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each angle's ln gain; a square root (any, mode) of what their errors add to the modes'; and the residual.
+
+    The gains g scale the fitted traces, whose coefficients are the columns of F. With C the data's covariance,
+    (F' inv(C) F + 1 / GAIN_DEVIATION^2) g = F' inv(C) d - leverage. The last term is the `Solver`'s tilt.
+    """
+    factors = solution.factors
+    angles = space.rows.size
+    explained = solution.modes.astype(np.float32) @ factors.data
+    fitted = (explained + start * factors.weights).astype(np.float32)
+    residual = solution.whitened - explained
+    projected = np.array([factors.data[:, part] @ fitted[part] for part in space.parts], float)
+    responses = projected * factors.gains[solution.best]
+    power = np.bincount(space.trace, np.square(fitted, dtype=float), angles)
+    information = (np.diag(power) - responses @ projected.T) / solution.strength
+    gradient = np.bincount(space.trace, fitted * residual, angles) / solution.strength - factors.leverage[solution.best]
+    patterns = GAIN_DEVIATION * (np.eye(angles) - 1 / angles)
+    root = np.linalg.solve(np.linalg.cholesky(patterns @ information @ patterns + np.eye(angles)), patterns)
+    gains = root.T @ (root @ gradient)
+    return gains, root @ responses, residual - gains[space.trace] * fitted
+
+
+def _smooth_noise(space: Space, residual: np.ndarray) -> tuple[float, float]:
+    """What correlation over angle hides of the noise's energy, and how many independent angles the gather is worth.
+
+    Smooth noise lies mostly within the patterns of AVO, where the fit takes it for signal. The rest of the residual is
+    scaled up to the variance that the noise has within them, so that it is all as strong as it is where it matters.
+    """
+    correlation = space.correlation(residual)
+    if correlation == AngleCorrelation():
+        return 0.0, space.rows.size
+    rows, kept, _ = space.by_angle(residual)
+    angles = space.signed_angles[kept]
+    patterns = scipy.linalg.orth(space.patterns[kept])
+    outside = correlation.residual_freedom(angles, patterns)
+    inflation = (angles.size - outside) / patterns.shape[1] / (outside / (angles.size - patterns.shape[1]))
+    share = 1 - np.square(rows @ patterns).sum() / np.square(rows).sum()
+    return max(inflation - 1, 0) * share * (residual @ residual), correlation.independent_angles(space.signed_angles)
 
 
 def gaussian_fit(
     model: Primaries, traces: np.ndarray, signal_to_noise: float | None, best_ratio: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The change (3, layer) in the logarithms of the logs, and its standard deviation.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The change (3, layer) in the logarithms of the logs, its standard deviation, and the traces that it gives.
 
     The noise's colour and level are those of greatest evidence. Rigidity enters the reflectivity times (Vs/Vp)^2, and
     that product is the unknown, so that one factorisation serves all backgrounds.
     """
-    space, ratio, typical = model.space, model.ratio, model.typical
-    data, options = space(traces - model.start), []
-    allowed = np.where(RATIOS / best_ratio < 1.01, RATIO_COST, np.inf)
-    if signal_to_noise is not None:
-        gaps = np.abs(np.log(RATIOS / signal_to_noise))
-        allowed = np.where(gaps == gaps.min(), 0, np.inf)
-    for factors in _factors(space, typical):
-        whitened = data * factors.weights
-        modes = (factors.data @ whitened.astype(np.float32)).astype(float)
-        strength = np.maximum(whitened @ whitened - factors.gains @ modes**2, 1e-300) / data.size
-        cost = (data.size * np.log(strength) + factors.volume) / 2 + allowed
-        options.append((cost.min(), cost.argmin(), strength, modes, factors))
-    _, best, strength, modes, factors = min(options, key=lambda option: option[0])
-    change = (factors.modes @ (modes * factors.gains[best]).astype(np.float32)).reshape(3, -1) @ factors.shapes.T
-    errors = np.sqrt(factors.spread[best] * strength[best] / factors.damping[best])
-    change[1] = (change[1] + change[2] / 2) * typical / ratio - change[2] / 2
-    errors[1] *= typical / ratio
-    return change, errors
+    space = model.space
+
+    def allowed(independent: float) -> np.ndarray:
+        """The cost of each ratio, which counts all the angles as independent."""
+        if signal_to_noise is not None:
+            gaps = np.abs(np.log(RATIOS / signal_to_noise * np.sqrt(space.rows.size / independent)))
+            return np.where(gaps == gaps.min(), 0, np.inf)
+        most = max(best_ratio * min(1, np.sqrt(MODEL_ANGLES / space.rows.size)), RATIOS[0])
+        return np.where(RATIOS / most < 1.01, RATIO_COST, np.inf)
+
+    start = space(model.start)
+    data = space(traces)
+    costs = allowed(space.rows.size)
+    first = min(
+        (_solve(each, data - start, costs) for each in _factors(space, model.typical)), key=lambda each: each[0]
+    )
+    factors = first.factors
+    gains, gain_root, residual = _angle_gains(space, first, start)
+    hidden, independent = _smooth_noise(space, residual)
+    solution = _solve(factors, data * np.exp(-gains)[space.trace] - start, allowed(independent), hidden)
+    change = factors.logs(solution.modes).astype(float)
+    variance = factors.variance[solution.best] * solution.strength / factors.damping[solution.best]
+    errors = np.sqrt(variance + np.square(factors.logs(gain_root)).sum(axis=0))
+    change[1] = (change[1] + change[2] / 2) * model.typical / model.ratio - change[2] / 2
+    errors[1] *= model.typical / model.ratio
+    return change, errors, np.exp(gains)[:, None] * model(change)

@@ -1,4 +1,4 @@
-"""A window of traces as cosine coefficients, in which its noise is uncorrelated, and the level of that noise.
+"""A window of traces as cosine coefficients, in which its noise is uncorrelated over time.
 
 Data and model take the same path, so the window needs no taper and its ends cause no bias.
 """
@@ -9,11 +9,13 @@ from functools import cached_property, lru_cache
 import numpy as np
 import scipy.fft
 
+from favoflow.numerics.angle_noise import AngleCorrelation, estimate_correlation
 from favoflow.numerics.windows import cosine_basis, cosine_frequencies
 from favoflow.physics.layered import LANES
 from favoflow.spectral.estimation import relative_spectrum, usable_band
 from favoflow.spectral.mutes import live_spans
 
+# These trade cost against accuracy, and were chosen by trial on blocky random wells.
 FLOOR = 0.01  # of the wavelet's peak amplitude, where the band ends
 DAMPING = 0.03  # of what wraps around, through an imaginary part of the frequencies
 ROLL_OFF = 1.1  # modelled frequencies fade out from the band's top to this multiple of it
@@ -21,10 +23,8 @@ TRIM = 0.1  # the band may lose this share if that saves a block of the kernel's
 MARGIN = 1.3  # periods of rock above and below the window, whose reflections reach into it
 CELLS = 3.5  # unknowns to a period of the band's top, at the least, if the sampling allows
 FEWEST_SAMPLES = 8  # of a live trace
-BEST_SIGNAL_TO_NOISE = 100.0  # that a user may claim
-FIRST_SIGNAL_TO_NOISE = 4.0
-FAR = 10.0  # the variance of a model's error is 1 + FAR tan^8 times that at 0 degrees
-ANGLE_WEIGHT = 20.0  # coefficients' worth of belief that all angles are equally noisy
+FAR = 10.0  # the variance of a model's error is 1 + FAR tan^8 times that at 0 degrees; by trial on a real well's logs
+MOSTLY_LIVE = 0.7  # of the longest trace, for an angle to tell how the noise is correlated
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ class Frame:
     interval: float
     samples: int  # in the window
     bands: tuple[tuple[float, float], ...] = ((0.0, np.inf),)  # Hz; only these are fitted
+    filter_bytes: bytes = b""  # (angle, lag): what removing the NMO stretch made of white noise, if that is known
 
     @cached_property
     def wavelets(self) -> np.ndarray:
@@ -165,11 +166,17 @@ class Space:
         self.parts = [slice(end - count, end) for end, count in zip(np.cumsum(counts), counts, strict=True)]
         self.trace = np.repeat(np.arange(len(counts)), counts)
         self.frequencies = np.concatenate([basis.frequencies for basis in self.bases])
-        self.angles = np.abs(frame.angles)[self.rows]
+        self.signed_angles = np.array(frame.angles)[self.rows]
+        self.angles = np.abs(self.signed_angles)
         # Noise is a mixture of white noise and noise with the wavelet's spectrum, each as strong as the wavelet.
         white = np.square(frame.wavelets[self.rows]).sum(axis=1)[self.trace]
-        shaped = map(_colour, self.bases, (wavelet.tobytes() for wavelet in frame.wavelets[self.rows]))
-        self.colours = np.array([white, np.concatenate(list(shaped))])
+        self.colours = np.array([white, self._filtered_noise(frame.wavelets)])
+        if frame.filter_bytes:
+            filtered = self._filtered_noise(np.frombuffer(frame.filter_bytes).reshape(len(frame.angles), -1))
+            self.colours = np.vstack([self.colours, filtered * white.mean() / filtered.mean()])
+
+    def _filtered_noise(self, filters: np.ndarray) -> np.ndarray:
+        return np.concatenate(list(map(_colour, self.bases, (each.tobytes() for each in filters[self.rows]))))
 
     @property
     def far_angle_variance(self) -> np.ndarray:
@@ -182,42 +189,44 @@ class Space:
             return (traces @ self.bases[0].analysis).ravel()
         return np.concatenate([trace @ basis.analysis for trace, basis in zip(traces, self.bases, strict=True)])
 
+    def _samples(self, values: np.ndarray) -> np.ndarray:
+        """Coefficients (coefficient, ...) as (angle, sample, ...), which all angles share however they are muted."""
+        bases = (basis.analysis.astype(values.dtype, copy=False) for basis in self.bases)
+        return np.array([basis @ values[part] for basis, part in zip(bases, self.parts, strict=True)])
+
+    def mixed(self, matrix: np.ndarray | None, values: np.ndarray) -> np.ndarray:
+        """`values` (coefficient, ...) after each trace has become a sum of all, by a `matrix` (angle, angle)."""
+        if matrix is None:
+            return values
+        matrix = matrix.astype(values.dtype)
+        if self.alike:
+            return (matrix @ values.reshape(len(matrix), -1)).reshape(values.shape)
+        traces = zip(self.bases, np.tensordot(matrix, self._samples(values), 1), strict=True)
+        return np.concatenate([basis.analysis.T.astype(values.dtype) @ trace for basis, trace in traces])
+
+    def by_angle(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        """Coefficients as rows (any, angle) of the angles that are mostly live; which those are; and their count."""
+        live = self.live[self.rows]
+        if self.alike:
+            return values.reshape(len(live), -1).T, np.ones(len(live), bool), values.size / len(live)
+        kept = live.sum(axis=1) >= MOSTLY_LIVE * live.sum(axis=1).max()
+        shared = live[kept].all(axis=0)
+        return self._samples(values)[kept][:, shared].T, kept, shared.sum() * values.size / live.sum()
+
+    @cached_property
+    def patterns(self) -> np.ndarray:
+        """(angle, 3): the ways in which a reflection changes with angle, and so what a fit takes out of the noise."""
+        radians = np.radians(self.angles)
+        return np.stack([np.ones(radians.size), np.sin(radians) ** 2, np.tan(radians) ** 2], axis=1)
+
+    def correlation(self, residual: np.ndarray, weights: np.ndarray | float = 1.0) -> AngleCorrelation:
+        """Over angle, of a `residual` that has been divided by the noise, which gave the angles these `weights`."""
+        rows, kept, count = self.by_angle(residual)
+        patterns = (self.patterns.T * weights).T
+        return estimate_correlation(rows, self.signed_angles[kept], patterns[kept], count)
+
     def misfit(self, traces: np.ndarray, modelled: np.ndarray) -> float:
         return float(np.linalg.norm((traces - modelled) * self.live[self.rows]) / np.linalg.norm(traces))
 
 
 space_of = lru_cache(maxsize=4)(Space)
-
-
-class Noise:
-    """The variance of each coefficient, learnt from residuals, up to the `best` ratio that the model can claim.
-
-    A given `signal_to_noise` fixes its level only.
-    """
-
-    def __init__(self, space: Space, traces: np.ndarray, signal_to_noise: float | None, best: float) -> None:
-        self.space, self.fixed = space, signal_to_noise is not None
-        # In these units the two strengths add up to the noise's share of the data's power.
-        self.colours = space.colours * np.sum(traces**2) / space.live.sum() / space.colours[0].mean()
-        self.floor = (
-            self.colours.mean(axis=0) * space.far_angle_variance / (BEST_SIGNAL_TO_NOISE if self.fixed else best) ** 2
-        )
-        self.share = 1 / (1 + (signal_to_noise or FIRST_SIGNAL_TO_NOISE) ** 2)
-        self.strengths, self.angles = self.share * np.array([0.5, 0.5]), np.ones(space.rows.size)
-
-    @property
-    def variance(self) -> np.ndarray:
-        return (self.strengths @ self.colours + self.floor) * self.angles[self.space.trace]
-
-    def learn(self, residual: np.ndarray, leverage: np.ndarray) -> None:
-        """MacKay's update. `leverage` is the share of each coefficient's noise that the fit has taken up."""
-        free, trace = np.maximum(1 - leverage, 1e-3), self.space.trace
-        for _ in range(4):
-            variance = self.variance
-            self.strengths *= self.colours @ (residual / variance) ** 2 / (self.colours @ (free / variance))
-            self.strengths = np.maximum(self.strengths, 0.1 / BEST_SIGNAL_TO_NOISE**2)
-            if self.fixed:
-                self.strengths *= self.share / self.strengths.sum()
-        power, count = (np.bincount(trace, each, self.angles.size) for each in (residual**2 / self.variance, free))
-        typical = max(np.median(power * self.angles / np.maximum(count, 1e-3)), 1.0)
-        self.angles = np.maximum((power * self.angles / typical + ANGLE_WEIGHT) / (count + ANGLE_WEIGHT), 1)

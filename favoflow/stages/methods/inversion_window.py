@@ -1,5 +1,6 @@
 """What the waveform inversions share: their window, and the logs and wavelet that go with it."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from favoflow.inversion.waveform.trace_space import Frame
 from favoflow.inversion.waveform.window import STRONGEST, strength
 from favoflow.labelled.axes import time_axis
 from favoflow.labelled.labels import check_times, fit_angles, on_lines, select_window
+from favoflow.moveout.flattening import Flattening
 from favoflow.numerics.windows import nearest_sample, window_samples
 from favoflow.stages.blockwise.gatherwise import Output, map_each_gather
 from favoflow.stages.methods.inversion_options import check_wavelet_time, vetted_sample
@@ -25,6 +27,8 @@ FEWEST_PERIODS = 2.0
 LARGEST_ANGLE = 60.0  # degrees
 WEAKEST = 3e-4  # RMS reflectivity that is still likely
 OVERBURDEN = "overburden_inverse_qp"
+SHALLOW = "shallow_inverse_qp"
+MODELLED = {"modelled": Output(("angle", "time"), "1", "modelled gather")}
 
 
 class Place(NamedTuple):
@@ -63,10 +67,15 @@ def window_place(
     return Place(first, len(span), range(gathers.sizes["time"]))  # type: ignore[arg-type]
 
 
-def make_frame(gathers: xr.DataArray, wavelet: xr.DataArray, interval: float, samples: int) -> Frame:
-    wavelets = np.ascontiguousarray(wavelet_samples(wavelet, gathers, interval), float)
+def make_frame(
+    gathers: xr.DataArray, wavelet: xr.DataArray, interval: float, samples: int, flattening: Flattening
+) -> Frame:
     angles = tuple(gathers["angle"].values.astype(float).tolist())
-    frame = Frame(wavelets.tobytes(), angles, interval, samples)
+    wavelets = wavelet_samples(wavelet, gathers, interval, flattening)
+    frame = Frame(np.ascontiguousarray(wavelets, float).tobytes(), angles, interval, samples)
+    if flattening.geometry == "unstretched" and flattening.shaping is not None:
+        filters = flattening.apparent_wavelets(np.ones(1), interval, angles)
+        frame = dataclasses.replace(frame, filter_bytes=np.ascontiguousarray(filters).tobytes())
     if samples * interval * frame.dominant < FEWEST_PERIODS:
         raise FavoflowError(
             f"the window of {samples * interval:g} s is under {FEWEST_PERIODS:g} periods of the wavelet; widen it"
@@ -86,14 +95,29 @@ def make_frame(gathers: xr.DataArray, wavelet: xr.DataArray, interval: float, sa
     return frame
 
 
+def lacks_slant_paths(wavelet: xr.DataArray, flattening: Flattening, origin: float | None) -> bool:
+    """Whether the wavelet is that of zero angle at some depth, though the far angles have come a longer way to it."""
+    return flattening.recorded and "angle" not in wavelet.dims and origin is not None and origin > 0
+
+
 def log_inputs(
-    logs: xr.Dataset, gathers: xr.DataArray, place: Place, frame: Frame, origin: float | None, owner: str
+    logs: xr.Dataset,
+    gathers: xr.DataArray,
+    place: Place,
+    frame: Frame,
+    origin: float | None,
+    owner: str,
+    from_zero: bool,
 ) -> tuple[int, dict[str, xr.DataArray]]:
-    """The kernels' inputs, and the sample at which their logs start. They reach the wavelet's `origin` if they can."""
+    """The kernels' inputs, and the sample at which their logs start. They reach the wavelet's `origin` if they can.
+
+    With `from_zero` they also reach up to time 0, if they can.
+    """
     check_wavelet_time(origin, gathers)
     start, interval = float(gathers["time"][0]), frame.interval
     at = place.reach.start if origin is None else round((origin - start) / interval)
     first, last = min(place.reach.start - frame.margin, at), max(place.reach.stop + frame.margin + frame.cell, at)
+    first = min(first, round(-start / interval)) if from_zero else first
     if "time" in logs.dims:
         own = check_times(logs, gathers["time"].values[[place.reach[0], place.reach[-1]]], owner)["time"].values
         top, base = (own[[0, -1]] - start) / interval
@@ -109,10 +133,12 @@ def log_inputs(
             raise FavoflowError(f"{owner} has only NaN for {name}; give values, or for a Q leave it out")
     if "qp" in logs and "qs" not in logs and origin is not None and len(frame.angles) > 1:
         note(f"{owner} has qp but no qs, so S waves are taken to have no attenuation")
-    beyond = xr.DataArray(np.nan)
-    if OVERBURDEN in logs:
-        beyond = on_lines(logs, gathers, owner)[OVERBURDEN].reset_coords(drop=True)
-    return first, {name: found[name] for name in (*ELASTIC, *QUALITIES)} | {"first": place.first, "beyond": beyond}
+    inputs = {name: found[name] for name in (*ELASTIC, *QUALITIES)} | {"first": place.first}
+    for key, name in (("beyond", OVERBURDEN), ("shallow", SHALLOW)):
+        inputs[key] = (
+            on_lines(logs, gathers, owner)[name].reset_coords(drop=True) if name in logs else xr.DataArray(np.nan)
+        )
+    return first, inputs
 
 
 def check_scale(gathers: xr.DataArray, place: Place, frame: Frame) -> None:
@@ -132,7 +158,7 @@ def cost(frame: Frame, steps: int) -> float:
     """Rough seconds for a gather's Gauss-Newton steps."""
     angles = len(frame.angles)
     unknowns, coefficients = min(3, angles) * frame.cells, angles * frame.frequencies.size
-    return steps * (1e-7 * frame.layers * coefficients + 4e-11 * unknowns**2 * (unknowns + coefficients))
+    return steps * (6e-8 * frame.layers * coefficients + 2e-11 * unknowns**2 * (unknowns + coefficients))
 
 
 def map_window(

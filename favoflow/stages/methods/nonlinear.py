@@ -23,6 +23,7 @@ from favoflow.stages.methods.inversion_options import (
     wavelet_origin,
 )
 from favoflow.stages.options import Frequencies, checked
+from favoflow.stages.seismic.geometry import GeometryOption, flattening_of, geometry_coordinate, recorded_flattening
 from favoflow.stages.seismic.horizons import HorizonOption
 from favoflow.stages.seismic.wavelet_facts import wavelet_facts
 from favoflow.stages.seismic.wavelets import (
@@ -31,6 +32,7 @@ from favoflow.stages.seismic.wavelets import (
     check_band,
     estimate_wavelet,
     reference_coordinate,
+    wavelet_samples,
 )
 from favoflow.stages.wells.backgrounds import BackgroundOption
 
@@ -86,6 +88,7 @@ def invert_nonlinear(
     loss_spread: Annotated[Number, pydantic.Field(ge=1e-3, le=0.1)] = 0.02,
     signal_to_noise: SignalToNoise | None = None,
     iterations: Iterations = 20,
+    geometry: GeometryOption = None,
 ) -> xr.Dataset:
     """The dispersion dVp/df and dVs/df from each gather and its logs, by the reflectivity method (nonlinear FAVO).
 
@@ -128,6 +131,9 @@ def invert_nonlinear(
         A ratio of RMS values. By default it is learnt from each gather, and is at most that of a tied wavelet's tie.
     iterations : int, default 20
         The most Gauss-Newton steps.
+    geometry : {"angle", "stretched", "unstretched"}, optional
+        What the gathers hold: ideal angles, or recorded ones with or without their NMO stretch. By default it is what
+        `angle_gathers` recorded; for gathers from elsewhere it is "angle", with a note.
 
     Returns
     -------
@@ -154,6 +160,9 @@ def invert_nonlinear(
         raise FavoflowError("one angle cannot tell dVs/df from dVp/df; leave shear out, or give gathers")
     if balancing == "wavelet" and balance_window is not None:
         raise FavoflowError("balance_window is for balancing by 'window'; leave out one of the two")
+    if geometry is None and "geometry" in logs.coords and recorded_flattening(traces) is None:
+        geometry = getattr(recorded_flattening(logs), "geometry", None)  # as invert_waveform was told
+    flattening = flattening_of(traces, geometry, "invert_nonlinear")
     if window is None and horizon is None:
         window = _logged_window(logs, traces)
     place = shared.window_place(traces, window, horizon, interval)
@@ -164,13 +173,12 @@ def invert_nonlinear(
     if balancing == "wavelet" and not wavelet_facts(wavelet).scaled:
         raise FavoflowError("an estimated wavelet has no scale to balance by; balance by 'window', or use tie_well")
     balancing = balancing or ("wavelet" if wavelet_facts(wavelet).scaled and balance_window is None else "window")
-    frame = shared.make_frame(traces, wavelet, interval, place.samples)
+    frame = shared.make_frame(traces, wavelet, interval, place.samples, flattening)
     if frequencies is None:
         frequencies = estimation.key_frequencies(frame.wavelets, interval)[0].tolist()
     frequencies = sorted(frequencies)
-    reference = reference_frequency or float(
-        logs.coords.get("reference_frequency", estimation.peak_frequency(frame.wavelets, interval))
-    )
+    peak = estimation.peak_frequency(wavelet_samples(wavelet, traces, interval), interval)
+    reference = reference_frequency or float(logs.coords.get("reference_frequency", peak))
     check_nyquist([*frequencies, reference], interval)
     check_band(frequencies, frame.wavelets, interval, "wavelet's")
     band_width = band_width or round(BAND * frame.dominant, 1)
@@ -178,7 +186,8 @@ def invert_nonlinear(
     frame = dataclasses.replace(frame, bands=bands)
     if wavelet_time is None and wavelet_facts(wavelet).scaled:
         wavelet_time = wavelet_origin(wavelet, logs, traces, "the set of logs")
-    start, inputs = shared.log_inputs(logs, traces, place, frame, wavelet_time, "the set of logs")
+    slant = shared.lacks_slant_paths(wavelet, flattening, wavelet_time)
+    start, inputs = shared.log_inputs(logs, traces, place, frame, wavelet_time, "the set of logs", slant)
     balanced = None
     if balancing == "window":
         top = float(traces["time"][place.reach.start]) if horizon is None or window is None else window[0]
@@ -197,6 +206,9 @@ def invert_nonlinear(
         signal_to_noise=signal_to_noise,
         tied_ratio=wavelet_facts(wavelet).signal_to_noise or math.inf,
         iterations=iterations,
+        flattening=flattening,
+        start=float(traces["time"][0]),
+        lacks_slant_paths=slant,
         frequencies=tuple(frequencies),
         balance=balanced,
         shear=shear,
@@ -208,8 +220,10 @@ def invert_nonlinear(
         kernel, traces, place, inputs, outputs, "invert_nonlinear", shared.cost(frame, ROUNDS[refit] + 2)
     )
     result.coords["reference_frequency"] = reference_coordinate(reference)
+    if flattening.recorded or "geometry" in result.coords:
+        result.coords["geometry"] = geometry_coordinate(flattening)
     options |= {"wavelet": wavelet, "window": window, "frequencies": frequencies, "reference_frequency": reference}
     options |= {"wavelet_time": wavelet_time, "balancing": balancing, "shear": shear, "refit": refit}
-    options |= {"band_width": band_width}
+    options |= {"band_width": band_width, "geometry": flattening.geometry}
     result.attrs = {"frequencies": frequencies, **provenance(gathers, "invert_nonlinear", **options)}
     return result

@@ -1,15 +1,16 @@
 """Gathers to Vp, Vs and density: by the full viscoelastic wave, or by single interfaces."""
 
 import math
+import warnings
 from typing import Annotated, Any, Literal
 
 import xarray as xr
 
-from favoflow.errors import note
+from favoflow.errors import FavoflowError, FavoflowNote, note
 from favoflow.inversion.waveform.elastic_logs import ROUNDS, ElasticInversion
 from favoflow.labelled.labels import check_nyquist, check_traces
-from favoflow.labelled.provenance import provenance
-from favoflow.labelled.validation import AnyCase, Hertz, Seconds, Window
+from favoflow.labelled.provenance import provenance, recorded_steps
+from favoflow.labelled.validation import AnyCase, Hertz, Seconds, Window, options_of, validate
 from favoflow.spectral.estimation import peak_frequency
 from favoflow.stages.blockwise.gatherwise import Output
 from favoflow.stages.methods import inversion_window as shared
@@ -22,27 +23,32 @@ from favoflow.stages.methods.inversion_options import (
 )
 from favoflow.stages.modelling.layers import PROPERTIES
 from favoflow.stages.options import checked
+from favoflow.stages.seismic.geometry import GeometryOption, flattening_of, geometry_coordinate
 from favoflow.stages.seismic.horizons import HorizonOption
 from favoflow.stages.seismic.wavelet_facts import wavelet_facts
-from favoflow.stages.seismic.wavelets import WaveletOption, reference_coordinate
+from favoflow.stages.seismic.wavelets import WaveletOption, reference_coordinate, wavelet_samples
 from favoflow.stages.wells.backgrounds import ELASTIC, QUALITIES, BackgroundOption
 
 OUTPUTS = (
     {name: Output(("time",), *PROPERTIES[name]) for name in (*ELASTIC, *QUALITIES)}
     | {f"{name}_error": Output(("time",), PROPERTIES[name][0], f"error of {PROPERTIES[name][1]}") for name in ELASTIC}
     | {shared.OVERBURDEN: Output((), "1", "mean 1/Qp between wavelet_time and the logs")}
+    | {shared.SHALLOW: Output((), "1", "mean 1/Qp above wavelet_time")}
     | FIT
 )
 Prior = Annotated[Literal["blocky", "gaussian"], AnyCase]
 
 
-def _invert(stage: str, gathers: xr.DataArray, **options: Any) -> xr.Dataset:
+def _invert(stage: str, gathers: xr.DataArray, modelled: bool = False, **options: Any) -> xr.Dataset:
     interval, traces = check_traces(gathers, stage), shared.with_angles(gathers, stage)
     background, wavelet = options["background"], scaled_wavelet(options["wavelet"], interval, stage)
+    flattening = flattening_of(traces, options["geometry"], stage)
     full_wave = stage == "invert_waveform"
     place = shared.window_place(traces, options["window"], options["horizon"], interval)
-    frame = shared.make_frame(traces, wavelet, interval, place.samples)
-    reference = options.get("reference_frequency") or peak_frequency(frame.wavelets, interval)
+    frame = shared.make_frame(traces, wavelet, interval, place.samples, flattening)
+    reference = options.get("reference_frequency") or peak_frequency(
+        wavelet_samples(wavelet, traces, interval), interval
+    )
     origin = options.get("wavelet_time")
     check_nyquist([reference], interval)
     if full_wave:
@@ -50,9 +56,12 @@ def _invert(stage: str, gathers: xr.DataArray, **options: Any) -> xr.Dataset:
         options |= {"reference_frequency": reference, "wavelet_time": origin}
         if "qp" not in background:
             note("the background has no qp, so the rock is taken to be elastic; add qp and qs to allow for attenuation")
-    start, inputs = shared.log_inputs(background, traces, place, frame, origin, "the background")
+    slant = shared.lacks_slant_paths(wavelet, flattening, origin)
+    start, inputs = shared.log_inputs(background, traces, place, frame, origin, "the background", slant)
     shared.check_scale(traces, place, frame)
-    outputs = {name: output for name, output in OUTPUTS.items() if full_wave or name != shared.OVERBURDEN}
+    wanted = {shared.OVERBURDEN: full_wave, shared.SHALLOW: slant}
+    outputs = {name: output for name, output in OUTPUTS.items() if wanted.get(name, True)}
+    outputs = shared.MODELLED if modelled else outputs
     kernel = ElasticInversion(
         frame=frame,
         logs_start=start,
@@ -62,6 +71,9 @@ def _invert(stage: str, gathers: xr.DataArray, **options: Any) -> xr.Dataset:
         signal_to_noise=options["signal_to_noise"],
         tied_ratio=wavelet_facts(wavelet).signal_to_noise or math.inf,
         iterations=options["iterations"],
+        flattening=flattening,
+        start=float(traces["time"][0]),
+        lacks_slant_paths=slant,
         full_wave=full_wave,
         prior_name=options["prior"],
         names=tuple(outputs),
@@ -72,8 +84,26 @@ def _invert(stage: str, gathers: xr.DataArray, **options: Any) -> xr.Dataset:
     if full_wave:
         result.coords["reference_frequency"] = reference_coordinate(reference)
         result.coords["wavelet_time"] = xr.Variable((), origin, {"units": "s", "long_name": "time of the wavelet"})
-    result.attrs = provenance(gathers, stage, **options | {"wavelet": wavelet})
+    if flattening.recorded or "geometry" in result.coords:
+        result.coords["geometry"] = geometry_coordinate(flattening)
+    result.attrs = provenance(gathers, stage, **options | {"wavelet": wavelet, "geometry": flattening.geometry})
     return result
+
+
+def modelled_gather(result: xr.Dataset, gather: xr.DataArray) -> xr.DataArray:
+    """What the `invert_waveform` or `invert_avo` that made `result` fitted to one `gather`; NaN outside its window.
+
+    The result lacks the rock just past the window and the angles' gains, so the gather is fitted again as it was.
+    """
+    stages = {"invert_waveform": invert_waveform, "invert_avo": invert_avo}
+    made = [(name, step[name]) for step in recorded_steps(result) for name in step if name in stages]
+    if not made:
+        raise FavoflowError("this result is not from invert_waveform or invert_avo, so it has no modelled gather")
+    stage, recorded = made[-1]
+    options = dict(validate(options_of(stages[stage]), recorded, stage))
+    with warnings.catch_warnings(action="ignore", category=FavoflowNote):  # they were given when it was made
+        found = _invert(stage, gather, modelled=True, **options)["modelled"]
+    return found.reindex(time=gather["time"]).assign_attrs(units=gather.attrs.get("units", "1")).compute()
 
 
 @checked
@@ -89,6 +119,7 @@ def invert_waveform(
     prior: Prior = "blocky",
     signal_to_noise: SignalToNoise | None = None,
     iterations: Iterations = 20,
+    geometry: GeometryOption = None,
 ) -> xr.Dataset:
     """Vp, Vs and density from each gather, by the reflectivity method.
 
@@ -116,6 +147,9 @@ def invert_waveform(
         A ratio of RMS values. By default it is learnt from each gather, and is at most that of a tied wavelet's tie.
     iterations : int, default 20
         The most Gauss-Newton steps.
+    geometry : {"angle", "stretched", "unstretched"}, optional
+        What the gathers hold: ideal angles, or recorded ones with or without their NMO stretch. By default it is what
+        `angle_gathers` recorded; for gathers from elsewhere it is "angle", with a note.
 
     Returns
     -------
@@ -126,7 +160,9 @@ def invert_waveform(
     Notes
     -----
     gather = wavelet * R(logs) + noise, where R is the response of layers from each sample's time to the next, with the
-    background's constant Q. Gauss-Newton steps minimise |residual / noise|^2 plus the prior's cost.
+    background's constant Q. Gauss-Newton steps minimise |residual / noise|^2 plus the prior's cost. Each angle has a
+    gain of its own, and the noise may be smooth over angle. Recorded gathers are modelled with their NMO stretch,
+    refraction and slant paths, and with errors in their moveout.
 
     References
     ----------
@@ -146,6 +182,7 @@ def invert_avo(
     prior: Prior = "gaussian",
     signal_to_noise: SignalToNoise | None = None,
     iterations: Iterations = 20,
+    geometry: GeometryOption = None,
 ) -> xr.Dataset:
     """Vp, Vs and density from each gather, by single interfaces: no attenuation and no multiples.
 
@@ -169,6 +206,9 @@ def invert_avo(
         A ratio of RMS values. By default it is learnt from each gather, and is at most that of a tied wavelet's tie.
     iterations : int, default 20
         The most Gauss-Newton steps.
+    geometry : {"angle", "stretched", "unstretched"}, optional
+        What the gathers hold: ideal angles, or recorded ones with or without their NMO stretch. By default it is what
+        `angle_gathers` recorded; for gathers from elsewhere it is "angle", with a note.
 
     Returns
     -------
@@ -181,6 +221,8 @@ def invert_avo(
     gather = wavelet * R + noise, with k = (Vs/Vp)^2 from the background and
 
         R = sec^2 d(ln Vp) / 2 - 4 k sin^2 d(ln Vs) + (1 - 4 k sin^2) d(ln density) / 2.
+
+    Of the `geometry`, only its effect on the wavelet is modelled.
 
     References
     ----------

@@ -16,12 +16,14 @@ from favoflow.io.volume import Field, Region, Volume
 from favoflow.labelled.axes import AMPLITUDE, LINES, axis, position_attributes
 from favoflow.labelled.provenance import provenance, to_json
 from favoflow.labelled.validation import validate
+from favoflow.moveout.flattening import Flattening
 from favoflow.physics import inverse_q
 from favoflow.physics.synthetic import add_noise
 from favoflow.stages.modelling.fine_beds import Column, FineBeds
 from favoflow.stages.modelling.layers import complex_layers
 from favoflow.stages.modelling.survey_model import Earth, Grid, SurveyOptions, Wedge
 from favoflow.stages.modelling.synthetics import GatherMaker, modelled_time, warn_past_critical
+from favoflow.stages.seismic.geometry import geometry_coordinate
 from favoflow.stages.seismic.wavelets import as_wavelet
 
 TRUTH = {
@@ -189,6 +191,8 @@ def survey_volume(model: PathLike | Mapping[str, Any]) -> Volume:
             position_attributes(name, "m"),
         )
     coords["layer"] = xr.Variable("layer", np.arange(len(earth.own)), {"units": "1", "long_name": "layer"})
+    if maker.recorded:
+        coords["geometry"] = geometry_coordinate(Flattening(maker.geometry))
     made_with = dict(options) | {"grid": dict(options.grid), "reference_frequency": maker.reference}
     labels = xr.Dataset(coords=coords, attrs=provenance(None) | {"favoflow_source": to_json({"synthetic": made_with})})
     return Volume(labels, fields, ("cdp_x", "cdp_y"), None, identity=labels.attrs["favoflow_source"])

@@ -59,6 +59,10 @@ def _on_gathers(velocity: xr.DataArray, gathers: xr.DataArray) -> xr.DataArray:
         dataset = velocity.to_dataset(name=velocity.name or "velocity")
         dataset.encoding = velocity.encoding
         return next(iter(on_lines(dataset, gathers, "the velocity").values()))
+    for dim in (dim for dim in lines if dim not in gathers.coords):
+        raise FavoflowError(
+            f"the velocity varies with {dim}, but the gathers have no such label; select one {dim} of it"
+        )
     velocity = velocity.reset_coords(drop=True).sortby(lines)
     velocity = velocity.chunk() if gathers.chunks and not velocity.chunks else velocity
     for dim in lines:

@@ -12,11 +12,15 @@ from hypothesis import strategies as st
 import favoflow as ff
 from earths import blocky, models
 from favoflow.errors import FavoflowError, FavoflowNote
-from favoflow.inversion.waveform.full_wave import FullWave, source_spectrum
+from favoflow.inversion.waveform.full_wave import FullWave
 from favoflow.inversion.waveform.gauss_newton import Solver
+from favoflow.inversion.waveform.moveout_model import level_rays, residual_moveout, velocity_errors
+from favoflow.inversion.waveform.noise import Noise
 from favoflow.inversion.waveform.prior import LogPrior
 from favoflow.inversion.waveform.single_interface import Primaries, SingleInterface
-from favoflow.inversion.waveform.trace_space import Frame, Noise, Space
+from favoflow.inversion.waveform.trace_space import Frame, Space
+from favoflow.physics.frechet import INVERSE_QP, INVERSE_QS, THICKNESS
+from favoflow.physics.wavelets import spectrum
 
 WAVELET = ff.ricker(40, 0.002)
 SHORT = blocky.well(3, samples=70)  # for what needs no accuracy
@@ -140,18 +144,21 @@ def test_balancing_by_window_mends_the_wavelet(wavelet):
     assert blocky.correlation(found.velocity_dispersion, well) > 0.7
 
 
-@given(st.integers(0, 10**6), st.sampled_from([0.001, 0.002, 0.004]))
-def test_the_frechet_matrix_of_the_traces_matches_finite_differences(seed, interval):
+@given(st.integers(0, 10**6), st.sampled_from([0.001, 0.002, 0.004]), st.booleans())
+def test_the_frechet_matrix_of_the_traces_matches_finite_differences(seed, interval, recorded):
     random, wavelets = np.random.default_rng(seed), np.tile(ff.ricker(30, interval).values, (2, 1))
     frame = Frame(wavelets.tobytes(), (5.0, 35.0), interval, 40)
     space = Space(frame, (random.random((2, 40)) < 0.9).tobytes())
     prior = LogPrior(frame.cells, interval, space.angles, 0.25, 0.01, None)
     logs = np.array([[3000], [1500], [2300], [0.02], [0.03]]) * random.uniform(0.95, 1.05, (5, frame.layers))
-    inverse_q_bases, filters = tuple(0.01 * random.random((2, frame.layers, 3))), 0.01j * frame.frequencies[None]
-    model = FullWave(space, prior, logs, source_spectrum(frame, 30, 0.5, 0.01), 30, inverse_q_bases, filters)
-    start, step = random.standard_normal((2, prior.size + model.extras)) * [[0.02], [1e-6]]
+    bases = dict(zip((INVERSE_QP, INVERSE_QS), 0.01 * random.random((2, frame.cells, 3)), strict=True))
+    rays = level_rays(space.angles, logs[0, ::-1]) if recorded else None
+    bases |= {THICKNESS: velocity_errors(frame)} if recorded else {}
+    source, filters = spectrum(wavelets, interval, frame.frequencies), residual_moveout(frame, space.angles)
+    model = FullWave(space, prior, logs, source, 30, rays, bases, filters)
+    start, step = random.standard_normal((2, prior.size + model.extras)) * [[0.005], [1e-6]]
     expected = space(model.traces(start + step) - model.traces(start - step)) / 2
-    assert np.abs(step @ model.jacobian(start) - expected).max() < 1e-4 * np.abs(expected).max()
+    assert np.abs(model.jacobian(start) @ step - expected).max() < 1e-4 * np.abs(expected).max()
 
 
 def test_data_too_strong_for_single_precision_are_still_fitted():
