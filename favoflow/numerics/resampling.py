@@ -28,6 +28,6 @@ def resample(padded: np.ndarray, shifts: np.ndarray, sinc: np.ndarray, target: n
     """
     last = (padded.size - TAPS) * FRACTIONS
     for sample in range(target.size):
-        position = (sample + TAPS // 2 + 1) * FRACTIONS + np.int64(np.rint(shifts[sample] * np.float32(FRACTIONS)))
+        position = (sample + TAPS // 2 + 1) * FRACTIONS + int(np.rint(shifts[sample] * np.float32(FRACTIONS)))
         position = min(max(position, 0), last)
         target[sample] = total(load(padded, position // FRACTIONS) * load(sinc, position % FRACTIONS * TAPS))

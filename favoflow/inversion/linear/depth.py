@@ -34,7 +34,8 @@ def depth_windows(sample: np.ndarray, interval: float, most: int) -> list[tuple[
     if length < 2 * FEWEST_PERIODS or most < 2:
         return []
     energy = np.sum(sample**2, axis=(0, 1))
-    found, frequencies = [], []
+    found: list[tuple[slice, float]] = []
+    frequencies = []
     for start in np.linspace(0, samples - length, min(most, round(2 * samples / length) - 1)).astype(int):
         window = slice(start, start + length)
         piece = sample[..., window]

@@ -132,7 +132,10 @@ def map_neighbours(
     if not isinstance(like, da.Array):
         return kernel(*map(np.asarray, sources), rows=tables[0], columns=tables[1])
     first = whole_core(da.asarray(sources[0]), 2)
-    arrays = [first, *(da.asarray(each).rechunk((*first.chunks[:2], *each.shape[2:])) for each in sources[1:])]
+    arrays: list[Any] = [
+        first,
+        *(da.asarray(each).rechunk((*first.chunks[:2], *each.shape[2:])) for each in sources[1:]),
+    ]
     chunks = whole_core(like, 2).chunks
     name = f"{name}-{tokenize(kernel, [array.name for array in arrays], tables, chunks)}"
     graph = HighLevelGraph.from_collections(name, _NeighbourLayer(name, kernel, arrays, tables, chunks), arrays)

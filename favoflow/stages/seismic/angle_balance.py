@@ -26,6 +26,7 @@ from favoflow.stages.wells.backgrounds import ELASTIC, BackgroundOption, backgro
 
 # Judgements.
 BEDDED = 0.002  # RMS step in the logarithms of the logs, above 15 Hz, from which they have beds of their own
+POOR_TIE = 0.75  # signal-to-noise, which is a correlation of 0.6
 LARGEST_GAIN = 3.0  # or its inverse, before a note; or, with no tie or background, before it is held
 
 
@@ -68,6 +69,8 @@ def _tied_scales(gathers: xr.DataArray, tie: WaveletOption, interval: float) -> 
     if isinstance(tie, dict) or "angle" not in tie.dims or not wavelet_facts(tie).scaled:
         raise FavoflowError("balance_angles needs a wavelet of true scale for each angle; get one from tie_well")
     fit_angles(gathers, "balance_angles")
+    if (wavelet_facts(tie).signal_to_noise or np.inf) < POOR_TIE:
+        note("the tie explains little of its traces, so the gains that balance_angles takes from it are uncertain")
     return angle_gains.envelope_peaks(wavelet_samples(tie.compute(), gathers, interval))
 
 

@@ -173,6 +173,8 @@ def test_a_tie_balances_the_angles_and_still_serves_as_their_wavelet():
     balanced = ff.balance_angles(gather * gains, tied)
     np.testing.assert_allclose(balanced, gather, atol=1e-5)
     np.testing.assert_allclose(ff.balance_angles(balanced, tied), gather, atol=1e-5)
+    with pytest.warns(ff.FavoflowNote, match="explains little"):
+        ff.balance_angles(gather, tied.assign_attrs(correlation=0.4))
     for wavelet in (tied, WAVELET):
         found = ff.dispersion(balanced, wavelet=wavelet).p_dispersion
         assert at(found, SAND_TIME).item() == pytest.approx(truth, rel=0.1)
