@@ -10,6 +10,7 @@ import pytest
 
 from earths import models, wells
 from favoflow.examples import papers
+from favoflow.views.viewer.outlines import assess_outline
 from tests.conftest import ROOT
 from tests.segy_files import traces_of, write_segy
 
@@ -37,9 +38,11 @@ def test_the_notebook_runs(tmp_path, monkeypatch):
             exec(compile(ast.Module(statements, []), "explore.ipynb", "exec"), names)
             shown = eval(compile(ast.Expression(last.value), "explore.ipynb", "eval"), names)
             pictures += [shown._repr_png_()] if hasattr(shown, "_repr_png_") else []
-    assert len(pictures) == 6 and names["result"].chunks
-    anomaly = names["maps"].p_dispersion.sel(inline=slice(7, 13))
-    assert anomaly.sel(crossline=slice(6, 12)).mean() > 10 * abs(anomaly.sel(crossline=slice(21, 27)).mean())
+    assert len(pictures) == 2 and names["result"].chunks and names["viewer"].scene.map().whole
+    west, east = names["found"].sortby("prospect")["probability"].values
+    assert west < 0.5 < 0.9 < east
+    drawn = [(9.5 + 4.8 * np.sin(turn), 27.5 + 4.8 * np.cos(turn)) for turn in np.arange(8) * np.pi / 4]
+    assert assess_outline(names["viewer"].scene.survey, "east", drawn, names["top"]).startswith("It attenuates")
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if "```" in page.read_text()], ids=lambda page: page.name)

@@ -27,6 +27,7 @@ OUTLINES: Flags = (
         ("wavelet", "FILE", "Default: a result's own, or else an estimate."),
         ("model", "FILE", "The layers around the target; default: a layer fit's own."),
         ("target", "LAYER", "That model's layer, by number or name."),
+        ("geometry", "NAME", "How the gathers were flattened: angle, stretched or unstretched."),
     ],
 )
 

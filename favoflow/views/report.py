@@ -1,7 +1,8 @@
 """One self-contained HTML page on a result: its pictures, its recipe, and what would mislead."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -183,6 +184,15 @@ def _data_pictures(subject: Subject, gathers: xr.DataArray) -> Iterator[Shown]:
     yield from _shown(subject, lambda: sections.plot_frequencies(spectra(keys())[1], window=window), caption, True)
 
 
+def _are_defaults(frequencies: Sequence[float], wavelet: Any, interval: float) -> bool:
+    """Whether favoflow chose them itself, so that the user is not to be warned against them."""
+    if wavelet is None or not frequencies:
+        return False
+    with suppress(FavoflowError):
+        return bool(np.isin(frequencies, key_frequencies(as_wavelet(wavelet, interval))).all())
+    return False
+
+
 def _checks(subject: Subject) -> tuple[list[Check], str]:
     gathers, checks, where = subject.gathers, [], ""
     if gathers is not None:
@@ -195,7 +205,14 @@ def _checks(subject: Subject) -> tuple[list[Check], str]:
             if subject.wavelet is None
             else wavelet_samples(as_wavelet(subject.wavelet, interval), gathers, interval)
         )
-        checks = list(check_gathers(inside, subject.option("frequencies") or (), wavelets))
+        frequencies = subject.option("frequencies") or ()
+        if _are_defaults(frequencies, subject.wavelet, interval):
+            subject.notes.append(
+                f"The frequencies, {listing(frequencies)} Hz, are the defaults for the result's wavelet. If the band "
+                "at the target is narrower, take the wavelet from a window near it."
+            )
+            frequencies = ()
+        checks = list(check_gathers(inside, frequencies, wavelets))
         if any("fit_layer" in step for step in subject.steps):  # which models tuning
             checks = [check for check in checks if check.name != "Tuning"]
         where = f"Judged on a sample of gathers, from {float(inside['time'][0]):g} to {float(inside['time'][-1]):g} s."

@@ -155,3 +155,16 @@ def test_a_report_zooms_to_the_horizon_and_keeps_one_scale(tmp_path, monkeypatch
     figures.clear()
     ff.report(result.sel(time=0.6, drop=True) > 0, tmp_path / "mask.html")
     assert [figure.axes[0].collections[0].get_clim() for figure in figures] == [(0, 1)]
+
+
+def test_the_report_warns_against_the_users_frequencies_but_not_its_own(tmp_path):
+    high, low = (
+        models.from_events([(time, lambda angle, _: 0.1 + 0 * angle)], peak=peak)
+        for time, peak in ((0.2, 45), (0.7, 18))
+    )
+    gathers = models.with_noise(3 * high + low, 300, (2, 2))
+    own = ff.dispersion(gathers)
+    chosen = ff.dispersion(gathers, [each + 0.1 for each in own.attrs["frequencies"]])
+    for result, warned in ((own, False), (chosen, True)):
+        cautions = ff.report(result, tmp_path / "page.html", gathers=gathers, horizons=0.7, overwrite=True)
+        assert any(text.startswith("Weak band") for text in cautions) == warned

@@ -268,6 +268,8 @@ def test_in_a_browser(served):
             screen.until("outline", f"data.x.length == {count}")
         screen.press("Save")
         screen.reads("outline-2.csv")
+        screen.press("Run the prospect test")
+        screen.reads("Not tested: ")  # on so few gathers
     heading, *rows = (folder / "outline-2.csv").read_text().splitlines()
     assert heading == "name,inline,crossline" and all(row.startswith('"North, ""big""",') for row in rows)
     np.testing.assert_allclose([list(map(float, row.split(",")[-2:])) for row in rows], corners, atol=0.1)

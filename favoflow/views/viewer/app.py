@@ -39,9 +39,9 @@ class Page:
         if self.survey.gathers is not None:
             self.pictures["gather"] = GatherPicture(scene, self.guard, self.section)
         self.panes = {
-            name: pn.pane.Bokeh(each.plot, sizing_mode="stretch_both") for name, each in self.pictures.items()
+            name: pn.pane.Bokeh(each.plot, sizing_mode="stretch_both", margin=0) for name, each in self.pictures.items()
         }
-        self.panes["profile"] = pn.pane.Bokeh(self.section.profile, sizing_mode="stretch_width", margin=(0, 10))
+        self.panes["profile"] = pn.pane.Bokeh(self.section.profile, sizing_mode="stretch_width", margin=0)
         self.charts = ChartPanels(scene)
         self.outline = OutlineTool(scene, corners, self.map.draw_outline, self.guard)
         for line in (self.message, self.outline.answer):

@@ -28,7 +28,8 @@ def _plain(plot: Any, chart: Any) -> None:
     plot.state.axis.minor_tick_line_color = None
     plot.state.axis.axis_label_text_font_style = "normal"
     for legend in plot.state.legend:
-        legend.update(padding=3, margin=3, spacing=0, glyph_height=12, label_height=12, background_fill_alpha=0.7)
+        legend.spacing = 10 if legend.orientation == "horizontal" else 0
+        legend.update(padding=3, margin=3, glyph_height=12, label_height=12, background_fill_alpha=0.7)
 
 
 LOOK: dict[str, Any] = {

@@ -35,13 +35,17 @@ def _at(gather: xr.DataArray, time: float, frequencies: np.ndarray) -> np.ndarra
     return np.where(live[:, None], _windowed(gather.values, lags, frequencies), np.nan)
 
 
-def usual_frequencies(gather: xr.DataArray, window: tuple[float, float]) -> list[float]:
-    """Whole numbers of Hz below which a tenth, half and nine tenths of a gather's energy lie within a window."""
-    inside = gather.sel(time=slice(*window))
-    traces = np.nan_to_num((inside if inside.sizes["time"] >= 32 else gather).values)
+def usual_frequencies(line: xr.DataArray, window: tuple[float, float]) -> list[float]:
+    """Whole Hz below which a tenth, half and nine tenths of the energy of traces (..., time) lie within a window."""
+    inside = line.sel(time=slice(*window))
+    traces = np.nan_to_num((inside if inside.sizes["time"] >= 32 else line).values)
     length = max(1024, traces.shape[-1])
-    grid = np.fft.rfftfreq(length, sample_interval(gather))
-    power = (np.abs(np.fft.rfft(traces - traces.mean(axis=-1, keepdims=True), length)) ** 2).sum(axis=0)
+    grid = np.fft.rfftfreq(length, sample_interval(line))
+    power = (
+        (np.abs(np.fft.rfft(traces - traces.mean(axis=-1, keepdims=True), length)) ** 2)
+        .reshape(-1, grid.size)
+        .sum(axis=0)
+    )
     if not power.any():
         return [float(np.ceil(share * grid[-1])) for share in (0.1, 0.2, 0.3)]
     found = np.interp([0.1, 0.5, 0.9], np.cumsum(power) / power.sum(), grid)

@@ -33,6 +33,7 @@ def view(
     wavelet: Any = None,
     model: Any = None,
     target: int | str | None = None,
+    geometry: str | None = None,
     folder: Any = ".",
     read_limit: float = 200,
     storage_options: Mapping[str, Any] | None = None,
@@ -61,6 +62,8 @@ def view(
         For the prospect test; by default a layer fit's own.
     target : int or str, optional
         That model's layer, as for `fit_layer`.
+    geometry : {"angle", "stretched", "unstretched"}, optional
+        How the gathers were flattened, if neither they nor a fit say; for the prospect test.
     folder : path or URL, default "."
         Where outlines are saved.
     read_limit : float, default 200

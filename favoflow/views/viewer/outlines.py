@@ -54,7 +54,8 @@ def assess_outline(survey: Survey, name: str, corners: Corners, horizon: xr.Data
         warnings.simplefilter("always", FavoflowNote)
         path: Any = Path(folder) / "outline.csv"
         path.write_bytes(outline_table(name, corners))
-        found = assess_prospect(survey.gathers.data, path, horizon, survey.model, survey.wavelet, survey.target)
+        options = {name: getattr(survey, name) for name in ("model", "wavelet", "target", "geometry")}
+        found = assess_prospect(survey.gathers.data, path, horizon, **options)
         verdict = str(found["verdict"].values.item())
     return "\n".join(
         [verdict, *dict.fromkeys(f"Note: {each.message}" for each in notes if each.category is FavoflowNote)]
@@ -75,7 +76,7 @@ class OutlineTool:
         self.drawing.param.watch(guard(self._toggled), "value")
         self.testing = pn.widgets.Button(label="Run the prospect test", **CONTROL)
         self.testing.on_click(self._test)
-        self.answer = text("bold", "#005a24")
+        self.answer = text("bold", "#102a60")
         edit = row(self.drawing, button("Undo", self._undo, guard), button("Save", self._save, guard))
         self.controls = [self.name, edit, self.testing]
         show(corners)
@@ -111,7 +112,8 @@ class OutlineTool:
         self.answer.object = f"Testing the outline {scene.level_text()} ..."
         try:
             arguments = scene.survey, self.name.value_input, list(self.corners), horizon
-            self.answer.object = await asyncio.to_thread(assess_outline, *arguments)
+            subject = f"{self.name.value_input}, {scene.level_text()}"
+            self.answer.object = f"{subject}: {await asyncio.to_thread(assess_outline, *arguments)}"
         except FavoflowError as error:
             self.answer.object = redact(f"Not tested: {error}")
         finally:

@@ -162,7 +162,7 @@ class MapPicture(Picture):
         self.heads = _source("heads", "x", "y")
         plot.scatter("x", "y", source=self.heads, size=9, fill_color="white", line_color="black")
         self.outline = _source("outline", "x", "y")
-        plot.patch("x", "y", source=self.outline, fill_alpha=0.15, color="#00a040", line_width=2.5)
+        plot.patch("x", "y", source=self.outline, fill_alpha=0, color="#00a040", line_width=2.5)
         plot.scatter("x", "y", source=self.outline, size=7, fill_color="#00e060", line_color="black")
         self.cursors = {"inline": self.add_cursor("width"), "crossline": self.add_cursor("height")}
         self.bar = models.ColorBar(color_mapper=models.LinearColorMapper(), width=12, padding=4)
@@ -231,13 +231,13 @@ class SectionPicture(Picture):
         self.add_wells()
         self.cursors = self.add_cursor("height"), self.add_cursor("width")
         plot.xaxis.ticker = models.BasicTicker(min_interval=1, num_minor_ticks=0)
-        plot.min_border_left = 70
+        plot.update(min_border_left=70, min_border_right=10)
         self.on_click(guard(lambda event: scene.move(event.y, **{scene.along: event.x})))
         plot.on_event(events.RangesUpdate, guard(self._zoomed))
         self.profile = figure(
             x_range=plot.x_range, height=80, sizing_mode="stretch_width", tools="", toolbar_location=None
         )
-        self.profile.update(min_border_left=70, min_border_bottom=6)
+        self.profile.update(min_border_left=70, min_border_right=10, min_border_bottom=6)
         self.profile.xaxis.visible = False
         self.profile.yaxis.ticker.update(desired_num_ticks=3, num_minor_ticks=0)
         self.curve = _source("profile", "x", "y", "low", "high")

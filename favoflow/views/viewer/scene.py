@@ -256,13 +256,16 @@ class Scene(param.Parameterized):
         near = slices.near_times(traces, times, slices.blend_window(self.frequencies))
         return slices.magnitudes(near if near.sizes["time"] > 8 else traces, self.frequencies)
 
+    def _section_part(self, layer: Layer) -> tuple[Part | None, bool]:
+        return layer.part(
+            self._line_spans(self.section_view[self.along]), self.place, SECTION_SHARE * self.survey.limit
+        )
+
     def section(self, layer: Layer | None, blend: bool = False) -> Cut:
         """Rows are times. A layer that is a map gives a single row, with its errors."""
         if layer is None:
             return Cut()
-        spans = self._line_spans(self.section_view[self.along])
-        centre = {dim: self.place[dim] for dim in LINES}
-        part, whole = layer.part(spans, centre, SECTION_SHARE * self.survey.limit)
+        part, whole = self._section_part(layer)
         if part is None:
             return Cut()
         start, end = self.section_view["time"]
@@ -317,7 +320,12 @@ class Scene(param.Parameterized):
     def rescale(self) -> None:
         """Fit the colours to what is on the screen, and the frequencies too unless the user has chosen them."""
         if self.survey.gathers is not None and self.scales["frequencies"] == self.frequencies:
-            usual = cursor.usual_frequencies(self.gather(), self.section_view["time"])
+            part = self._section_part(self.survey.gathers)[0]
+            stacks = self.gather() if part is None else self.survey.tiles.read(self.survey.gathers, part, self.fold)
+            line = (
+                stacks if part is None else stacks.sel({self.direction: self.place[self.direction]}, method="nearest")
+            )
+            usual = cursor.usual_frequencies(line, self.section_view["time"])
             self.scales["frequencies"] = tuple(usual)
             self.param.update(red=usual[0], green=usual[1], blue=usual[2])
         self.scales.pop("grey", None)

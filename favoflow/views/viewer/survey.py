@@ -51,6 +51,7 @@ class Choices(Options):
     wavelet: WaveletOption | None = None
     model: Any = None
     target: Any = None
+    geometry: str | None = None
     read_limit: Positive = 200.0
     folder: Any = "."
 
@@ -144,6 +145,7 @@ class Survey:
         self.model, self.target = self.choices.model, self.choices.target
         if self.model is None:
             self.model, self.target = self._recorded("model"), self._recorded("target")
+        self.geometry = self.choices.geometry or self._recorded("geometry")
         self.horizons = self._horizons()
         self.wells = well_marks(self.choices.wells, self.base.data, self.choices.tops)
 
