@@ -78,7 +78,7 @@ def _prepare(folder: Path, overwrite: bool) -> None:
 def _ellipse(body: dict[str, Any]) -> np.ndarray:
     """The outline that an interpreter would draw around a body, as (vertex, inline and crossline)."""
     turns = np.linspace(0, 2 * np.pi, 32, endpoint=False)
-    centre = [np.mean(body[dim]) for dim in LINES]
+    centre = np.array([np.mean(body[dim]) for dim in LINES])
     radii = [(np.ptp(body[dim]) + 1) / 2 for dim in LINES]
     return centre + radii * np.column_stack([np.sin(turns), np.cos(turns)])
 

@@ -1,5 +1,6 @@
 """Take the prospect test from files to a report, a table or a store."""
 
+import os
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -96,10 +97,11 @@ def report_prospect(
     xarray.Dataset
         The result of `assess_prospect`, computed.
     """
-    outputs = [
-        Location.of(each, storage_options) for each in (output if isinstance(output, list | tuple) else [output])
+    paths = [output] if isinstance(output, str | os.PathLike) else output
+    outputs = [Location.of(each, storage_options) for each in paths]
+    inputs = [
+        Location.of(each) for each in (outline, horizon, *options.values()) if isinstance(each, str | os.PathLike)
     ]
-    inputs = [Location.of(each) for each in (outline, horizon, *options.values()) if isinstance(each, PathLike)]
     title = "Prospect test"
     if not isinstance(source, xr.DataArray):
         inputs += locate(source, storage_options)

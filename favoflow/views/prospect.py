@@ -22,7 +22,7 @@ def draw_amplitude_map(axes: "Axes", exhibits: Exhibits) -> None:
         amplitude, inside = amplitude.squeeze(), inside.squeeze()
         along = amplitude[amplitude.dims[0]]
         axes.plot(along, amplitude, "k.-", linewidth=0.8)
-        axes.axvspan(along[inside > 0].min(), along[inside > 0].max(), color=INSIDE, alpha=0.15, label="outline")
+        axes.axvspan(*along.values[inside.values > 0][[0, -1]], color=INSIDE, alpha=0.15, label="outline")
         axes.set(xlabel=str(along.name), ylabel=label, ylim=(0, None))
         axes.legend()
     else:
@@ -122,5 +122,6 @@ def plot_modelled_gathers(exhibits: Exhibits) -> "Figure":
         panels, ("Real", "Modelled", "Residual"), (real, modelled, real - modelled), strict=True
     ):
         wiggles(axes, gather, limit, title)
+        axes.set_xlabel("angle (degrees)")
         axes.label_outer()
     return figure

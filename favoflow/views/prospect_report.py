@@ -115,7 +115,8 @@ def render_prospects(
 ) -> str:
     """`exhibits` are by the names that `ranked` gives."""
     rows = ranked(found)
-    checks, sections = [], []
+    checks: list[_Check] = []
+    sections = []
     for name, row in rows[:MOST_SHOWN]:
         checks += _checks(f"{name}: " if len(rows) > 1 else "", row, exhibits[name])
         if (own := exhibits[name]) is not None:

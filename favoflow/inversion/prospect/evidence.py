@@ -44,24 +44,23 @@ def without_prior(values: np.ndarray, errors: np.ndarray, prior_error: float) ->
     return Estimate(float(np.median(values)) / from_data, error / np.sqrt(from_data))
 
 
+def _log_likelihood(difference: np.ndarray | float, error: np.ndarray | float) -> np.ndarray:
+    return -(FREEDOM + 1) / 2 * np.log1p((difference / error) ** 2 / FREEDOM) - np.log(error)
+
+
 def probability(inverse_q: np.ndarray | float, error: float, threshold: float) -> np.ndarray:
     """That the target attenuates, with a 1/Qp over `threshold`, and is not elastic, from even odds."""
     possible = np.geomspace(max(threshold, 1e-3), 20.0, 2000)
     prior = np.exp(-0.5 * (np.log(possible / USUAL_INVERSE_Q) / LOG_WIDTH) ** 2) + 1e-3  # nothing is ruled out
     scale = np.hypot(error, 0.005 * possible)  # no finer than the steps of `possible`
 
-    def log_likelihood(true: np.ndarray | float, scale: np.ndarray | float) -> np.ndarray:
-        squares = ((np.asarray(inverse_q)[..., None] - true) / scale) ** 2
-        return -(FREEDOM + 1) / 2 * np.log1p(squares / FREEDOM) - np.log(scale)
+    def log_odds(found: np.ndarray | float) -> np.ndarray:
+        attenuating = _log_likelihood(np.asarray(found)[..., None] - possible, scale)
+        return scipy.special.logsumexp(attenuating, axis=-1, b=prior / prior.sum()) - _log_likelihood(found, error)
 
-    attenuating = scipy.special.logsumexp(log_likelihood(possible, scale), axis=-1, b=prior / prior.sum())
-    # Far below 0 the tails of both hypotheses meet, which must not read as even odds.
-    odds = attenuating - log_likelihood(0.0, error)[..., 0]
-    return (
-        scipy.special.expit(odds)
-        if np.all(np.asarray(inverse_q) >= 0)
-        else np.minimum(scipy.special.expit(odds), probability(0.0, error, threshold))
-    )
+    # Far below 0 the tails of the two meet, which must not read as even odds.
+    ceiling = np.where(np.less(inverse_q, 0), log_odds(0.0), np.inf)
+    return scipy.special.expit(np.minimum(log_odds(inverse_q), ceiling))
 
 
 def smallest_detectable(error: float, threshold: float, confidence: float) -> float:

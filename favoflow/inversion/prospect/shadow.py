@@ -138,7 +138,7 @@ def _overburden(outline: Outline, imprints: list[np.ndarray], above: np.ndarray,
     shared = np.clip([each.slope(*pair) for each, *pair in zip(geologies, below, above, strict=True)], 0, 1)
     left = 1 - _pooled(shared, variances)[0]
     # A step that is there has an edge of unknown shape.
-    sized = np.transpose([each.step(values, step) for each, values in zip(geologies, above, strict=True)])
+    sized = np.transpose([each.step(values, float(step)) for each, values in zip(geologies, above, strict=True)])
     reported, reported_variance = _pooled(sized[0], sized[1] + sized[2])
     return _Overburden(
         float(reported),

@@ -16,6 +16,7 @@ from favoflow.io.location import Location
 from favoflow.io.text import cells
 from favoflow.io.text.cells import Column
 from favoflow.io.text.decoding import read_text
+from favoflow.io.text.sheets import filled_down
 from favoflow.io.text.tables import read_columns
 
 LARGEST_FILE = 32 * 2**20  # bytes
@@ -109,9 +110,8 @@ def _from_table(location: Location) -> tuple[Shapes, str]:
     if kind is None:
         raise FavoflowError(f"{location.name} needs the columns x and y, or inline and crossline; name them so")
     vertices = np.column_stack([table[name] for name in AXES[kind]])
-    # A spreadsheet often has a name on its first row alone.
-    names = itertools.accumulate(map(str, table.get("name", [""] * len(vertices))), lambda above, own: own or above)
-    return _joined(_rings(vertices, list(names), location.name), location.name), kind
+    names = filled_down([str(name) for name in table.get("name", [""] * len(vertices))])
+    return _joined(_rings(vertices, names, location.name), location.name), kind
 
 
 def _from_bare_rows(lines: list[str], source: str) -> Shapes:

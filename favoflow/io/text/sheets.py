@@ -165,7 +165,7 @@ def _rows(
     return rows, wells
 
 
-def _filled_down(labels: list[str]) -> list[str]:
+def filled_down(labels: list[str]) -> list[str]:
     """A spreadsheet often has a name on its first row alone."""
     filled = labels[:1]
     for label in labels[1:]:
@@ -191,7 +191,7 @@ def _one_well(
     if {"inline", "crossline"} & set(names):  # each place keeps its own rows
         return rows, ""
     for place in (place for place, name in enumerate(names) if name == "well"):
-        labels = _filled_down([row[place] for _, row in rows])
+        labels = filled_down([row[place] for _, row in rows])
         if not all(re.fullmatch(r"\d+[.,]\d*[1-9]\d*", label) for label in set(labels)):  # else the borehole's size
             wells = labels
             break
@@ -205,7 +205,7 @@ def _one_well(
     for place in (place for place, name in enumerate(names) if name in ("run", "") and along is not None):
         if names[place] == "" and (not rows[0][1][place] or cells.NUMBER.fullmatch(rows[0][1][place])):
             continue
-        labels = _filled_down([row[place] for _, row in rows])
+        labels = filled_down([row[place] for _, row in rows])
         present = list(dict.fromkeys(labels))
         # Any other text that comes in blocks, each with the same depths again, names wells or runs too.
         in_blocks = 2 * len(present) <= len(rows) and len(list(itertools.groupby(labels))) == len(present)

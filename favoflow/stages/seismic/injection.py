@@ -105,7 +105,7 @@ def inject_attenuation(
         raise FavoflowError(
             f"t_star = {t_star:g} s is over {LARGEST_T_STAR:g} s, the limit; write 4ms for milliseconds"
         )
-    slant, geometry = slant_factors(gathers, geometry, "inject_attenuation")
+    slant, assumed = slant_factors(gathers, geometry, "inject_attenuation")
     if path_dim(gathers) is not None and not isinstance(outline, xr.DataArray) and outline["axes"] != "lines":
         raise FavoflowError("on an arbitrary line the outline must be a map, or name its inlines and crosslines")
     grid = with_lines(gathers)
@@ -126,6 +126,6 @@ def inject_attenuation(
         t_star=t_star,
         duration=duration,
         reference_frequency=reference_frequency,
-        geometry=geometry,
+        geometry=assumed,
     )
     return result

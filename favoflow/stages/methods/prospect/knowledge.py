@@ -58,7 +58,7 @@ def _bed_in_logs(well: xr.Dataset, pick: float, duration: float | None) -> tuple
     """The top and base (s) of the bed at a pick: the interval whose impedance differs most from that on each side."""
     logs = logs_in_time(well, STEP)
     times = logs["time"].values
-    impedance = np.log(logs["vp"] * logs.get("density", 1)).values
+    impedance = np.log(np.asarray(logs["vp"] * logs.get("density", 1)))
     best = 0.0, pick, pick + (duration or DURATIONS[0])
     for top in np.arange(pick - PICK_ERROR, pick + PICK_ERROR + STEP / 2, STEP):
         for base in top + (np.array([duration]) if duration else np.arange(*DURATIONS, STEP)):
@@ -104,7 +104,7 @@ def what_is_known(gathers: xr.DataArray, options: dict[str, Any]) -> Known:
 
 
 def reflection_fit(
-    known: Known, gathers: xr.DataArray, region: Region, geometry: str, window: tuple[float, float]
+    known: Known, gathers: xr.DataArray, region: Region, geometry: Any, window: tuple[float, float]
 ) -> tuple[ReflectionFit | None, np.ndarray | None]:
     """The fit of a region's reflection if there is a model, and its wavelets (angle, lag) if their scale is known."""
     interval, wavelet, samples = sample_interval(gathers), known.wavelet, None
@@ -122,7 +122,7 @@ def reflection_fit(
     if gathers.sizes["angle"] > 1:
         # It is lazy, and so computes nothing, but refuses a model or a wavelet that will not do before any task starts.
         top = float(np.nanmedian(region.top))
-        fit_layer(gathers[:1, :1].chunk(), known.model, wavelet, known.target, top, geometry=geometry)
+        fit_layer(gathers[:1, :1].chunk(), known.model, wavelet, known.target, xr.DataArray(top), geometry=geometry)
     if gathers.sizes["angle"] > MOST_ANGLES:
         half = samples.shape[-1] // 2
         angles = axis("angle", grouped(gathers["angle"].values.astype(float)))

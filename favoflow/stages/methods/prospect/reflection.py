@@ -69,7 +69,7 @@ class ReflectionFit:
             "time": time_axis(top + times[0], interval, times.size),
         }
         gathers = xr.DataArray(traces, coords | self.records, tuple(coords), "amplitude").assign_coords(inline=1)
-        return gathers, fit_layer(gathers, model, self.wavelet, self.target, top, geometry=self.geometry)
+        return gathers, fit_layer(gathers, model, self.wavelet, self.target, xr.DataArray(top), geometry=self.geometry)
 
     def __call__(self, patches: Patches, top: float) -> Reflection:
         nothing = Reflection(Estimate(), guessed(self.duration))
