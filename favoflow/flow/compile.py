@@ -42,6 +42,8 @@ REQUIRED: dict[str, Any] = {
     "wavelet": WAVELET,
     "window": WINDOW,
     "horizon": TOP,
+    "upper": 0.2,
+    "lower": 0.55,
     "model": LAYERS,
     "background": BACKGROUND,
     "velocity": 2500,
@@ -56,6 +58,8 @@ REQUIRED: dict[str, Any] = {
 }
 # What a stage is given besides, once for each choice that has kernels of its own.
 CHOICES: dict[str, list[dict[str, Any]]] = {
+    "angle_gathers": [{"wavelet": WAVELET}],
+    "invert_avo": [{"prior": prior} for prior in ("gaussian", "blocky")],
     "decompose": [{"method": method} for method in ("stft", "cwt", "spwvd")],
     "fit_layer": [{"target": 2, "horizon": TOP}],
     "balance_angles": [{"window": WINDOW, "background": BACKGROUND}],
