@@ -12,7 +12,7 @@ from benchmarks import timing
 from earths import models
 from tests.services import Bucket
 
-LINES, FOLD, SAMPLES = (40, 60), 30, 500
+LINES, FOLD, SAMPLES = (24, 30), 30, 300
 
 
 def counted(bucket, job, *arguments, **options):
@@ -21,7 +21,7 @@ def counted(bucket, job, *arguments, **options):
 
 
 def puts_row(bucket, folder):
-    ff.write(models.survey((32, 32)), folder / "survey.zarr")
+    ff.write(models.survey((16, 32)), folder / "survey.zarr")
     outcome, requests = counted(
         bucket, ff.run, "dispersion", folder / "survey.zarr", "s3://jobs/a", block_memory="300kB"
     )

@@ -277,6 +277,7 @@ def test_verify_reads_every_checksum_and_reopens_what_is_damaged(small, favoflow
     favoflow("verify", ".").failed_with("not a Zarr store")
 
 
+@pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="needs the names of open files")
 def test_blocks_reach_the_disk_before_their_receipt(small, monkeypatch):
     synced, fsync, replace = set(), os.fsync, os.replace
 
