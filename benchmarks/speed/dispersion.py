@@ -30,7 +30,7 @@ def jobs(gathers, frequencies):
 def first_run(root, folder, name):
     """The CPU seconds of `favoflow run dispersion` with nothing compiled, on a survey with a mute."""
     environment = os.environ | {"PYTHONPATH": str(root), "NUMBA_CACHE_DIR": str(folder / name)}
-    command = ["-m", "favoflow", "run", "dispersion", "--input", "survey.zarr", "--output", f"{name}.zarr"]
+    command = ["-m", "favoflow", "run", "dispersion", "--input", "survey.sgy", "--output", f"{name}.zarr"]
     before = sum(os.times()[2:4])
     subprocess.run([sys.executable, *command], cwd=folder, env=environment, check=True, capture_output=True)
     return sum(os.times()[2:4]) - before
@@ -50,7 +50,7 @@ if __name__ == "__main__":
         with tempfile.TemporaryDirectory() as scratch:
             survey = models.survey()
             survey[:, :, 5:, :100] = 0
-            ff.write(survey, Path(scratch) / "survey.zarr")
+            ff.export(survey, Path(scratch) / "survey.sgy")
             first = [first_run(root, Path(scratch), name) for name, root in release.versions().items()]
         rows.append(["a first run, s", *(f"{seconds:.1f}" for seconds in first), f"{first[0] / 2:.1f}"])
     timing.print_table(["dispersion", *release.versions(), "target"], rows)
