@@ -40,7 +40,7 @@ if __name__ == "__main__":
     timing.use_one_core()
     noise = 0.1 * np.random.default_rng(0).standard_normal((20, 32, 6, 1000), np.float32)
     times = release.best_times(
-        jobs, models.label(noise, np.arange(3.0, 36, 6)), FREQUENCIES, rounds=5, clock="process_time"
+        jobs, models.label(noise, np.arange(3.0, 36, 6)), FREQUENCIES, rounds=7, clock="process_time"
     )
     peer = min(times["PyWavelets"].values())
     rows = [

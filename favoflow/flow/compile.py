@@ -98,6 +98,8 @@ def _tasks(folder: Path) -> Iterator[tuple[str, Callable[[], object]]]:
     gathers = open_gathers(folder / "survey.zarr")
     for name, steps in trial_recipes():
         data = _on_offsets(gathers) if name == "angle_gathers" else gathers
+        if name == "dispersion":  # whose kernels for mutes wait until they meet one
+            data = data.where((data["angle"] < 30) | (data["time"] > 0.1))
         yield name, lambda steps=steps, data=data: apply_recipe(steps, data)[-1].compute()  # type: ignore[misc]
 
 

@@ -108,6 +108,8 @@ def make_plan(
         seconds = max(each.encoding.get(COST, 0) for each in outputs)
         # Reading holds the input twice, and writing the output three times: as it is, encoded, and as a shard.
         needed = sum(sizes) + sizes[0] + 2 * sizes[-1]
+        # A block's surroundings are held in their chunks, and once more joined.
+        needed += 3 * sizes[0] * any("supergathers" in step for step in steps)
         memory = block_memory or _memory_per_task()
         if block is None:
             if needed > 8 * max(memory, BLOCK_MEMORY):

@@ -15,7 +15,6 @@ from favoflow.stages.blockwise.chunkwise import whole_core
 # In the encoding of a stage's input: the same data over the whole survey, in small chunks. The runner gives it, so
 # that a selection has its true neighbours and a block reads only a rim around itself.
 SURROUNDINGS = "favoflow_surroundings"
-NEIGHBOURS = "favoflow_neighbours"  # in a result's encoding, for the runner's count of a block's memory
 
 
 def neighbour_table(wanted: np.ndarray, labels: np.ndarray, size: int) -> np.ndarray:

@@ -17,7 +17,7 @@ from favoflow.moveout.trim_statics import TrimStatics
 from favoflow.spectral import estimation
 from favoflow.spectral.band_pass import BandPass, filter_wavelets, response
 from favoflow.stages.blockwise.chunkwise import map_gathers
-from favoflow.stages.blockwise.neighbours import NEIGHBOURS, SURROUNDINGS, map_neighbours, neighbour_table
+from favoflow.stages.blockwise.neighbours import SURROUNDINGS, map_neighbours, neighbour_table
 from favoflow.stages.blockwise.sampling import vetted_sample
 from favoflow.stages.options import checked
 from favoflow.stages.seismic.conditioning_record import CONDITIONING, conditioning_coordinate, conditioning_of
@@ -213,9 +213,7 @@ def supergathers(
     means = map_neighbours(average_neighbours, sources, tables, _on_grid(gathers, dims).data, "supergathers")
     values = xr.Variable(dims, means).squeeze([dim for dim in dims if dim not in gathers.dims])
     facts = {"size": sizes, "along_horizon": horizon is not None}
-    result = conditioned(gathers, values, "supergathers", {"size": sizes, "horizon": horizon}, facts)
-    result.encoding[NEIGHBOURS] = True
-    return result
+    return conditioned(gathers, values, "supergathers", {"size": sizes, "horizon": horizon}, facts)
 
 
 @checked

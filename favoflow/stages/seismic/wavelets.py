@@ -226,7 +226,8 @@ def _row_numbers(wavelet: xr.DataArray) -> np.ndarray:
 
 def check_band(frequencies: list[float], wavelets: np.ndarray, interval: float, owner: str) -> None:
     """Refuse a frequency at which there is next to nothing to measure."""
-    grid, amplitudes = estimation.relative_spectrum(wavelets, interval)
+    distinct = wavelets[:1] if (wavelets == wavelets[0]).all() else wavelets
+    grid, amplitudes = estimation.relative_spectrum(distinct, interval)
     typical = np.median(amplitudes, axis=0)
     for frequency in frequencies:
         if np.interp(frequency, grid, typical) < estimation.BAND_FLOOR:
