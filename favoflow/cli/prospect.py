@@ -46,7 +46,7 @@ def prospect(
     from favoflow.flow.cluster import cluster
     from favoflow.flow.prospect import report_prospect
     from favoflow.io.text.decoding import parse_yaml
-    from favoflow.views.prospect_report import describe_prospects
+    from favoflow.views.prospect_table import describe_prospects
 
     where = {name: options.pop(name) for name, _, _ in CLUSTER[1]}
     options = given(options | {"outline": outline, "horizon": horizon})

@@ -19,7 +19,8 @@ from favoflow.labelled.validation import options_of, validate
 from favoflow.stages.methods.prospect.exhibits import Exhibits, exhibits_of
 from favoflow.stages.methods.prospect.finding import FIGURES, Finding
 from favoflow.stages.methods.prospect.stage import STAGE, assess_prospect, findings, plan, table
-from favoflow.views.prospect_report import ranked, render_prospects
+from favoflow.views.prospect_report import render_prospects
+from favoflow.views.prospect_table import ranked
 
 PAGE_ENDINGS = (".html", ".htm")
 TABLE_ENDINGS = (".csv", ".txt")

@@ -1,16 +1,16 @@
-"""One HTML page on one or more prospects, and their table in words."""
+"""One HTML page on one or more prospects."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
 import xarray as xr
 
 from favoflow.labelled.provenance import recorded_steps
 from favoflow.stages.methods.prospect.exhibits import Exhibits
 from favoflow.views import prospect as pictures
 from favoflow.views.pages import Shown, page, shown
+from favoflow.views.prospect_table import ranked, with_error
 from favoflow.views.summary import describe_recipe
 
 MOST_SHOWN = 12  # prospects get pictures, by rank
@@ -20,35 +20,6 @@ class _Check(NamedTuple):
     name: str
     passed: bool
     text: str
-
-
-def ranked(found: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
-    """Each prospect's name and row, the likeliest first."""
-    if "prospect" not in found.dims:
-        return [(str(found["prospect"].item()) if "prospect" in found.coords else "prospect", found)]
-    rows = found.sortby("rank")
-    return [(str(name), rows.isel(prospect=at)) for at, name in enumerate(rows["prospect"].values)]
-
-
-def _with_error(row: xr.Dataset, name: str, factor: float = 1.0, digits: int = 3) -> str:
-    value, error = (factor * float(row[key]) for key in (name, f"{name}_error"))
-    return f"{value:.{digits}f} +/- {error:.{digits}f}" if np.isfinite(value) else "not measured"
-
-
-def describe_prospects(found: xr.Dataset) -> Iterator[str]:
-    """A ranked table if there are several, and each verdict."""
-    rows = ranked(found)
-    if len(rows) > 1:
-        lines = [("rank", "prospect", "probability", "1/Qp", "t* (ms)")]
-        for rank, (name, row) in enumerate(rows, 1):
-            odds = "flagged" if row["flagged"] else f"{float(row['probability']):.2f}"
-            lines.append(
-                (str(rank), name[:40], odds, _with_error(row, "inverse_qp"), _with_error(row, "t_star", 1e3, 2))
-            )
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        yield from ("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
-    for name, row in rows:
-        yield f"{name}: {row['verdict'].item()}" if len(rows) > 1 else row["verdict"].item()
 
 
 def _checks(name: str, row: xr.Dataset, exhibits: Exhibits | None) -> Iterator[_Check]:
@@ -66,7 +37,7 @@ def _checks(name: str, row: xr.Dataset, exhibits: Exhibits | None) -> Iterator[_
     yield _Check(
         f"{name}overburden",
         not above,
-        f"Above the target the outline shows a t* of {_with_error(row, 't_star_above', 1e3, 2)} ms"
+        f"Above the target the outline shows a t* of {with_error(row, 't_star_above', 1e3, 2)} ms"
         + (", as under a gas cloud. That has been taken off." if above else "."),
     )
     yield _Check(
@@ -98,15 +69,15 @@ def _pictures(row: xr.Dataset, exhibits: Exhibits) -> Iterator[Shown]:
     )
     yield shown(
         partial(pictures.plot_null_trials, exhibits),
-        f"The shadow gives a t* of {_with_error(row, 't_star', 1e3, 2)} ms, and 1/Qp "
-        f"{_with_error(row, 'shadow_inverse_qp')}. The trials are scaled to the prospect's own precision.",
+        f"The shadow gives a t* of {with_error(row, 't_star', 1e3, 2)} ms, and 1/Qp "
+        f"{with_error(row, 'shadow_inverse_qp')}. The trials are scaled to the prospect's own precision.",
     )
     if exhibits.gathers is not None:
         beds = ", less the beds that it shares with the surroundings" if exhibits.without_beds else ""
         yield shown(
             partial(pictures.plot_modelled_gathers, exhibits),
-            f"A typical gather inside{beds}. The reflection gives 1/Qp {_with_error(row, 'reflection_inverse_qp')}, "
-            f"and {_with_error(row, 'duration', 1e3, 1)} ms through the target.",
+            f"A typical gather inside{beds}. The reflection gives 1/Qp {with_error(row, 'reflection_inverse_qp')}, "
+            f"and {with_error(row, 'duration', 1e3, 1)} ms through the target.",
         )
 
 

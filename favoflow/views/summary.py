@@ -24,6 +24,7 @@ from favoflow.labelled.provenance import Steps, recorded_steps
 from favoflow.labelled.validation import validate
 from favoflow.spectral import estimation
 from favoflow.stages.seismic.wavelets import estimate_wavelet, key_frequencies
+from favoflow.views.prospect_table import describe_prospects
 from favoflow.views.text_files import describe_text
 
 BAR = 40  # characters
@@ -144,6 +145,7 @@ def describe(source: Sources, storage_options: Mapping[str, Any] | None = None, 
                 yield labelled_line(
                     str(name), f"{variable.attrs.get('long_name', '')} [{variable.attrs.get('units', 'no units')}]"
                 )
+            yield from describe_prospects(dataset.compute()) if "verdict" in dataset else ()
             yield from describe_recipe(recorded_steps(dataset))
             return
     for location in locations:
