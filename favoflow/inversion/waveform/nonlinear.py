@@ -142,6 +142,7 @@ class NonlinearInversion(Windowed):
         if self.refit:
             known[:3] = np.exp([smoothed(log, TREND, self.frame.interval) for log in np.log(logs[:3])])
             prior.flatten(known)
+            prior.loosen_anchor()
         else:
             prior.loosen_ends(self.frame.margin // self.frame.cell, step)
         bases, filters = self.moveout_errors(window)

@@ -80,6 +80,7 @@ class LogPrior:
         self.directions = turned[:, : self.parts]
         self.unseen = np.square(turned[:, self.parts :]).sum(axis=1)
         self.anchor = _anchor(cells, interval)  # A
+        self.anchor_span = cells
         self.mutual = np.eye(self.parts)  # M
         self.background_steps = np.zeros((self.parts, cells - 1))  # b
         self.variances = np.full(cells - 1, step**2)  # v
@@ -108,12 +109,21 @@ class LogPrior:
         self.least[:cells] = self.least[-cells - 1 :] = step**2
         self.variances = np.maximum(self.variances, self.least)
 
+    def _anchor_variance(self) -> float:
+        """mean(v), over the `anchor_span` in which it is largest."""
+        span = min(self.anchor_span, self.variances.size)
+        return float(np.convolve(self.variances, np.ones(span) / span, "valid").max())
+
+    def loosen_anchor(self) -> None:
+        """For a trend that was itself fitted. It errs most at the strongest beds, however quiet the rest may be."""
+        self.anchor_span = max(1, round(1 / (2 * CORNER * self.interval)))
+
     def _steps(self, unknowns: np.ndarray) -> np.ndarray:
         return unknowns.reshape(self.parts, -1)[:, :-1] + self.background_steps
 
     def gradient(self, unknowns: np.ndarray) -> np.ndarray:
         """Of half the `cost`."""
-        gradient = unknowns.reshape(self.parts, -1) @ self.anchor / self.variances.mean()
+        gradient = unknowns.reshape(self.parts, -1) @ self.anchor / self._anchor_variance()
         gradient[:, :-1] += self._steps(unknowns) / self.variances
         return (self.mutual @ gradient).ravel()
 
@@ -121,13 +131,13 @@ class LogPrior:
         """The sum at the top of this file."""
         parts = unknowns.reshape(self.parts, -1)
         steps = self._steps(unknowns)
-        products = steps / self.variances @ steps.T + parts @ self.anchor @ parts.T / self.variances.mean()
+        products = steps / self.variances @ steps.T + parts @ self.anchor @ parts.T / self._anchor_variance()
         return float(np.vdot(self.mutual, products))
 
     def add_to(self, hessian: np.ndarray) -> None:
         """Add the precision, M x (diag(1 / v) + A / mean(v)), to the lower triangle of a matrix in Fortran's order."""
         precision = self.anchor.astype(hessian.dtype).T
-        precision /= hessian.dtype.type(self.variances.mean())
+        precision /= hessian.dtype.type(self._anchor_variance())
         boundaries = np.arange(self.cells - 1)
         precision[boundaries, boundaries] += 1 / self.variances
         spans = [slice(part * self.cells, (part + 1) * self.cells) for part in range(self.parts)]
