@@ -4,6 +4,7 @@ Migration and the binning of offsets give neighbouring angles much the same nois
 traces seem to hold far more than they do.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,18 @@ class AngleCorrelation(NamedTuple):
         return float(np.linalg.solve(self.matrix(angles), np.ones(len(angles))).sum())
 
 
+@lru_cache(maxsize=8)
+def _contrasts(angle_bytes: bytes, fitted_bytes: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """K, and the eigenvalues and eigenvectors of K' C K for each of LENGTHS. Most gathers of a survey share them."""
+    angles = np.frombuffer(angle_bytes)
+    rest = np.eye(angles.size)
+    if fitted_bytes:
+        fitted = np.frombuffer(fitted_bytes).reshape(angles.size, -1)
+        rest = np.linalg.svd(fitted)[0][:, np.linalg.matrix_rank(fitted) :]
+    smooth = np.stack([AngleCorrelation(length, 0.0).matrix(angles) for length in LENGTHS])
+    return rest, *np.linalg.eigh(rest.T @ smooth @ rest)
+
+
 def estimate_correlation(
     residuals: np.ndarray, angles: np.ndarray, fitted: np.ndarray | None = None, count: float | None = None
 ) -> AngleCorrelation:
@@ -68,9 +81,8 @@ def estimate_correlation(
     """
     rows = np.asarray(residuals, float).reshape(-1, len(angles))
     rows = rows[np.isfinite(rows).all(axis=1)]
-    rest = np.eye(len(angles))
-    if fitted is not None:
-        rest = np.linalg.svd(fitted)[0][:, np.linalg.matrix_rank(fitted) :]
+    fitted_bytes = b"" if fitted is None else np.asarray(fitted, float).tobytes()
+    rest, eigenvalues, patterns = _contrasts(np.asarray(angles, float).tobytes(), fitted_bytes)
     contrasts = rows @ rest
     products = contrasts.T @ contrasts
     freedom = rest.shape[1]
@@ -80,8 +92,6 @@ def estimate_correlation(
     products += 2 * INDEPENDENT_SHARES[0] * np.trace(products) / freedom * np.eye(freedom)
 
     # On the eigenvectors of the smooth part, C is diagonal for every share.
-    smooth = np.stack([AngleCorrelation(length, 0.0).matrix(angles) for length in LENGTHS])
-    eigenvalues, patterns = np.linalg.eigh(rest.T @ smooth @ rest)
     powers = np.sum(patterns * (products @ patterns), axis=1)
     shares = INDEPENDENT_SHARES[:, None, None]
     variances = (1 - shares) * eigenvalues + shares

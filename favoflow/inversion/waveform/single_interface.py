@@ -95,8 +95,8 @@ class _Factors(NamedTuple):
 
     def logs(self, modes: np.ndarray) -> np.ndarray:
         """The logarithms (..., 3, layer) for the modes' sizes (..., mode)."""
-        shares = modes.astype(np.float32) @ self.modes.T
-        return shares.reshape(*modes.shape[:-1], 3, -1) @ self.shapes.T
+        shares = (self.modes @ modes.astype(np.float32).T).T
+        return (shares.reshape(-1, self.shapes.shape[1]) @ self.shapes.T).reshape(*modes.shape[:-1], 3, -1)
 
 
 @lru_cache(maxsize=3)
