@@ -205,13 +205,13 @@ def _checks(subject: Subject) -> tuple[list[Check], str]:
             if subject.wavelet is None
             else wavelet_samples(as_wavelet(subject.wavelet, interval), gathers, interval)
         )
-        frequencies = subject.option("frequencies") or ()
+        frequencies: list[float] = subject.option("frequencies") or []
         if _are_defaults(frequencies, subject.wavelet, interval):
             subject.notes.append(
                 f"The frequencies, {listing(frequencies)} Hz, are the defaults for the result's wavelet. If the band "
                 "at the target is narrower, take the wavelet from a window near it."
             )
-            frequencies = ()
+            frequencies = []
         checks = list(check_gathers(inside, frequencies, wavelets))
         if any("fit_layer" in step for step in subject.steps):  # which models tuning
             checks = [check for check in checks if check.name != "Tuning"]

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -52,15 +53,35 @@ def _from_mapping(tops: Any) -> list[Marker]:
     return [Marker(name, *np.atleast_1d(at)) for name, at in validate(_Tops, {"tops": tops}, "the wells").tops.items()]
 
 
+def _from_table(path: Any) -> tuple[str, list[Marker]]:
+    """The name of a table's one well, if it has that, and its markers."""
+    table = tables.read_table(Location.of(path), COLUMNS, "table of tops")
+    rows = zip(table["name"], table["depth"], table.get("base", np.nan * table["depth"]), strict=True)
+    return str(table.get("well", [""])[0]), [Marker(str(name), top, base) for name, top, base in rows]
+
+
+def _from_file(path: Any, names: Sequence[str]) -> dict[str, list[Marker]]:
+    """A table is read for one well at a time, so one that holds several is asked for each of `names`."""
+    with suppress(FavoflowError):
+        return dict([_from_table(path)])
+    markers, errors = {}, []
+    for name in names:
+        try:
+            markers[name] = _from_table(f"{os.fspath(path)}#{name}")[1]
+        except FavoflowError as error:
+            errors.append((name, error))
+    if not markers:
+        _from_table(path)  # which says what is wrong with the file, or whose tops it holds
+    for name, reason in errors:
+        note(f"no tops are drawn for {name}: {reason}")
+    return markers
+
+
 def _given_markers(tops: Any, names: Sequence[str]) -> dict[str, list[Marker]]:
     """By the well's name; "" stands for a well that is not named."""
     markers: dict[str, list[Marker]] = {}
     if isinstance(tops, str | os.PathLike):
-        table = tables.read_table(Location.of(tops), COLUMNS, "table of tops")
-        count = len(table["name"])
-        rows = table.get("well", [""] * count), table["name"], table["depth"], table.get("base", [np.nan] * count)
-        for well, name, top, base in zip(*rows, strict=True):
-            markers.setdefault(str(well).lower(), []).append(Marker(str(name), top, base))
+        markers = _from_file(tops, names)
     elif isinstance(tops, Mapping) and all(isinstance(each, Mapping) for each in tops.values()):
         markers = {str(well): _from_mapping(own) for well, own in tops.items()}
     elif tops is not None:

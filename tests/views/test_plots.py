@@ -14,6 +14,7 @@ POINTS = {"inline": xr.DataArray([100, 101, 102], dims="stop"), "crossline": xr.
 
 @pytest.fixture(autouse=True)
 def closed():
+    plt.close("all")
     yield
     plt.close("all")
 
@@ -118,7 +119,7 @@ def test_a_map_in_x_and_y_has_each_value_at_its_place(stack):
 def test_a_well_shows_its_tops_its_fluids_and_any_log(tmp_path):
     seismic, well = wells.traces().reindex(crossline=range(180, 221), method="nearest"), wells.well()
     well["gamma_ray"] = -well.depth
-    (tmp_path / "tops.csv").write_text("Well,Surface,MD (ft),Base (ft)\nA-1,Seal,6000,\na-1,Gas,7000,7100\nB,Seal,1,\n")
+    (tmp_path / "tops.csv").write_text("Well,Surface,MD (ft),Base (ft)\nA-1,Seal,6000,\nA-1,Gas,7000,7100\nB,Seal,1,\n")
     seal, top, base = np.interp(0.3048 * np.array([6000, 7000, 7100]), well.depth, well.time)
     for tops in (tmp_path / "tops.csv", {"Seal": 1828.8, "Gas": (2133.6, 2164.08)}):
         _, log, marker, gas = ff.plot_section(seismic, wells=well, tops=tops, log="gamma_ray").axes[0].lines
