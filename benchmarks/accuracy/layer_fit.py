@@ -70,7 +70,7 @@ def rows():
 
 
 def detected(thickness, smallest):
-    """The shares of lossy and of elastic sands that a cut halfway between their means calls rightly."""
+    """The shares of attenuating and of elastic sands that a cut halfway between their means calls rightly."""
     rock = np.array([[SAND[name] for name in sands.ELASTIC]] * 2)
     gathers, _ = sands.draw(COUNT, SEED, thickness=(thickness,) * 2, ranges=rock, loss=(smallest,) * 2)
     found = ff.fit_layer(gathers, sands.MODEL, WAVELET)["inverse_qp"].values.ravel()
@@ -84,7 +84,7 @@ if __name__ == "__main__":
     limits = ff.feasibility(sands.MODEL, sands.ANGLES, WAVELET, thickness=[5, 10, 20, 40, 60])["smallest_inverse_qp"]
     print()
     timing.print_table(
-        ["thickness, m", "smallest 1/Qp", "lossy sands called lossy", "elastic sands called elastic"],
+        ["thickness, m", "smallest 1/Qp", "attenuating sands called so", "elastic sands called so"],
         [
             (f"{thickness:g}", f"{limit:.3f}", *(f"{share:.0%}" for share in detected(thickness, limit)))
             for thickness, limit in zip(limits["thickness"].values, limits.values, strict=True)

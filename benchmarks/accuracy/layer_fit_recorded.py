@@ -75,10 +75,10 @@ def smooth_noise(count=200):
     timing.print_table(["layering", "angles", *SCORES], rows)
 
 
-def prospect_surveys(count=48):
-    """Sixteen gathers of each survey, evenly spread. Its seeds were not used in tuning."""
+def prospect_surveys(count=48, first=60):
+    """Sixteen gathers of each survey, evenly spread. The seeds before the `first` were used in tuning."""
     results, spread = [], {"inline": slice(2, None, 4), "crossline": slice(2, None, 4)}
-    for case in map(prospects.survey, range(SEED, SEED + count)):
+    for case in map(prospects.survey, range(first, first + count)):
         result = ff.fit_layer(case.gathers[spread], case.model, case.wavelet, horizon=case.horizon[spread])
         truth = case.truth.inverse_qp * case.truth.fill
         results.append(result.assign(truth=truth[spread], inside=case.outline[spread]))

@@ -41,11 +41,14 @@ def peer(gathers, tuned):
             rows = fit.predictor(values, False) - fit.data[:, None]
             return np.append(fit.covariance.whiten(rows), values)
 
+        def jacobian(values):
+            return scipy.optimize.approx_fprime(values, residual, 1e-3)  # the projection has single precision
+
         if found.gain < enough:
             return found
         limits = {"ftol": enough / found.cost, "max_nfev": steps + 1} if tuned else {}
         with mock.patch.object(few_layers, "responses", numpy_responses):
-            best = scipy.optimize.least_squares(residual, found.point.values, **limits)
+            best = scipy.optimize.least_squares(residual, found.point.values, jacobian, **limits)
         return fit.posterior(fit.at(best.x))
 
     with mock.patch.object(WindowFit, "descend", descend):

@@ -81,7 +81,9 @@ def hypotheses(unknowns: Unknowns, cautious: bool, recorded: bool, measured: boo
     narrowing = np.zeros(unknowns.count)
     if cautious:
         return Hypotheses(narrowing, narrowing[None], narrowing[None], np.zeros(1))
-    members = _members(unknowns) | ({"overburden": []} if measured else {})
+    members = _members(unknowns)
+    if measured:
+        members["overburden"] = []
     sets = [each for size in range(MOST_ERRORS + 1) for each in itertools.combinations(members, size)]
     odds = {name: chance / (1 - chance) for name, (chance, _) in MODEL_ERRORS.items()}
     none = math.prod(1 - chance for chance, _ in MODEL_ERRORS.values())

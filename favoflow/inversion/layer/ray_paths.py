@@ -38,7 +38,7 @@ class Recording:
         """For a target whose top lies at `top` seconds."""
         times = np.exp(layers[:, LOG_TIME])
         edges = top + np.append(0, np.cumsum(times)) - times[:target].sum()
-        end = {None: edges[0], "target": top}.get(self.held, self.held)  # type: ignore[arg-type]
+        end = edges[0] if self.held is None else top if isinstance(self.held, str) else self.held
         # The first and last layers reach as far as the wavelet's time needs.
         held = np.diff(np.concatenate([edges[:1], np.minimum(edges[1:-1], end), [end]]))
         if not self.flattening.recorded:
