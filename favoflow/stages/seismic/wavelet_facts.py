@@ -5,6 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from favoflow.errors import note
+from favoflow.inversion.well_tie.chance import BY_CHANCE
+
 
 class WaveletFacts(NamedTuple):
     """A wavelet that says nothing is taken at its word: amplitude = reflectivity * wavelet, at the source."""
@@ -29,6 +32,8 @@ class WaveletFacts(NamedTuple):
 
 def wavelet_facts(wavelet: xr.DataArray) -> WaveletFacts:
     stated = wavelet.attrs
+    if stated.get("chance", 0) > BY_CHANCE:
+        note(f"the wavelet's tie does not beat chance ({stated['chance']:.1%} would do as well), so it may be wrong")
     signal_to_noise = None
     if "correlation" in stated:
         correlation = np.clip(stated["correlation"], 0.1, 0.9999)

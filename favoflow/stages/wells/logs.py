@@ -79,10 +79,14 @@ def _well_option(value: Any) -> xr.Dataset:
 
 def _each_well(value: Any) -> list[Any]:
     """One well or a list of them, in which a tie of several stands for them all."""
-    wells = []
+    wells, origins = [], []
     for given in value if isinstance(value, list | tuple) else [value]:
         each = _opened_well(given)
         several = isinstance(each, xr.Dataset) and "well" in each.dims
+        if several and ORIGIN in each.encoding:
+            if each.encoding[ORIGIN] in origins:  # a record names the store once for each of its wells
+                continue
+            origins.append(each.encoding[ORIGIN])
         wells += [each.isel(well=index) for index in range(each.sizes["well"])] if several else [each]
     return wells
 

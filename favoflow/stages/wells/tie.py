@@ -27,6 +27,7 @@ from favoflow.stages.wells.tie_sites import WellTraces, site_of, well_traces
 FEWEST_PERIODS = 6.0  # of logs
 POOR = 0.6  # correlation
 MOST_WELLS = 50
+RINGING_PERIODS = 12.0  # removing NMO stretch lengthens a wavelet; chosen by trial on benchmarks/accuracy/ties.py
 
 
 def _labelled(variables: dict[str, tuple]) -> dict[str, tuple]:
@@ -146,7 +147,7 @@ def tie_well(
     window : (float, float), optional
         Start and end in s. By default the longest stretch of each well in which the logs are measured and not filled.
     length : float, optional
-        Of the wavelet, in s. By default a third of the window, within 3.5 to 7 periods.
+        Of the wavelet, in s. By default a third of the window, within 3.5 to 7 periods, or 12 if unstretched.
     largest_shift : float, default 0.04
         In s, of a well's mean time.
     phase : float, optional
@@ -200,7 +201,8 @@ def tie_well(
     places = [well_traces(gathers, each, window, radius) for each in well]
     period = float(np.mean([at.period for at in places]))
     logged = sum(int(at.inside.sum()) for at in places) * interval
-    half = half_length(length or float(np.clip(logged / 3, PERIODS * period / 2, PERIODS * period)), interval)
+    longest = (RINGING_PERIODS if flattening.geometry == "unstretched" else PERIODS) * period
+    half = half_length(length or float(np.clip(logged / 3, PERIODS * period / 2, longest)), interval)
     half = min(half, max(at.surroundings.shape[1] for at in places) // 2)
     sites = [site_of(at, angles, flattening, target, half * interval + largest_shift) for at in places]
     reference = float(np.mean([site.anchor + at.times[0] for site, at in zip(sites, places, strict=True)]))
@@ -228,6 +230,7 @@ def tie_well(
     wavelets["wavelet"].attrs.update(
         scale="absolute",
         correlation=float(np.mean([each.correlation for each in used])),
+        chance=float(min(each.chance for each in used)),
         phase_error=float(found.phase_error.mean()),
         reference_time=round(reference + float(np.mean([each.shift for each in used])), 6),
         **wavelet_record(gathers),

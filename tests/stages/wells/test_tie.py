@@ -34,7 +34,9 @@ def test_a_tie_recovers_the_wavelet_and_the_shift(seed):
 
 def test_a_tie_to_another_well_says_that_it_is_poor():
     with pytest.warns(ff.FavoflowNote, match="tie is poor"):
-        ff.tie_well(wells.traces(0), wells.well(1))
+        tie = ff.tie_well(wells.traces(0), wells.well(1))
+    with pytest.warns(ff.FavoflowNote, match="does not beat chance"):
+        ff.dispersion(wells.traces(0).chunk(), wavelet=tie)
     with pytest.raises(ff.FavoflowError, match="inline 300"):
         ff.tie_well(wells.traces(0), wells.well(0, inline=300))
 
