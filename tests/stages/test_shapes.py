@@ -28,7 +28,7 @@ def spectra(data):
 
 
 def background():
-    return ff.background_model(SURVEY, wells.well(), TOP).chunk()
+    return ff.background_model(SURVEY, wells.well(), TOP)
 
 
 STAGES = {
@@ -68,7 +68,14 @@ def test_what_does_not_fit_the_line_is_refused():
         "has no inline 100, which the line crosses": lambda: ff.invert_avo(
             line, background().sel(inline=[101]), WAVELET
         ),
+        "another arbitrary line": lambda: ff.invert_avo(line, background().sel(POINTS).isel(stop=[2, 1, 0]), WAVELET),
         "not true and false": lambda: ff.dispersion(SURVEY > 0),
     }.items():
         with pytest.raises(ff.FavoflowError, match=phrase):
             call()
+
+
+def test_a_background_made_on_the_line_serves_it():
+    line = SURVEY.sel(POINTS)
+    own = ff.invert_avo(line, ff.background_model(line, wells.well(), TOP), WAVELET, (1.6, 1.8), signal_to_noise=10)
+    np.testing.assert_allclose(own["vp"], STAGES["invert_avo"](line), rtol=1e-5)

@@ -12,6 +12,7 @@ from favoflow.errors import FavoflowError, note
 from favoflow.labelled.axes import LINES, sample_interval
 from favoflow.labelled.places import grid_geometry, line_labels, well_lines, well_position
 from favoflow.labelled.provenance import provenance
+from favoflow.labelled.shapes import path_dim
 from favoflow.labelled.validation import AnyCase, Hertz, Positive
 from favoflow.physics.wells import along_horizons, completed, smoothed
 from favoflow.stages.blockwise.chunkwise import map_gathers
@@ -215,7 +216,7 @@ def background_model(
     coords = {
         key: each.variable
         for key, each in gathers.coords.items()
-        if set(each.dims) <= {*LINES, "time"} and key != "angle"
+        if set(each.dims) <= {*LINES, path_dim(gathers), "time"} and key != "angle"
     }
     options = {
         "wells": wells,

@@ -15,6 +15,7 @@ from favoflow.io.stores.reader import is_store
 from favoflow.io.text import tables
 from favoflow.labelled.axes import LINES, axis
 from favoflow.labelled.labels import check_times, on_lines
+from favoflow.labelled.shapes import path_dim
 from favoflow.physics import checks
 from favoflow.stages.blockwise.chunkwise import map_gathers
 from favoflow.stages.modelling.layers import COLUMNS as LAYER_COLUMNS
@@ -56,7 +57,7 @@ def _background_option(value: Any) -> xr.Dataset:
         raise ValueError("give a Dataset with vp, vs and density on 'time', or the path of a store or table with them")
     for name in (name for name in ELASTIC if name not in value):
         raise ValueError(f"it lacks '{name}'; it needs vp, vs and density, and may have qp and qs")
-    for dim in set(value["vp"].dims) - {"time", *LINES}:
+    for dim in set(value["vp"].dims) - {"time", *LINES, path_dim(value)}:
         raise ValueError(
             f"it has the axis '{dim}'; give it on 'time' (the recipe 'background' or logs_in_time makes that of a well)"
         )
@@ -108,7 +109,7 @@ def background_on(
         background = background.drop_vars("time", errors="ignore").expand_dims(time=[times[0], times[-1] + 1e-6])
     background = check_times(on_lines(background, gathers, owner), times, owner)
     own, step = background["time"].values.astype(float), (times[-1] - times[0]) / max(1, times.size - 1)
-    logged = own if background["vp"].chunks else own[background["vp"].count(set(LINES) & {*background["vp"].dims}) > 0]
+    logged = own if background["vp"].chunks else own[background["vp"].count({*background["vp"].dims} - {"time"}) > 0]
     if logged.size == 0:
         raise FavoflowError(f"{owner} has no values at these gathers; check its lines")
     first, last = needed or times[[0, -1]]
