@@ -116,7 +116,8 @@ class Flattening:
         """
         if self.velocities is None or not self.recorded:
             return self.stretch(angles)
-        edges = np.linspace(*sorted([start, time if stop is None else stop]), 65)
+        stop = time if stop is None else stop
+        edges = np.linspace(min(start, stop), max(start, stop), 65)
         incident = float(self.rms_velocity(time - ABOVE[1], time - ABOVE[0]))
         return slant_t_star(angles, 1 / 64, self.rms_velocity(edges[:-1], edges[1:]), 1.0, incident)
 

@@ -316,8 +316,8 @@ class LayerModel(NamedTuple):
         if self.rays is None:
             vp, vs, _ = next(self._velocities())
             return layered.layered_response(vp, vs, *rest, self.angles, self.frequencies, "angle")
-        waves = zip(self._velocities(), *self.rays, strict=True)
-        return np.array([flat_response(vp, vs, *rest, *ray, self.frequencies) for (vp, vs, _), *ray in waves])
+        waves = zip(self._velocities(), self.rays.slowness, self.rays.stretch, strict=True)
+        return np.array([flat_response(vp, vs, *rest, p, s, self.frequencies) for (vp, vs, _), p, s in waves])
 
     def jacobian(self, weights: np.ndarray, mixes: np.ndarray, cell: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """`weights` * response, and its derivatives (angle, mix, cell, frequency) in single precision.

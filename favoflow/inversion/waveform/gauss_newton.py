@@ -108,6 +108,7 @@ class Solver:
         """Make the whitened `jacobian` by all unknowns from the model's `derivatives`, and the products J' J."""
         self.weights = self.noise.variance**-0.5
         self.whitener = self.noise.whitener
+        self.correlation = self.noise.correlation
         weights = (self.weights * self._gains(unknowns)[self.space.trace])[:, None]
         np.multiply(derivatives, weights.astype(np.float32), out=self.scaled[:, : self.size])
         self.scaled[:, self.size :] = weights * modelled[:, None] * self.gain_patterns[self.space.trace]
@@ -116,7 +117,7 @@ class Solver:
 
     def _noise_has_changed(self) -> bool:
         change = np.log(self.weights**2 * self.noise.variance) / 2
-        return np.sqrt(np.mean(change**2)) > SAME_NOISE or not np.array_equal(self.whitener, self.noise.whitener)
+        return np.sqrt(np.mean(change**2)) > SAME_NOISE or self.correlation != self.noise.correlation
 
     def _covariance_root(self) -> np.ndarray:
         """The upper triangle R with R R' = inv(Hessian). Single precision serves unless it outweighs a weak prior."""

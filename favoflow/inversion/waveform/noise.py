@@ -39,6 +39,7 @@ class Noise:
         """Find the matrix that takes from each trace what those before it predict of its noise, the longest first."""
         angles = self.space.signed_angles
         self.crowding = max(1.0, correlation.independent_angles(angles) / MODEL_ANGLES)
+        self.correlation = correlation
         self.whitener = None
         if correlation != AngleCorrelation():
             order = np.argsort(-self.space.live[self.space.rows].sum(axis=1), kind="stable")
