@@ -61,7 +61,8 @@ CHOICES: dict[str, list[dict[str, Any]]] = {
     "angle_gathers": [{"wavelet": WAVELET}],
     "invert_avo": [{"prior": prior} for prior in ("gaussian", "blocky")],
     "decompose": [{"method": method} for method in ("stft", "cwt", "spwvd")],
-    "fit_layer": [{"target": 2, "horizon": TOP}],
+    "fit_layer": [{"target": 2, "horizon": TOP, "geometry": geometry} for geometry in ("angle", "stretched")],
+    "invert_waveform": [{"geometry": geometry} for geometry in ("angle", "stretched")],
     "balance_angles": [{"window": WINDOW, "background": BACKGROUND}],
     "flatten": [{"window": (-0.04, 0.04)}],
 }
