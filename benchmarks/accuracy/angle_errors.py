@@ -38,7 +38,7 @@ def scores(seeds=range(6), **options):
     return {name: [rms(part) for part in zip(*each, strict=True)] for name, each in found.items()}
 
 
-def sands(count=20):
+def sands(count=60):
     """How many Q = 15 sands are over three errors out and not flagged, with gains up to 12% out."""
     wrong = 0
     for seed in range(1000, 1000 + count):
