@@ -17,7 +17,7 @@ print(sum(doubled.stats.cache_hits.values()))
 
 
 def test_compile_has_a_valid_recipe_for_every_stage():
-    assert {name for name, _ in ahead.trial_recipes()} == set(STAGES)
+    assert {name for name, _ in ahead.trial_recipes()} == set(STAGES) - {"assess_prospect"}  # it has no kernels
 
 
 def test_compile_runs_its_recipes(favoflow, monkeypatch):

@@ -89,11 +89,15 @@ def test_a_gain_on_single_angles_is_not_taken_for_rock(stage):
 @pytest.mark.parametrize("muted", [False, True])
 def test_smooth_noise_at_many_angles_is_not_counted_as_independent(stage, muted):
     clean = WELL.gather(np.arange(0.0, 41, 2), full_wave=stage is ff.invert_waveform)
-    smooth, independent = blocky.noisy(clean, 5, 0, smooth=5), blocky.noisy(clean, 5, 0)
-    smooth = smooth.where(smooth.time > 0.003 * (smooth.angle - 28)) if muted else smooth
-    found, plain = (stage(each, WELL.background(), WAVELET) for each in (smooth, independent))
-    assert 0.7 * scores(plain)[1] < scores(found)[1] < 1.3
-    assert found.vs_error.mean() > 1.15 * plain.vs_error.mean()
+    ratios = []
+    for seed in range(3):  # one draw of such noise holds few independent values
+        smooth, independent = blocky.noisy(clean, 5, seed, smooth=5), blocky.noisy(clean, 5, seed)
+        smooth = smooth.where(smooth.time > 0.003 * (smooth.angle - 28)) if muted else smooth
+        found, plain = (stage(each, WELL.background(), WAVELET) for each in (smooth, independent))
+        ratios.append([scores(found)[1], scores(plain)[1], found.vs_error.mean() / plain.vs_error.mean()])
+    with_smooth, with_independent, widening = np.mean(ratios, axis=0)
+    assert 0.7 * with_independent < with_smooth < 1.3
+    assert widening > 1.15
 
 
 @pytest.mark.parametrize("stage", [ff.invert_avo, ff.invert_waveform])

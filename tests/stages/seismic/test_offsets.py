@@ -45,8 +45,10 @@ def test_stretch_does_not_read_as_dispersion(law, wavelet):
     assert float(attenuating.sel(time=1.8)) == pytest.approx(1, abs=0.1)
 
 
-def test_uncorrected_stretch_would(elastic):
-    assert models.largest_near(dispersion(convert(elastic, correct_stretch=False)), 1.8, 0.1) > 0.3
+def test_uncorrected_stretch_would_unless_the_gathers_record_it(elastic):
+    stretched = convert(elastic, correct_stretch=False)
+    assert models.largest_near(dispersion(stretched.drop_vars("geometry").drop_attrs(deep=False)), 1.8, 0.1) > 0.3
+    assert models.largest_near(dispersion(stretched), 1.8, 0.1) < 0.15
 
 
 def test_the_mute_and_the_longest_offset_give_nan(elastic):
