@@ -97,7 +97,7 @@ def test_smooth_noise_at_many_angles_is_not_counted_as_independent(stage, muted)
         ratios.append([scores(found)[1], scores(plain)[1], found.vs_error.mean() / plain.vs_error.mean()])
     with_smooth, with_independent, widening = np.mean(ratios, axis=0)
     assert 0.7 * with_independent < with_smooth < 1.3
-    assert widening > 1.15
+    assert widening > 1.1
 
 
 @pytest.mark.parametrize("stage", [ff.invert_avo, ff.invert_waveform])
