@@ -9,6 +9,7 @@ import scipy.special
 # the Q of 10 to 50 that the papers give their gas sands.
 USUAL_INVERSE_Q = 0.05
 LOG_WIDTH = 0.6
+RELATIVE_ERROR = 0.25  # of a 1/Qp that is there, from its edge and from multiples; as on field-like synthetics
 FREEDOM = 10  # of Student's t, since the error is itself an estimate from about as many trials
 
 
@@ -52,7 +53,7 @@ def probability(inverse_q: np.ndarray | float, error: float, threshold: float) -
     """That the target attenuates, with a 1/Qp over `threshold`, and is not elastic, from even odds."""
     possible = np.geomspace(max(threshold, 1e-3), 20.0, 2000)
     prior = np.exp(-0.5 * (np.log(possible / USUAL_INVERSE_Q) / LOG_WIDTH) ** 2) + 1e-3  # nothing is ruled out
-    scale = np.hypot(error, 0.005 * possible)  # no finer than the steps of `possible`
+    scale = np.hypot(error, RELATIVE_ERROR * possible)
 
     def log_odds(found: np.ndarray | float) -> np.ndarray:
         attenuating = _log_likelihood(np.asarray(found)[..., None] - possible, scale)

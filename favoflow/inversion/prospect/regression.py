@@ -20,6 +20,7 @@ FIRST_SHARES = np.array([0.08, 0.1, 0.22, 0.6])  # of the variance, as field-lik
 BELIEF = 1.5  # degrees of freedom with which each share is held to that, so that a small map cannot lose one
 EDGE = 0.6  # cells: the standard deviation of the blur at an outline's edge
 EDGE_ERROR = 0.5  # cells by which the outline as a whole may be too wide or too narrow
+SOFTNESS_ERROR = 2.0  # in differences between a sharp edge and that one
 LEAST_VARIANCE = 1e-14  # s^2, for a map that is the same everywhere
 TRIALS = 160  # other places, at the most
 LEAST_COVER = 0.5  # of a moved outline must lie on the map
@@ -44,7 +45,7 @@ class Outline:
         wider = blurred(grid, 2 * EDGE)[filled]
         # The slope of a blurred step is near 4 s (1 - s) times its greatest, 1 / (width sqrt(2 pi)).
         rim = EDGE_ERROR * 4 * wider * (1 - wider) / (2 * EDGE * np.sqrt(2 * np.pi))
-        softness = self.sharp - self.soft
+        softness = SOFTNESS_ERROR * (self.sharp - self.soft)
         # What is not known of the edge, for a step of 1: its place as a whole and in each cell, and its sharpness.
         self.edge_covariance = np.outer(rim, rim) + np.diag(rim**2) + np.outer(softness, softness)
         places = np.argwhere(filled)

@@ -7,6 +7,7 @@ import numpy as np
 
 from favoflow.inversion.prospect import evidence
 from favoflow.inversion.prospect.assessment import Assessment, assess_shadow
+from favoflow.inversion.prospect.bright_edge import on_bright_spot
 from favoflow.inversion.prospect.evidence import Estimate
 from favoflow.inversion.prospect.patches import Patches
 from favoflow.stages.blockwise.gatherwise import one_thread
@@ -37,6 +38,7 @@ FIGURES = {
     "transmission_t_star": ("s", "t* for which the target's own reflection would have passed"),
     "null_trials": ("1", "number of other places and times at which the test was repeated"),
     "gathers": ("1", "number of gathers inside the outline that were used"),
+    "area_share": ("1", "area of the bright spot that was tested, over that of the outline"),
     "flag_reason": (
         "1",
         "1 too few null trials, 2 planted t* not recovered, 3 negative t*, 4 reflection disagrees, 5 not tested",
@@ -101,6 +103,9 @@ class ProspectTest:
     def __call__(self, windows: np.ndarray) -> Finding:
         one_thread()
         patches, kept = as_patches(self.region, windows, self.times, self.start, self.angles, self.slant, self.period)
+        given = (patches.live & patches.inside).sum()
+        expected = self.duration or (self.fit.duration if self.fit else USUAL_DURATION)
+        patches = on_bright_spot(patches, (-self.period / 2, expected + self.period / 2))
         reflection = Reflection(Estimate(), Estimate())
         if self.fit is not None:
             reflection = self.fit(patches, float(np.nanmedian(self.region.top[self.region.inside])))
@@ -112,7 +117,11 @@ class ProspectTest:
         assessment = assess_shadow(patches, thickest, self.length, wavelets, self.true_amplitude, self.region.name)
         figures = self._figures(assessment, reflection, duration)
         figures["gathers"] = float((patches.live & patches.inside).sum())
-        return Finding(figures, self._verdict(figures, assessment), assessment, reflection, patches, self.region.labels)
+        figures["area_share"] = figures["gathers"] / given
+        verdict = self._verdict(figures, assessment)
+        if figures["area_share"] != 1:
+            verdict = f"{verdict[:-1]}; its edge was moved to that of the bright spot, which has {figures['area_share']:.0%} of its area."
+        return Finding(figures, verdict, assessment, reflection, patches, self.region.labels)
 
     def _figures(self, assessment: Assessment, reflection: Reflection, duration: Estimate) -> dict[str, float]:
         shadow = assessment.shadow

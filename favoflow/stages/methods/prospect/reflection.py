@@ -11,13 +11,13 @@ from favoflow.errors import FavoflowError, FavoflowNote
 from favoflow.inversion.layer.unknowns import Prior
 from favoflow.inversion.prospect import amplitudes, shared_beds
 from favoflow.inversion.prospect.assessment import target_window
+from favoflow.inversion.prospect.bright_edge import BRIGHT
 from favoflow.inversion.prospect.evidence import Estimate, without_prior
 from favoflow.inversion.prospect.patches import Patches
 from favoflow.labelled.axes import axis, time_axis
 from favoflow.stages.methods.layer_fit import fit_layer
 
 FITTED = 32  # gathers. Their errors are mostly shared, so more would add little
-BRIGHT = 1.5  # the target's energy inside over that outside, from which the difference of the two is worth fitting
 PATCHES = 4.0  # the number of independent errors of thickness among a prospect's gathers; a judgement
 GUESSED = 0.3  # the relative error of a thickness that comes from a model or from the user
 

@@ -169,3 +169,12 @@ def test_the_field_line_gives_nothing_until_something_is_planted(shared):
     found = npra_prospect.trials(seed=7, count=8)
     assert np.mean(np.abs(found[:, 0, 0]) < 1.645 * found[:, 0, 1]) >= 0.75
     assert np.mean(found[:, 1, 0] - found[:, 0, 0]) == pytest.approx(0.004, rel=0.25)
+
+
+def test_an_outline_that_is_too_wide_is_drawn_in_to_its_bright_spot(gathers):
+    spot, wavelet = bedded.disc(gathers, radius=3.9), ff.ricker(30, 0.004)
+    reflection = wavelet.interp(lag=gathers.time - TOP).fillna(0).drop_vars("lag")
+    bright = bedded.shadowed(gathers, spot, 0.002) - 0.15 * reflection * spot
+    right, wide = (ff.assess_prospect(bright, each, TOP) for each in (spot, bedded.disc(gathers, radius=5.6)))
+    assert right.area_share == 1 and wide.area_share < 0.7 and "edge was moved" in wide.verdict.item()
+    assert holds(wide, 0.002) and wide.probability > 0.9
