@@ -25,7 +25,7 @@ SETS = {
     "thin": {"thickness": (10, 60), "window": (0, 0.51)},
     "thick": {"thickness": (150, 200), "window": (0, 0.62)},
 }
-SURVEYS, INSIDE = int(sys.argv[2]) if sys.argv[2:] else 60, 6
+SURVEYS, INSIDE = int(sys.argv[2]) if sys.argv[2:] else 40, 6
 KEPT = Path(sys.argv[3]) if sys.argv[3:] else None
 FREQUENCIES, SMOOTHING = [18, 24, 30, 38, 46], 0.04  # Hz; s, a standard deviation
 

@@ -48,7 +48,7 @@ def _checks(name: str, row: xr.Dataset, exhibits: Exhibits | None) -> Iterator[_
         if exhibits.true_amplitude
         else "The data are taken to have had AGC, so only the slopes of their spectra count.",
     )
-    if reason in (3, 4):
+    if reason in (3, 4, 5):
         yield _Check(f"{name}evidence", False, row["verdict"].item())
 
 

@@ -22,7 +22,7 @@ LEAST_AREA = 0.3  # of the given outline's
 
 
 def on_bright_spot(patches: Patches, target: tuple[float, float]) -> Patches:
-    """With the outline narrowed or widened all round, if that clearly suits the energy in the `target` window better."""
+    """With the outline narrowed or widened all round, if that clearly suits the energy of the `target` better."""
     live = patches.live
     brightness = np.log(amplitudes.energy(patches, target).sum(axis=-1)[live] + 1e-30)
 

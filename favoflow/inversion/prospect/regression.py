@@ -2,7 +2,7 @@
 
     map = mean + step * outline + geology
 
-The geology's covariance is learnt from the map itself. Lengths are in cells; a prospect is about a dozen across.
+The geology's covariance is learnt from the map itself. Lengths are in cells; a prospect is up to 24 across.
 """
 
 import numpy as np

@@ -26,6 +26,7 @@ PLACES_WEIGHT = 6.0  # the moved outlines overlap, and are worth about as many i
 CLOUD_ODDS = 0.3 / 0.7
 CLOUD = 2e-3
 HAZE = 1e-4
+NEAR_CLOUD = 2.5, 1.0  # errors: of the step just above the target, and of its excess over that higher up
 LEAST_POWER = 0.05  # of the mean, in a cell whose noise was overestimated
 
 
@@ -36,6 +37,7 @@ class Shadow(NamedTuple):
     error: float
     null_error: float  # the error if there is no attenuation, which is smaller since there is then no edge to misplace
     overhead: tuple[float, float]  # the t* that the outline shows above the target, and its error
+    near_cloud: bool  # whether that begins within the window above
     at_other_places: np.ndarray  # null trials, scaled to the prospect's own precision
     at_other_times: np.ndarray
     calibration: float  # the scatter of the null trials over that which theory gave, and at least 1
@@ -177,14 +179,18 @@ def measure_shadow(
 
     null_variances = np.array([geology.step(values)[1] for geology, values in zip(geologies, ratios, strict=True)])
     at_places = _trial_scores(geologies, ratios)
-    at_times = []
-    for upper, removed in ((0, 0.0), (2, t_star)):
-        halves = maps.of(slice(upper + 1, upper + 2), removed) - maps.of(slice(upper, upper + 1), removed)
-        own = np.array(
-            [(each.step(values)[0], each.level(values)) for each, values in zip(geologies, halves, strict=True)]
-        )
-        step, variance = _pooled(own[:, 0], own[:, 1] * null_variances)
-        at_times.append(step / np.sqrt(variance))
+
+    def score(own: np.ndarray) -> float:
+        """The step in other maps, in its own errors."""
+        pairs = [(each.step(values)[0], each.level(values)) for each, values in zip(geologies, own, strict=True)]
+        own_steps, levels = np.transpose(pairs)
+        step, variance = _pooled(own_steps, levels * null_variances)
+        return float(step / np.sqrt(variance))
+
+    halves = [maps.of(slice(half, half + 1), 0.0 if half < BELOW.start else t_star) for half in range(BELOW.stop)]
+    at_times = [score(halves[1] - halves[0]), score(halves[3] - halves[2])]
+    # A cloud within the window above shades only a part of it, and the rest of its shadow is left in t*.
+    near_cloud = score(halves[1]) > NEAR_CLOUD[0] and at_times[0] > NEAR_CLOUD[1]
 
     # Three kinds of squares that should each be 1: the trials at other places and times, and the maps' disagreement.
     places_weight = min(PLACES_WEIGHT, at_places.size)
@@ -206,6 +212,7 @@ def measure_shadow(
         float(np.sqrt(variance)),
         float(np.sqrt((calibration * null_error) ** 2 + overburden.variance)),
         (overburden.step, overburden.error),
+        near_cloud,
         at_places * null_error,
         np.array(at_times) * null_error,
         calibration,

@@ -41,7 +41,8 @@ FIGURES = {
     "area_share": ("1", "area of the bright spot that was tested, over that of the outline"),
     "flag_reason": (
         "1",
-        "1 too few null trials, 2 planted t* not recovered, 3 negative t*, 4 reflection disagrees, 5 not tested",
+        "1 too few null trials, 2 planted t* not recovered, 3 negative t*, 4 reflection disagrees, 5 cloud above, "
+        "6 not tested",
     ),
     "flagged": ("1", "1 where the errors cannot be trusted"),
 }
@@ -50,8 +51,9 @@ REASONS = {
     2: "the test does not recover a t* that is planted in these gathers; check the outline and the data around it",
     3: "the data below it are less attenuated than those around it, by more than chance gives; check the processing",
     4: "its reflection and its shadow disagree; check the wavelet, the model and the horizon",
+    5: "something just above it casts a shadow too, as a gas cloud would; set a length that ends below that",
 }
-NOT_TESTED = 5
+NOT_TESTED = 6
 
 
 class Finding(NamedTuple):
@@ -78,6 +80,7 @@ def _flag_reason(assessment: Assessment, from_shadow: Estimate, from_reflection:
         not RECOVERED[0] <= assessment.recovered <= RECOVERED[1],
         shadow.t_star < -DISAGREEMENT * shadow.null_error,
         apart > DISAGREEMENT,
+        shadow.near_cloud and shadow.t_star > 0,
     )
     return next((reason for reason, has_failed in enumerate(failed, 1) if has_failed), 0)
 
@@ -120,7 +123,8 @@ class ProspectTest:
         figures["area_share"] = figures["gathers"] / given
         verdict = self._verdict(figures, assessment)
         if figures["area_share"] != 1:
-            verdict = f"{verdict[:-1]}; its edge was moved to that of the bright spot, which has {figures['area_share']:.0%} of its area."
+            moved = f"its edge was moved to that of the bright spot, which has {figures['area_share']:.0%} of its area"
+            verdict = f"{verdict[:-1]}; {moved}."
         return Finding(figures, verdict, assessment, reflection, patches, self.region.labels)
 
     def _figures(self, assessment: Assessment, reflection: Reflection, duration: Estimate) -> dict[str, float]:

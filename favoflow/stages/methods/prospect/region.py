@@ -13,13 +13,16 @@ from favoflow.spectral.mutes import recorded_samples
 from favoflow.stages.seismic.horizons import horizon_on
 from favoflow.stages.seismic.outlines import Outline, line_spans, survey_extent
 
-CELLS_ACROSS = 13  # at the most, so that the test is the same at any spacing of the gathers
+# Cells across a prospect, and across it and its surroundings, at the most. The cost grows as the cube of their number.
+CELLS_ACROSS = 24
+MOST_CELLS = 34
+LINE_CELLS_ACROSS = 13  # a line has only two edges, whose places must not count too finely
 # The surroundings, in widths of the prospect on each side. A 2-D line needs more of them for its null trials.
 MARGIN = 0.5
 LINE_MARGIN = 3.0
 LEAST_MARGIN = 5  # cells
 # Lines that are read in each cell. The beds, not the noise, limit the test, so more gathers would add little.
-PATCH = 4
+PATCH = 3
 LINE_PATCH = 64
 MOST_ANGLES = 6  # more are stacked in groups
 FEWEST_INSIDE = 9  # gathers
@@ -34,10 +37,12 @@ def title(outline: Outline) -> str:
 def _sampled_lines(span: np.ndarray, count: int, on_a_line: bool) -> tuple[np.ndarray, np.ndarray]:
     """The places of the lines that are read, of `count` in all, and the cell of each."""
     width = span[-1] + 1 - span[0]
-    cell = -(-width // CELLS_ACROSS)
-    margin = cell * max(LEAST_MARGIN, round((LINE_MARGIN if on_a_line else MARGIN) * width / cell))
+    cell = -(-width // (LINE_CELLS_ACROSS if on_a_line else CELLS_ACROSS))
+    across = -(-width // cell)
+    around = LINE_MARGIN * width / cell if on_a_line else min(MARGIN * across, (MOST_CELLS - across) // 2)
+    margin = cell * max(LEAST_MARGIN, round(around))
     start = span[0] - (-width % cell) // 2
-    places = np.arange(max(start - margin, 0), min(start + -(-width // cell) * cell + margin, count))
+    places = np.arange(max(start - margin, 0), min(start + across * cell + margin, count))
     cells, within = np.divmod(places - start, cell)
     patch = min(cell, LINE_PATCH if on_a_line else PATCH)
     first = (cell - patch) // 2

@@ -239,7 +239,8 @@ def assess_prospect(
         Scalars for one outline; for several, on `prospect`, with their `rank`. `inverse_qp` and `t_star` (s), each with
         an `*_error` of one standard deviation, as have `shadow_inverse_qp`, `reflection_inverse_qp`, `duration` (s)
         and `t_star_above` (s); the `probability` of attenuation; `smallest_inverse_qp` and `smallest_t_star` (s);
-        the share `recovered` of a planted 4 ms; `flagged`, with its `flag_reason`; and the `verdict`, a sentence.
+        the share `recovered` of a planted 4 ms; the `area_share` of the outline that is the bright spot;
+        `flagged`, with its `flag_reason`; and the `verdict`, a sentence.
         It is lazy if the gathers are, with one task for each prospect: call ``.compute()`` once.
 
     Notes

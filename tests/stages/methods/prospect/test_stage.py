@@ -95,7 +95,7 @@ def test_a_large_prospect_reads_only_patches_around_itself(monkeypatch):
     gathers = bedded.lazy_survey(1200, angles=(10.0,), reach=30)
     box = {"inline": [200, 299], "crossline": [200, 299]}
     found = ff.assess_prospect(ff.inject_attenuation(gathers, box, TOP, 0.003), box, TOP).compute()
-    assert holds(found, 0.003) and found.gathers < 3000 and min(read) >= 120 and max(read) <= 360
+    assert holds(found, 0.003) and found.gathers < 4000 and min(read) >= 120 and max(read) <= 360
 
 
 def test_holes_mutes_and_many_angles_do_no_harm(outline):
@@ -178,3 +178,8 @@ def test_an_outline_that_is_too_wide_is_drawn_in_to_its_bright_spot(gathers):
     right, wide = (ff.assess_prospect(bright, each, TOP) for each in (spot, bedded.disc(gathers, radius=5.6)))
     assert right.area_share == 1 and wide.area_share < 0.7 and "edge was moved" in wide.verdict.item()
     assert holds(wide, 0.002) and wide.probability > 0.9
+
+
+def test_a_cloud_within_the_window_above_is_flagged(gathers, outline):
+    found = ff.assess_prospect(bedded.shadowed(gathers, outline, 0.003, top=TOP - 0.18), outline, TOP)
+    assert found.flagged and "gas cloud" in found.verdict.item()
