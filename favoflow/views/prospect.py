@@ -66,7 +66,7 @@ def plot_flattened_section(exhibits: Exhibits) -> "Figure":
 
 def draw_spectral_ratio(axes: "Axes", exhibits: Exhibits, colour: str = INSIDE, name: str = "") -> None:
     hertz, ratio, error = exhibits.ratio
-    to_decibels = 20 * np.log10(np.e)
+    to_decibels = 20 / np.log(10)
     axes.errorbar(hertz, to_decibels * ratio, to_decibels * error, fmt="o", color=colour, label=name or "measured")
     ends = np.array([0, hertz.max()])
     t_star = exhibits.figures["t_star"] + 1.645 * exhibits.figures["t_star_error"] * np.array([-1, 1])

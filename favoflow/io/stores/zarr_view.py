@@ -39,7 +39,7 @@ class ZarrView(Store):
 
     async def _in_thread(self, *call: Any) -> Any:
         pool = None if self.location.is_local else request_pool("zarr")
-        return await asyncio.get_running_loop().run_in_executor(pool, contextvars.copy_context().run, *call)
+        return await asyncio.get_running_loop().run_in_executor(pool, contextvars.copy_context().run, *call)  # type: ignore[arg-type]
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         parts = await self._in_thread((self.location / key).read_spans, [_span(byte_range)])
